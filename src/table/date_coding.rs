@@ -1,0 +1,59 @@
+//! Dates that are written as one number.
+
+use jiff::ToSpan;
+use jiff::civil::{Date, date};
+
+use super::date::Stamp;
+use super::vocabulary::Meaning;
+
+/// Ways of writing a date as one number.
+#[derive(Clone, Copy)]
+pub(super) enum Coding {
+    /// 20200315
+    Compact,
+    /// 202011
+    YearAndPart,
+    /// Days since the end of 1899, as spreadsheets count.
+    Serial,
+    /// Seconds or milliseconds since 1970.
+    Unix,
+}
+
+impl Coding {
+    pub(super) const ALL: [Self; 4] = [Self::Compact, Self::YearAndPart, Self::Serial, Self::Unix];
+
+    pub(super) fn fits(self, numbers: &[(f64, usize)], header: &str, among_dates: bool) -> bool {
+        let says = |meanings: &[Meaning]| among_dates || meanings.iter().any(|meaning| meaning.is_in(header));
+        let is_likely = match self {
+            Self::Compact | Self::YearAndPart => true,
+            Self::Serial => says(&[Meaning::Date, Meaning::Day, Meaning::Week, Meaning::Month]),
+            Self::Unix => says(&[Meaning::Date, Meaning::Time]),
+        };
+        is_likely && numbers.iter().all(|(value, _)| self.stamp(*value).is_some())
+    }
+
+    pub(super) fn stamp(self, value: f64) -> Option<Stamp> {
+        let whole = value as i64;
+        let after = |epoch: Date, days: i64| epoch.checked_add(days.days()).ok().map(Stamp::Day);
+        match (self, whole) {
+            (Self::Compact, 15_000_101..22_000_000) if value.fract() == 0.0 => {
+                Date::new((whole / 10_000) as i16, (whole / 100 % 100) as i8, (whole % 100) as i8).ok().map(Stamp::Day)
+            }
+            (Self::YearAndPart, 180_001..210_000) if value.fract() == 0.0 && (1..=53).contains(&(whole % 100)) => {
+                Some(Stamp::PartOfYear { year: (whole / 100) as i16, part: (whole % 100) as i8 })
+            }
+            (Self::Serial, 5_000..80_000) => after(date(1899, 12, 30), whole),
+            (Self::Unix, 500_000_000..4_000_000_000) => after(date(1970, 1, 1), whole / 86_400),
+            (Self::Unix, 500_000_000_000..4_000_000_000_000) => after(date(1970, 1, 1), whole / 86_400_000),
+            _ => None,
+        }
+    }
+
+    pub(super) fn note(self) -> Option<&'static str> {
+        match self {
+            Self::Compact | Self::YearAndPart => None,
+            Self::Serial => Some("spreadsheet serial dates"),
+            Self::Unix => Some("Unix times, as days in UTC"),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Which encoding a text file is in, and its bytes as text.
+
+use std::borrow::Cow;
+use std::io::{self, Read};
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+const BLOCK: usize = 1 << 16;
+/// How far into a plain ASCII file the first accent is looked for.
+const MOST_BLOCKS: usize = 1 << 10;
+const ENOUGH_EVIDENCE: usize = 1 << 12;
+
+/// A whole file's text: UTF-8, UTF-16 with or without a byte-order mark, or a Windows code page.
+pub(crate) fn decode_text(bytes: &[u8]) -> String {
+    match detect(bytes).unwrap_or(UTF_8) {
+        encoding if encoding == UTF_8 => mend_utf8(bytes).trim_start_matches('\u{feff}').to_owned(),
+        encoding => encoding.decode_with_bom_removal(bytes).0.into_owned(),
+    }
+}
+
+pub(super) fn detect(mut bytes: impl Read) -> io::Result<&'static Encoding> {
+    let mut block = Vec::with_capacity(BLOCK);
+    let mut evidence = Vec::new();
+    for index in 0..MOST_BLOCKS {
+        block.clear();
+        bytes.by_ref().take(BLOCK as u64).read_to_end(&mut block)?;
+        if index == 0
+            && let Some(marked) = Encoding::for_bom(&block).map(|(encoding, _)| encoding).or_else(|| bare_utf16(&block))
+        {
+            return Ok(marked);
+        }
+        if !block.is_ascii() {
+            let lines = block.split_inclusive(|&byte| byte == b'\n');
+            evidence.extend(lines.filter(|line| !line.is_ascii()).flatten());
+        }
+        if block.len() < BLOCK || evidence.len() >= ENOUGH_EVIDENCE {
+            break;
+        }
+    }
+    Ok(guess(&evidence))
+}
+
+/// Digits and separators in UTF-16 have a zero for one of their two bytes.
+fn bare_utf16(start: &[u8]) -> Option<&'static Encoding> {
+    let start = &start[..start.len().min(4096)];
+    let zeros = |offset| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
+    let (even, odd) = (zeros(0), zeros(1));
+    (even.max(odd) * 8 > start.len() && even.min(odd) * 8 < even.max(odd)).then_some(if odd > even {
+        UTF_16LE
+    } else {
+        UTF_16BE
+    })
+}
+
+fn guess(evidence: &[u8]) -> &'static Encoding {
+    let (mut sound, mut stray) = (0, 0);
+    for chunk in evidence.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        stray += chunk.invalid().len();
+    }
+    if stray == 0 {
+        return UTF_8;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&evidence[..evidence.len().min(4 * ENOUGH_EVIDENCE)], false);
+    let guessed = detector.guess(None, Utf8Detection::Deny);
+    // Two-byte code pages form sound UTF-8 by chance, but leave stray bytes side by side.
+    let lone_strays = !evidence.utf8_chunks().skip(1).any(|chunk| chunk.valid().is_empty());
+    if sound > 2 * stray || (sound >= stray && lone_strays) { UTF_8 } else { guessed }
+}
+
+/// UTF-8, with any stray byte read as Windows-1252, as when one line was typed on another system.
+pub(super) fn mend_utf8(bytes: &[u8]) -> Cow<'_, str> {
+    if let Ok(text) = str::from_utf8(bytes) {
+        return Cow::Borrowed(text);
+    }
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    Cow::Owned(text)
+}

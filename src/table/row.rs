@@ -1,0 +1,87 @@
+//! One row of cells as text, whatever kind of file it came from.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::names::{compose, trim};
+use super::vocabulary;
+use crate::error::Result;
+
+/// A stream of rows.
+pub(super) trait Rows {
+    /// Fills `row` with the next row that is not blank. False at the end.
+    fn read(&mut self, row: &mut Row) -> Result<bool>;
+}
+
+/// Trimmed cells in one buffer, which is used again for each row of a stream.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Row {
+    text: String,
+    cells: Vec<Range<usize>>,
+    width: usize,
+    /// The line on which the row starts, from 1.
+    pub(super) line: usize,
+    pub(super) follows_blank: bool,
+}
+
+impl Row {
+    pub(super) fn clear(&mut self) {
+        self.text.clear();
+        self.cells.clear();
+        self.width = 0;
+    }
+
+    pub(super) fn push(&mut self, cell: &str) {
+        let start = self.text.len();
+        let cell = trim(cell);
+        self.text.push_str(&if cell.is_ascii() { Cow::Borrowed(cell) } else { compose(cell) });
+        self.cells.push(start..self.text.len());
+        if !cell.is_empty() {
+            self.width = self.cells.len();
+        }
+    }
+
+    /// Adds a cell at `column`, after empty ones if need be.
+    pub(super) fn push_at(&mut self, column: usize, cell: &str) {
+        if column >= self.cells.len() {
+            self.cells.resize(column, 0..0);
+            self.push(cell);
+        }
+    }
+
+    /// Empty beyond the row's end.
+    pub(super) fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", |span| &self.text[span.clone()])
+    }
+
+    /// The number of cells up to the last that is filled.
+    pub(super) fn width(&self) -> usize {
+        self.width
+    }
+
+    pub(super) fn cells(&self) -> impl Iterator<Item = &str> {
+        (0..self.width).map(|column| self.cell(column))
+    }
+
+    pub(super) fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells().filter(|cell| !cell.is_empty())
+    }
+
+    /// About how much memory the row takes.
+    pub(super) fn size(&self) -> usize {
+        self.text.len() + self.cells.len() * size_of::<Range<usize>>()
+    }
+
+    /// Whether the row reads as a comment, a source or a footnote.
+    pub(super) fn is_remark(&self) -> bool {
+        let mut filled = self.filled();
+        let Some(first) = filled.next() else { return false };
+        let is_prose = || first.contains(':') || first.split_whitespace().nth(3).is_some();
+        vocabulary::opens_remark(first) || (filled.next().is_none() && is_prose())
+    }
+
+    /// Whether the row is labelled as the sum of the others.
+    pub(super) fn is_total(&self) -> bool {
+        self.filled().next().is_some_and(vocabulary::is_total)
+    }
+}

@@ -1,0 +1,160 @@
+//! Which columns give a row's time: one column, or a year with a week, a month or a day.
+
+use jiff::ToSpan;
+use jiff::civil::Date;
+
+use super::date::Stamp;
+use super::layout::{Kind, Layout};
+use super::names::{code_key, folded};
+use super::row::Row;
+use super::source::Head;
+use super::time_axis::{RawTime, TimeEvidence};
+use super::vocabulary::{self, Meaning};
+use crate::error::{Result, listing};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum TimeColumns {
+    One(usize),
+    Week { year: usize, week: usize },
+    Month { year: usize, month: usize },
+    DayOfYear { year: usize, day: usize },
+    Day { year: usize, month: usize, day: usize },
+}
+
+impl TimeColumns {
+    /// The columns that the user has named, in any order.
+    pub(super) fn named(head: &Head, layout: &Layout, names: &[String]) -> Result<Self> {
+        let columns = names.iter().map(|name| layout.column(head, name)).collect::<Result<Vec<_>>>()?;
+        let dated: Vec<usize> = columns.iter().copied().filter(|&column| layout.kinds[column] == Kind::Date).collect();
+        if let ([only], _) | (_, [only]) = (&columns[..], &dated[..]) {
+            return Ok(Self::One(*only));
+        }
+        let first_cell = |column: usize| head.rows[layout.body].cell(column);
+        let says = |meaning: Meaning, column: usize| meaning.is_in(&layout.headers[column]);
+        let year = columns.iter().copied().find(|&column| year_in(first_cell(column)).is_some());
+        let year = year.or_else(|| columns.iter().copied().find(|&column| says(Meaning::Year, column)));
+        let others: Vec<usize> = columns.iter().copied().filter(|&column| Some(column) != year).collect();
+        let is_month = |column| says(Meaning::Month, column) || month_name(first_cell(column)).is_some();
+        match (year, &others[..]) {
+            (Some(year), &[month]) if is_month(month) => Ok(Self::Month { year, month }),
+            (Some(year), &[day]) if says(Meaning::Day, day) => Ok(Self::DayOfYear { year, day }),
+            (Some(year), &[week]) if says(Meaning::Week, week) || passes_twelve(head, layout, week) => {
+                Ok(Self::Week { year, week })
+            }
+            (Some(year), &[day, month] | &[month, day]) if is_month(month) => Ok(Self::Day { year, month, day }),
+            _ => Err(head.error(layout.header_line, format!("cannot make a time of {}", listing(names))).help(
+                "`time` / `--time` takes one column, or a year and columns named `week`, `month`, or `month` and `day`",
+            )),
+        }
+    }
+
+    /// The only candidate for the time among the `free` columns, other than the `value`.
+    pub(super) fn guess(head: &Head, layout: &Layout, free: &[usize], value: Option<usize>) -> Result<Self> {
+        let others = || free.iter().copied().filter(|&column| Some(column) != value);
+        let all = |test: &dyn Fn(usize) -> bool| others().filter(|&column| test(column)).collect::<Vec<_>>();
+        let header = |column: usize| &layout.headers[column];
+        let is_number = |column: usize| layout.kinds[column] == Kind::Number;
+        let mut found = all(&|column| layout.kinds[column] == Kind::Date);
+        if found.is_empty() {
+            found = all(&|column| Meaning::Date.is(header(column)) || is_coded_date(head, layout, column));
+        }
+        if found.is_empty() {
+            if let Some(parts) = Self::from_parts(head, layout) {
+                return Ok(parts);
+            }
+            let units = [Meaning::Day, Meaning::Week, Meaning::Month, Meaning::Year, Meaning::Time];
+            found = all(&|column| units.iter().any(|unit| unit.is(header(column))));
+        }
+        if found.is_empty() {
+            found = all(&|column| is_number(column) && Meaning::Age.is(header(column)));
+        }
+        if found.is_empty() && free.len() == 2 {
+            found.extend(others().take(1).filter(|&first| is_number(first) && rises(head, layout, first)));
+        }
+        let names = |columns: &[usize]| listing(&columns.iter().map(|&column| header(column)).collect::<Vec<_>>());
+        let (message, choices) = match found[..] {
+            [only] => return Ok(Self::One(only)),
+            [] => ("no column holds dates, or is named as a time", names(free)),
+            _ => ("several columns could be the time", names(&found)),
+        };
+        Err(head.error(layout.header_line, message).help(format!("name one with `time` / `--time`: {choices}")))
+    }
+
+    fn from_parts(head: &Head, layout: &Layout) -> Option<Self> {
+        let find = |meaning: Meaning| layout.headers.iter().position(|header| meaning.is(header));
+        let year = find(Meaning::Year).filter(|&year| year_in(head.rows[layout.body].cell(year)).is_some())?;
+        match (find(Meaning::Week), find(Meaning::Month), find(Meaning::Day)) {
+            (_, Some(month), Some(day)) => Some(Self::Day { year, month, day }),
+            (Some(week), _, None) => Some(Self::Week { year, week }),
+            (None, Some(month), None) => Some(Self::Month { year, month }),
+            _ => None,
+        }
+    }
+
+    pub(super) fn columns(self) -> Vec<usize> {
+        match self {
+            Self::One(column) => vec![column],
+            Self::Week { year, week: part }
+            | Self::Month { year, month: part }
+            | Self::DayOfYear { year, day: part } => {
+                vec![year, part]
+            }
+            Self::Day { year, month, day } => vec![year, month, day],
+        }
+    }
+
+    /// The row's time, if it has one.
+    pub(super) fn read(self, row: &Row, evidence: &mut TimeEvidence) -> Option<RawTime> {
+        let year_at = |column| year_in(row.cell(column));
+        let month_at = |column| ordinal(row.cell(column)).or_else(|| month_name(row.cell(column)));
+        let stamp = match self {
+            Self::One(column) => return evidence.observe(row.cell(column), row.line),
+            Self::Week { year, week } => Stamp::Week { year: year_at(year)?, week: ordinal(row.cell(week))? },
+            Self::Month { year, month } => Stamp::Month(Date::new(year_at(year)?, month_at(month)?, 1).ok()?),
+            Self::Day { year, month, day } => {
+                Stamp::Day(Date::new(year_at(year)?, month_at(month)?, ordinal(row.cell(day))?).ok()?)
+            }
+            Self::DayOfYear { year, day } => {
+                let (year, day): (i16, i16) = (year_at(year)?, ordinal(row.cell(day))?);
+                let date = Date::new(year, 1, 1).ok()?.checked_add((i32::from(day) - 1).days()).ok()?;
+                Stamp::Day(Some(date).filter(|date| date.year() == year)?)
+            }
+        };
+        Some(RawTime::Stamp(stamp))
+    }
+}
+
+fn year_in(cell: &str) -> Option<i16> {
+    code_key(cell).parse().ok().filter(|year| (1000..3000).contains(year))
+}
+
+/// The number in `7`, `07`, `W07` or `Week 7`.
+fn ordinal<T: std::str::FromStr>(cell: &str) -> Option<T> {
+    let digits = cell.trim_start_matches(|c: char| c.is_alphabetic() || c == ' ');
+    let is_quarter = cell.starts_with(['Q', 'q']);
+    code_key(digits).parse().ok().filter(|_| !is_quarter)
+}
+
+fn month_name(cell: &str) -> Option<i8> {
+    vocabulary::month(&folded(cell.trim_end_matches('.')).collect::<String>())
+}
+
+fn first_numbers<'a>(head: &'a Head, layout: &Layout, column: usize) -> impl Iterator<Item = f64> + 'a {
+    head.rows[layout.body..].iter().filter_map(move |row| row.cell(column).replace(',', ".").parse().ok())
+}
+
+fn passes_twelve(head: &Head, layout: &Layout, column: usize) -> bool {
+    first_numbers(head, layout, column).any(|number| number > 12.0)
+}
+
+fn rises(head: &Head, layout: &Layout, column: usize) -> bool {
+    first_numbers(head, layout, column).is_sorted_by(|earlier, later| earlier < later)
+}
+
+/// Whether a column such as `onset_date` holds serial or compact dates.
+fn is_coded_date(head: &Head, layout: &Layout, column: usize) -> bool {
+    let is_date = |number| (20_000.0..60_000.0).contains(&number) || (19e6..21e6).contains(&number);
+    layout.kinds[column] == Kind::Number
+        && Meaning::Date.is_in(&layout.headers[column])
+        && first_numbers(head, layout, column).all(is_date)
+}
