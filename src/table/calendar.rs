@@ -68,6 +68,12 @@ impl Calendar {
             }
             days.push(day);
         }
+        let is_season =
+            |stamp: Stamp| matches!(stamp, Stamp::PartOfYear { year, part } if (year + 1) % 100 == part.into());
+        if stamps.len() > 1 && stamps.iter().all(|(stamp, _)| is_season(*stamp)) {
+            let error = head.error(stamps[0].1, "the times are seasons such as 2019-20, which have no one first day");
+            return Err(error.help("write the year or the date on which each season starts"));
+        }
         if let Some(&(Stamp::ShortMonth(_), line)) = stamps.first().filter(|_| !run_monthly(&days)) {
             let error = head.error(line, "dates such as `Mar-20` seem to be days with no year");
             return Err(error.help("write the year in full, as in 2020-03-20 or Mar 2020"));

@@ -35,6 +35,13 @@ impl Shape {
         })
     }
 
+    /// Names a column that stands among the times of a header but is not one, as a mistyped date does.
+    pub(super) fn warning(&self, layout: &Layout) -> Option<String> {
+        let Self::Wide(columns) = self else { return None };
+        let gap = columns.windows(2).find(|pair| pair[1] > pair[0] + 1)?;
+        Some(format!("the column `{}` is left out, since its header is not a time", layout.headers[gap[0] + 1]))
+    }
+
     fn long(head: &Head, layout: &Layout, request: &SeriesRequest, filtered: &[usize]) -> Result<Self> {
         let named = |name: &Option<String>| name.as_ref().map(|name| layout.column(head, name)).transpose();
         let (value, per) = (named(&request.column)?, named(&request.per)?);
@@ -66,7 +73,9 @@ fn times_across(layout: &Layout) -> Vec<usize> {
     if dates.len() >= 2 {
         // A spreadsheet may have turned some of the dates into serials.
         let is_serial = |column: &usize| layout.headers[*column].len() == 5;
-        dates.into_iter().chain(numbers.into_iter().filter(is_serial)).collect()
+        let mut times: Vec<usize> = dates.into_iter().chain(numbers.into_iter().filter(is_serial)).collect();
+        times.sort_unstable();
+        times
     } else if numbers.len() >= 2 && !has_time_column() {
         numbers
     } else {

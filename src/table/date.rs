@@ -66,7 +66,7 @@ impl Stamp {
         if !(4..=64).contains(&cell.len()) {
             return None;
         }
-        let text = without_clock(cell)?;
+        let text = without_clock(cell.trim_end_matches(['*', '†']))?;
         if text.bytes().all(|byte| byte.is_ascii_digit() || matches!(byte, b'-' | b'/' | b'.')) {
             return Self::parse_digits(text);
         }
@@ -116,7 +116,7 @@ impl Stamp {
             [Month(month), Small(year)] if text.contains(['-', '\'']) => {
                 date(full_year(year.into()), month, 1).map(Self::ShortMonth)
             }
-            [Year(year), WeekMark, Small(week)] | [WeekMark, Small(week), Year(year)] => {
+            [Year(year), WeekMark, Small(week @ 1..=53)] | [WeekMark, Small(week @ 1..=53), Year(year)] => {
                 Some(Self::Week { year, week })
             }
             [Year(year), WeekMark, Small(week), Small(weekday)] => {
@@ -174,4 +174,32 @@ fn tokens(mut text: &str) -> Option<Vec<Token>> {
         }
     }
     Some(tokens)
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::date;
+
+    use super::*;
+
+    #[test]
+    fn one_day_is_written_in_many_ways() {
+        let spellings = "2020-03-15|2020/3/15|2020. 03. 15.|2020-03-15T23:30:00-05:00|2020/03/15 00:00:00+00|\
+            15 Mar 2020|15MAR2020|15-Mar-20|Sunday, March 15th, 2020 5:00 PM|15. März 2020|\
+            15 de marzo de 2020|2020年3月15日|2020-W11-7";
+        for cell in spellings.split('|') {
+            assert_eq!(Stamp::parse(cell), Some(Stamp::Day(date(2020, 3, 15))), "{cell}");
+        }
+        for cell in
+            ["2021-02-30", "13/13/2020", "2020", "2020.5", "2020-Q1", "Mar 15", "10-14", "12:30", "2020-03-15,4"]
+        {
+            assert_eq!(Stamp::parse(cell), None, "{cell}");
+        }
+    }
+
+    #[test]
+    fn a_typed_date_has_its_year_first() {
+        assert_eq!(parse_iso_date(" 1666-06-18 "), Some(date(1666, 6, 18)));
+        assert_eq!(parse_iso_date("18/06/1666"), None);
+    }
 }

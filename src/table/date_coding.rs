@@ -26,7 +26,10 @@ impl Coding {
         let says = |meanings: &[Meaning]| among_dates || meanings.iter().any(|meaning| meaning.is_in(header));
         let is_likely = match self {
             Self::Compact | Self::YearAndPart => true,
-            Self::Serial => says(&[Meaning::Date, Meaning::Day, Meaning::Week, Meaning::Month]),
+            Self::Serial => {
+                let are_recent = numbers.iter().all(|(value, _)| *value >= 20_000.0);
+                says(&[Meaning::Date]) || (are_recent && says(&[Meaning::Day, Meaning::Week, Meaning::Month]))
+            }
             Self::Unix => says(&[Meaning::Date, Meaning::Time]),
         };
         is_likely && numbers.iter().all(|(value, _)| self.stamp(*value).is_some())

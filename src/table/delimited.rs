@@ -63,6 +63,11 @@ impl<'a, R: BufRead> Delimited<'a, R> {
             return Ok(false);
         }
         row.line = self.line;
+        if let Separator::Mark(mark) = self.separator
+            && row.split_plain(&self.bytes, mark)
+        {
+            return Ok(true);
+        }
         let mut continued = false;
         loop {
             match split(&mend_utf8(&self.bytes), self.separator, continued, &mut self.quoted, row) {
@@ -139,4 +144,49 @@ fn read_quoted<'a>(mut rest: &'a str, cell: &mut String) -> Option<&'a str> {
     }
     cell.push_str(rest);
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::table::tests::seeded;
+
+    fn rows(text: &[u8]) -> Result<Vec<(usize, Vec<String>)>> {
+        let (mut rows, mut row, mut all) =
+            (Delimited::new("t", text, Separator::Mark(b',')), Row::default(), Vec::new());
+        while rows.read(&mut row)? {
+            all.push((row.line, row.cells().map(str::to_owned).collect()));
+        }
+        Ok(all)
+    }
+
+    #[test]
+    fn lines_are_counted_under_every_line_end() {
+        let rows = rows(b"a\r\n\r\nb, \"c,\nd\"\re\n").unwrap();
+        assert_eq!(rows.iter().map(|row| row.0).collect::<Vec<_>>(), [1, 3, 5]);
+        assert_eq!(rows[1].1, ["b", "c,\nd"]);
+    }
+
+    #[test]
+    fn a_stray_quote_swallows_no_rows() {
+        for text in ["a\n\"b\nc\n", "a\n\"b\nc\n\"d\n"] {
+            assert_eq!(rows(text.as_bytes()).unwrap_err().line(), Some(2));
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn what_the_csv_crate_writes_comes_back(
+            table in prop::collection::vec(prop::collection::vec("[a1é\",]([a1é\", \n]{0,4}[a1é\",])?", 3), 1..5)
+        ) {
+            let mut writer = csv::Writer::from_writer(Vec::new());
+            table.iter().for_each(|row| writer.write_record(row).unwrap());
+            let read = rows(&writer.into_inner().unwrap()).unwrap();
+            prop_assert_eq!(read.into_iter().map(|row| row.1).collect::<Vec<_>>(), table);
+        }
+    }
 }

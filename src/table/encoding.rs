@@ -82,3 +82,36 @@ pub(super) fn mend_utf8(bytes: &[u8]) -> Cow<'_, str> {
     }
     Cow::Owned(text)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn unicode_is_read_with_or_without_a_mark() {
+        let text = "title = \"Zürich 府\"\n";
+        for marked in [text.to_owned(), format!("\u{feff}{text}")] {
+            assert_eq!(decode_text(marked.as_bytes()), text);
+            for order in [u16::to_le_bytes, u16::to_be_bytes] {
+                assert_eq!(decode_text(&marked.encode_utf16().flat_map(order).collect::<Vec<_>>()), text);
+            }
+        }
+    }
+
+    #[test]
+    fn code_pages_are_told_apart() {
+        for (text, encoding) in [
+            ("Datum;Schätzer;Fälle\n", WINDOWS_1252),
+            ("Plzeňský kraj;Ústí;počet případů\n", encoding_rs::WINDOWS_1250),
+            ("Дата;Число случаев\n", encoding_rs::WINDOWS_1251),
+            ("日付,新規陽性者数,都道府県\n", encoding_rs::SHIFT_JIS),
+        ] {
+            assert_eq!(decode_text(&encoding.encode(text).0), text);
+        }
+    }
+
+    #[test]
+    fn a_stray_byte_does_not_spoil_utf8() {
+        assert_eq!(decode_text(&["Zürich, Genève, ".as_bytes(), b"S\xfcd"].concat()), "Zürich, Genève, Süd");
+    }
+}

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result, nearest};
 
-const MOST_BYTES: u64 = 2_000_000_000;
+const MOST_BYTES: u64 = 2 << 30;
 
 /// A file's bytes, which can be read more than once.
 pub(super) trait Bytes: Read + Seek {}
@@ -103,4 +103,46 @@ pub(super) fn holding(bytes: impl AsRef<[u8]>) -> Files {
     let mut files = Files::in_folder(PathBuf::new());
     files.attach("t", bytes.as_ref().into());
     files
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_attached_file_wins_and_a_misspelt_one_is_offered() {
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join("cases.csv"), "disk").unwrap();
+        let mut files = Files::in_folder(folder.path().into());
+        assert_eq!(files.read_all("cases.csv").unwrap(), b"disk");
+        assert!(files.read_all("case.csv").unwrap_err().to_string().contains("did you mean `cases.csv`"));
+        assert!(files.read_all(".").unwrap_err().message().contains("folder"));
+        files.attach("cases.csv", b"memory".as_slice().into());
+        assert_eq!(files.read_all("cases.csv").unwrap(), b"memory");
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn confined_files_stay_inside_their_folder() {
+        let outer = tempfile::tempdir().unwrap();
+        let (inner, outside) = (outer.path().join("inner"), outer.path().join("outside.csv"));
+        fs::create_dir(&inner).unwrap();
+        fs::write(&outside, "1").unwrap();
+        fs::write(inner.join("inside.csv"), "2").unwrap();
+        std::os::unix::fs::symlink(&outside, inner.join("link.csv")).unwrap();
+        let files = Files::in_folder(inner);
+        for name in ["../outside.csv", "link.csv", outside.to_str().unwrap()] {
+            assert!(files.read_all(name).is_ok());
+            assert!(files.clone().confined().read_all(name).is_err());
+        }
+        assert!(files.confined().read_all("inside.csv").is_ok());
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_file_past_the_limit_is_refused_unread() {
+        let folder = tempfile::tempdir().unwrap();
+        File::create(folder.path().join("big")).unwrap().set_len(MOST_BYTES + 1).unwrap();
+        assert!(Files::in_folder(folder.path().into()).read_all("big").unwrap_err().message().contains("2 GB"));
+    }
 }

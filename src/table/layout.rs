@@ -56,7 +56,16 @@ impl Layout {
     /// `wanted` are names that the caller expects in the header.
     pub(super) fn find(head: &Head, wanted: &[&str]) -> Result<Self> {
         let survey = Survey::of(&head.rows);
-        let header = survey.header(wanted);
+        Self::under(head, &survey, survey.header(wanted))
+    }
+
+    /// For a table that must have a header, even one that looks like data, as `name,2020` does.
+    pub(super) fn find_with_header(head: &Head) -> Result<Self> {
+        let survey = Survey::of(&head.rows);
+        Self::under(head, &survey, survey.header(&[]).or_else(|| survey.first_data()))
+    }
+
+    fn under(head: &Head, survey: &Survey, header: Option<usize>) -> Result<Self> {
         let mut body = header.map_or_else(|| survey.first_data().unwrap_or(0), |header| header + 1);
         let mut headers = match header {
             Some(header) => names(&head.rows, header),

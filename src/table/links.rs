@@ -9,6 +9,7 @@ use super::number::Decimal;
 use super::number_format::NumberEvidence;
 use super::row::{Row, Rows};
 use super::source::{self, Head};
+use super::square::Square;
 use super::vocabulary::{Meaning, is_total};
 use crate::error::{Result, listing};
 
@@ -29,43 +30,12 @@ pub(crate) struct Links {
 pub(crate) fn read_links(files: &Files, file: &str, sheet: Option<&str>) -> Result<Links> {
     source::open(files, file, sheet, |head, rest| {
         let mut collector = Collector::new(head);
-        match (0..head.rows.len().min(30)).find_map(|header| Square::at(&head.rows, header)) {
+        match Square::find(&head.rows) {
             Some(square) => collector.read_square(&square, rest)?,
             None => collector.read_list(rest)?,
         }
         collector.finish()
     })
-}
-
-/// The header of a square table.
-struct Square<'a> {
-    header: usize,
-    label_column: usize,
-    /// The destinations, in the columns after the labels.
-    names: Vec<&'a str>,
-}
-
-impl<'a> Square<'a> {
-    /// A row is such a header if the rows below are labelled with its names and hold numbers.
-    fn at(rows: &'a [Row], header: usize) -> Option<Self> {
-        let below: Vec<&Row> = rows[header + 1..].iter().filter(|row| row.width() > 1 && !row.is_remark()).collect();
-        let (first, top) = (below.first()?, &rows[header]);
-        let label_column = first.cells().position(|cell| !cell.is_empty())?;
-        // R leaves out the corner, so that the header is one cell short.
-        let has_corner = below.iter().all(|row| row.width() != top.width() + 1);
-        let names: Vec<&str> = top.cells().skip(label_column + usize::from(has_corner)).collect();
-        let keys: IndexSet<&str> = names.iter().map(|name| code_key(name)).collect();
-        let labels: IndexSet<&str> = below.iter().map(|row| code_key(row.cell(label_column))).collect();
-        let known = labels.iter().filter(|label| keys.contains(*label)).count();
-        let could_be_link = names.len() == 2 && has_corner && Kind::of(top.cell(label_column)) == Kind::Number;
-        let is_square = keys.len() >= 2
-            && known >= 2
-            && known * 2 > labels.len()
-            && labels.len() * 2 > below.len()
-            && Kind::of(first.cell(label_column + 1)) != Kind::Text
-            && !could_be_link;
-        is_square.then_some(Self { header, label_column, names })
-    }
 }
 
 /// The columns of a list that hold from, to and the value: by their headers, and else in that order.
@@ -82,10 +52,11 @@ fn list_columns(head: &Head, layout: &Layout) -> Result<[usize; 3]> {
     let is_number = |column: usize| layout.kinds[column] == Kind::Number;
     let says = |meaning: Meaning, other: Meaning, column| meaning.is_in(header(column)) && !other.is_in(header(column));
     // OFIPS and DFIPS, or o_id and d_id.
+    let lower: IndexSet<String> = layout.headers.iter().map(|header| header.to_lowercase()).collect();
     let has_twin = |column, own: char, other: char| {
         let name = header(column).to_lowercase();
         let twin = name.strip_prefix(own).map(|rest| format!("{other}{rest}"));
-        twin.is_some_and(|twin| layout.headers.iter().any(|header| header.to_lowercase() == twin))
+        twin.is_some_and(|twin| lower.contains(&twin))
     };
     let from = take_only(&mut free, |c| says(Meaning::Origin, Meaning::Destination, c) || has_twin(c, 'o', 'd'));
     let to = take_only(&mut free, |c| says(Meaning::Destination, Meaning::Origin, c) || has_twin(c, 'd', 'o'));
@@ -113,6 +84,8 @@ struct Collector<'a> {
     head: &'a Head,
     /// By code key: the name as first spelt, and its line.
     places: IndexMap<String, (String, usize)>,
+    /// For each code of up to six digits, its index plus one, or 0. This spares most tables the hashing.
+    by_code: Vec<u32>,
     links: Vec<(u32, u32, f64)>,
     /// The links whose value differs under a decimal comma, and that value.
     under_comma: Vec<(usize, f64)>,
@@ -122,7 +95,14 @@ struct Collector<'a> {
 impl<'a> Collector<'a> {
     fn new(head: &'a Head) -> Self {
         let evidence = NumberEvidence::default();
-        Self { head, places: IndexMap::new(), links: Vec::new(), under_comma: Vec::new(), evidence }
+        Self {
+            head,
+            places: IndexMap::new(),
+            by_code: vec![0; 1_000_000],
+            links: Vec::new(),
+            under_comma: Vec::new(),
+            evidence,
+        }
     }
 
     fn read_list(&mut self, rest: &mut dyn Rows) -> Result<()> {
@@ -130,7 +110,10 @@ impl<'a> Collector<'a> {
         let layout = Layout::find(head, &[])?;
         let [from, to, value] = list_columns(head, &layout)?;
         head.each_row(layout.body, rest, |row| {
-            if row.is_total() || is_total(row.cell(to)) || row.is_remark() || layout.is_repeated_header(row) {
+            let is_code = |column| row.cell(column).starts_with(|c: char| c.is_ascii_digit());
+            let is_other =
+                || row.is_total() || is_total(row.cell(to)) || row.is_remark() || layout.is_repeated_header(row);
+            if !(is_code(from) && is_code(to)) && is_other() {
                 return Ok(());
             }
             layout.check_width(head, row)?;
@@ -140,19 +123,16 @@ impl<'a> Collector<'a> {
 
     fn read_square(&mut self, square: &Square, rest: &mut dyn Rows) -> Result<()> {
         let head = self.head;
-        let first = square.label_column + 1;
-        let destinations: Vec<(usize, &str)> =
-            (first..).zip(square.names.iter().copied()).filter(|(_, name)| !is_total(name)).collect();
-        head.each_row(square.header + 1, rest, |row| {
+        head.each_row(square.body, rest, |row| {
             if row.is_total() || row.is_remark() {
                 return Ok(());
             }
-            if row.width() > first + square.names.len() {
+            if row.width() > square.width {
                 let error = head.error(row.line, "the row has more cells than the header has names");
                 return Err(error.help("put quotes around a cell that holds the separator, as in \"1,234\""));
             }
             let from = row.cell(square.label_column);
-            destinations.iter().try_for_each(|&(column, to)| self.add(row, [from, to], column, to))
+            square.destinations.iter().try_for_each(|&(column, to)| self.add(row, [from, to], column, to))
         })
     }
 
@@ -167,13 +147,29 @@ impl<'a> Collector<'a> {
             if number.is_ambiguous() {
                 self.under_comma.push((self.links.len(), number.value(Decimal::Comma)));
             }
-            let link = (self.place(from, row.line)?, self.place(to, row.line)?, value);
-            self.links.push(link);
+            // Rows come sorted by origin more often than not.
+            let origin = match self.links.last() {
+                Some(&(origin, ..)) if self.places[origin as usize].0 == from => origin,
+                _ => self.place(from, row.line)?,
+            };
+            let destination = self.place(to, row.line)?;
+            self.links.push((origin, destination, value));
         }
         Ok(())
     }
 
     fn place(&mut self, name: &str, line: usize) -> Result<u32> {
+        let digit = |code: usize, byte: u8| byte.is_ascii_digit().then(|| code * 10 + usize::from(byte - b'0'));
+        let Some(code) = (1..=6).contains(&name.len()).then(|| name.bytes().try_fold(0, digit)).flatten() else {
+            return self.place_by_key(name, line);
+        };
+        if self.by_code[code] == 0 {
+            self.by_code[code] = self.place_by_key(name, line)? + 1;
+        }
+        Ok(self.by_code[code] - 1)
+    }
+
+    fn place_by_key(&mut self, name: &str, line: usize) -> Result<u32> {
         let key = code_key(name);
         if let Some(index) = self.places.get_index_of(key) {
             return Ok(index as u32);

@@ -1,5 +1,7 @@
 //! A contact matrix as published: with or without a header row and a column of labels.
 
+use indexmap::IndexSet;
+
 use super::files::Files;
 use super::layout::{Kind, usual};
 use super::number::{Decimal, Number};
@@ -32,8 +34,22 @@ pub(crate) fn read_matrix(files: &Files, file: &str, sheet: Option<&str>) -> Res
             rows.push(row.clone());
             Ok(())
         })?;
-        Block::find(head, &rows)?.read(head)
+        Block::find(head, &rows)?.read(head).map(Matrix::in_order_of_rows)
     })
+}
+
+impl Matrix {
+    /// Where the columns have the rows' labels in another order, puts them in that of the rows.
+    fn in_order_of_rows(mut self) -> Self {
+        let (Some(down), Some(across)) = (&self.row_labels, &self.column_labels) else { return self };
+        let order: IndexSet<usize> =
+            down.iter().filter_map(|label| across.iter().position(|other| other == label)).collect();
+        if order.len() == down.len() && order.len() == across.len() {
+            self.rows = self.rows.iter().map(|row| order.iter().map(|&column| row[column]).collect()).collect();
+            self.column_labels = self.row_labels.clone();
+        }
+        self
+    }
 }
 
 /// The numbers of a matrix among the rows of its file.
@@ -67,8 +83,19 @@ impl<'a> Block<'a> {
         let right =
             width - usize::from(header.is_some_and(|header| width > left + 1 && is_total(header.cell(width - 1))));
         let mut block = Self { header, body, label_column: None, columns: left..right, width };
+        block.split_off_words();
         block.split_off_labels();
         Ok(block)
+    }
+
+    /// Columns of words on the right are remarks, or labels if there are none on the left.
+    fn split_off_words(&mut self) {
+        let is_words =
+            |column| self.body.len() > 1 && self.body.iter().all(|row| Kind::of(row.cell(column)) == Kind::Text);
+        while self.columns.len() > 1 && is_words(self.columns.end - 1) {
+            self.columns.end -= 1;
+            self.label_column = Some(self.columns.end);
+        }
     }
 
     fn split_off_labels(&mut self) {
@@ -95,7 +122,7 @@ impl<'a> Block<'a> {
     fn read(&self, head: &Head) -> Result<Matrix> {
         let column_labels: Option<Vec<String>> = self.header.map(|header| {
             // R leaves out the corner, so that the header is one cell short.
-            let shift = usize::from(self.label_column.is_some() && header.width() + 1 == self.width);
+            let shift = usize::from(self.columns.start > 0 && header.width() + 1 == self.width);
             self.columns.clone().map(|column| header.cell(column - shift).to_owned()).collect()
         });
         let mut evidence = NumberEvidence::default();

@@ -24,7 +24,10 @@ mod row;
 mod separator;
 mod series;
 mod source;
+mod square;
 mod sums;
+#[cfg(test)]
+mod tests;
 mod time_axis;
 mod time_columns;
 mod vocabulary;

@@ -115,3 +115,26 @@ pub(super) fn position(what: &str, names: &[String], name: &str) -> Result<usize
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn codes_lose_their_leading_zeros_and_names_do_not() {
+        for (name, key) in
+            [("01001", "1001"), (" 001001 ", "1001"), ("00", "0"), ("7.0", "7"), ("02A", "02A"), ("", "")]
+        {
+            assert_eq!(code_key(name), key);
+        }
+    }
+
+    #[test]
+    fn an_exact_name_wins_over_a_loose_one() {
+        let names = ["d(x)", "D(x)", "Neue Fälle"].map(String::from);
+        assert_eq!(positions(&names, "D(x)"), [1]);
+        assert_eq!(positions(&names, "neue_fa\u{308}lle"), [2]);
+        assert!(position("column", &names, "D(X)").is_err());
+        assert_eq!(compose("S\u{30c}id"), "Šid");
+    }
+}

@@ -106,3 +106,53 @@ fn is_grouped(whole: &str, mark: char) -> bool {
         && groups.next().is_some_and(|last| is_digits(last, 3))
         && (groups.clone().all(|group| is_digits(group, 3)) || (mark == ',' && groups.all(|group| is_digits(group, 2))))
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::table::tests::seeded;
+
+    #[test]
+    fn a_cell_gives_each_reading_that_it_has() {
+        for (cell, point, comma) in [
+            ("1,234", Some(1234.0), Some(1.234)),
+            ("0.123", Some(0.123), None),
+            ("1234,567", None, Some(1234.567)),
+            ("1.234,5", None, Some(1234.5)),
+            ("1\u{a0}234", Some(1234.0), Some(1234.0)),
+            ("12,34,567", Some(1_234_567.0), None),
+            ("1,5E-3", None, Some(0.0015)),
+            ("−３", Some(-3.0), Some(-3.0)),
+            ("(12)", Some(-12.0), Some(-12.0)),
+            ("12.5 %", Some(0.125), None),
+            ("41 p", Some(41.0), Some(41.0)),
+        ] {
+            assert_eq!(Number::parse(cell), Some(Number { point, comma }), "{cell}");
+        }
+        for cell in ["", ".", "inf", "NaN", "1e999", "<5", "1,2,3", "1.2.3", "12 34", "2A", "--1", "0-4", "65+"] {
+            assert_eq!(Number::parse(cell), None, "{cell}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn grouped_numbers_come_back(thousands in 1..1000_u32, units in 0..1000_u32, cents in 0..100_u32) {
+            let value: f64 = format!("{thousands}{units:03}.{cents:02}").parse().unwrap();
+            let styles = [(",", ".", Decimal::Point), (".", ",", Decimal::Comma), (" ", ",", Decimal::Comma)];
+            for (group, mark, decimal) in styles {
+                let number = Number::parse(&format!("{thousands}{group}{units:03}{mark}{cents:02}")).unwrap();
+                prop_assert_eq!((number.value(decimal), number.is_ambiguous()), (value, false));
+            }
+        }
+
+        #[test]
+        fn any_number_read_is_finite(cell in "[-+(). ,'%eE0-9€−]{0,12}") {
+            let readings = Number::parse(&cell).into_iter().flat_map(|number| [number.point, number.comma]);
+            prop_assert!(readings.flatten().all(f64::is_finite));
+        }
+    }
+}

@@ -22,7 +22,7 @@ pub(crate) struct Records {
 /// Reads a table that has at least one row.
 pub(crate) fn read_records(files: &Files, file: &str, sheet: Option<&str>) -> Result<Records> {
     source::open(files, file, sheet, |head, rest| {
-        let layout = Layout::find(head, &[])?;
+        let layout = Layout::find_with_header(head)?;
         let (mut rows, mut bytes) = (Vec::new(), 0);
         head.each_row(layout.body, rest, |row| {
             bytes += row.size();
@@ -51,7 +51,7 @@ fn is_note(row: &Row, layout: &Layout) -> bool {
     layout.headers.len() > 1 && row.is_remark()
 }
 
-/// Drops the words that stand below the last figure and a blank line, and then a row of totals.
+/// Drops the words that stand below the last figure and a blank line, and rows of totals.
 fn drop_footer(rows: &mut Vec<Row>, layout: &Layout) {
     let has_figure =
         |row: &Row| row.cells().zip(&layout.kinds).any(|(cell, kind)| kind.is_figure() && Kind::of(cell).is_figure());
@@ -60,7 +60,7 @@ fn drop_footer(rows: &mut Vec<Row>, layout: &Layout) {
         rows.truncate(footer.unwrap_or(rows.len()));
     }
     if rows.len() > 1 {
-        rows.pop_if(|row| row.is_total());
+        rows.retain(|row| !row.is_total());
     }
 }
 

@@ -41,6 +41,36 @@ impl Row {
         }
     }
 
+    /// Fills an empty row from a line of printable ASCII with no quotes, in one pass. False for any other line.
+    pub(super) fn split_plain(&mut self, line: &[u8], mark: u8) -> bool {
+        let mut start = 0;
+        for (at, &byte) in line.iter().enumerate() {
+            if byte == mark {
+                self.push_span(line, start..at);
+                start = at + 1;
+            } else if byte == b'"' || !(b' '..=b'~').contains(&byte) {
+                self.clear();
+                return false;
+            }
+        }
+        self.push_span(line, start..line.len());
+        str::from_utf8(line).map(|line| self.text.push_str(line)).is_ok()
+    }
+
+    #[inline]
+    fn push_span(&mut self, line: &[u8], mut span: Range<usize>) {
+        while !span.is_empty() && line[span.start] == b' ' {
+            span.start += 1;
+        }
+        while !span.is_empty() && line[span.end - 1] == b' ' {
+            span.end -= 1;
+        }
+        if !span.is_empty() {
+            self.width = self.cells.len() + 1;
+        }
+        self.cells.push(span);
+    }
+
     /// Adds a cell at `column`, after empty ones if need be.
     pub(super) fn push_at(&mut self, column: usize, cell: &str) {
         if column >= self.cells.len() {
@@ -50,6 +80,7 @@ impl Row {
     }
 
     /// Empty beyond the row's end.
+    #[inline]
     pub(super) fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", |span| &self.text[span.clone()])
     }

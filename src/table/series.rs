@@ -219,7 +219,7 @@ impl<'a> Pass<'a> {
         }
         let has_value = columns.iter().any(|&(column, _)| Number::parse(row.cell(column)).is_some());
         let is_note = !has_value && (row.is_remark() || row.width() == 1);
-        let is_sum = self.kept > 0 && self.request.filters.is_empty() && row.is_total();
+        let is_sum = head.rows.len() > layout.body + 1 && self.request.filters.is_empty() && row.is_total();
         if is_note || is_sum || layout.is_repeated_header(row) {
             self.remarks.add(row);
             return Ok(());
@@ -286,7 +286,7 @@ impl<'a> Pass<'a> {
             .extend(head.warning.iter().cloned().chain(axis.warnings).chain(values.warnings).chain(divisors.warnings));
         warnings.extend(self.undated.describe("no time is given"));
         warnings.extend(self.doubtful.map(|(line, error)| format!("line {line} is left out: {}", error.message())));
-        warnings.extend(totals.warnings);
+        warnings.extend(totals.warnings.into_iter().chain(shape.warning(self.layout)));
         if totals.most_rows > 1 && !request.line_list {
             notes.push(format!("up to {} rows are added up for each time", totals.most_rows));
             if let Some(Witness { text, line }) = self.whole {
@@ -294,6 +294,10 @@ impl<'a> Pass<'a> {
                     "rows marked `{text}` (line {line}) are added to others, which may count people twice; \
                      pick rows with `where` / `--where`"
                 ));
+            } else if request.cumulative && self.labels.is_empty() && matches!(shape, Shape::Long { .. }) {
+                warnings.push(
+                    "rows of one time are added up; if they restate one running total, keep only the last".into(),
+                );
             } else if per.is_none() && totals.values.iter().any(|value| value.fract() != 0.0) {
                 warnings
                     .push("rows of one time are added up; if they are rates, pick one with `where` / `--where`".into());

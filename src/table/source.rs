@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 
 const HEAD_ROWS: usize = 300;
 const HEAD_BYTES: usize = 8_000_000;
+const MOST_COLUMNS: usize = 50_000;
 const BLOCK: usize = 1 << 16;
 
 /// A table's first rows, and what is known of its file.
@@ -34,6 +35,10 @@ impl Head {
         let mut head = Self { file, rows: Vec::new(), separator: None, description, warning: None };
         let (mut row, mut bytes) = (Row::default(), 0);
         while head.rows.len() < HEAD_ROWS && bytes < HEAD_BYTES && rows.read(&mut row)? {
+            if row.width() > MOST_COLUMNS {
+                let error = head.error(row.line, "the row has more than the limit of 50,000 columns");
+                return Err(error.help("write the table with a row for each value"));
+            }
             bytes += row.size();
             head.rows.push(row.clone());
         }

@@ -54,7 +54,7 @@ impl TimeEvidence {
     /// Parses a cell and learns from it.
     pub(super) fn observe(&mut self, cell: &str, line: usize) -> Option<RawTime> {
         let Some(stamp) = Stamp::parse(cell) else {
-            let number: Number = self.numbers.observe(cell, line)?;
+            let number: Number = self.numbers.observe(without_unit(cell), line)?;
             let bits = |decimal| number.value(decimal).to_bits();
             return Some(RawTime::Number(bits(Decimal::Point), bits(Decimal::Comma)));
         };
@@ -156,6 +156,12 @@ impl TimeEvidence {
             }
         }
     }
+}
+
+/// The number in `Day 3` or `Week 3`.
+fn without_unit(cell: &str) -> &str {
+    let is_unit = |word: &str| ["day", "week", "month", "year"].iter().any(|unit| unit.eq_ignore_ascii_case(word));
+    cell.split_once(' ').filter(|(word, _)| is_unit(word)).map_or(cell, |(_, number)| number)
 }
 
 fn plain_numbers(head: &Head, numbers: &[(f64, usize)], header: &str, mut warnings: Vec<String>) -> Result<TimeAxis> {

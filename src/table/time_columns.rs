@@ -15,10 +15,25 @@ use crate::error::{Result, listing};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum TimeColumns {
     One(usize),
-    Week { year: usize, week: usize },
-    Month { year: usize, month: usize },
-    DayOfYear { year: usize, day: usize },
-    Day { year: usize, month: usize, day: usize },
+    /// Ages, or bands of them.
+    Age(usize),
+    Week {
+        year: usize,
+        week: usize,
+    },
+    Month {
+        year: usize,
+        month: usize,
+    },
+    DayOfYear {
+        year: usize,
+        day: usize,
+    },
+    Day {
+        year: usize,
+        month: usize,
+        day: usize,
+    },
 }
 
 impl TimeColumns {
@@ -27,7 +42,7 @@ impl TimeColumns {
         let columns = names.iter().map(|name| layout.column(head, name)).collect::<Result<Vec<_>>>()?;
         let dated: Vec<usize> = columns.iter().copied().filter(|&column| layout.kinds[column] == Kind::Date).collect();
         if let ([only], _) | (_, [only]) = (&columns[..], &dated[..]) {
-            return Ok(Self::One(*only));
+            return Ok(Self::single(layout, *only));
         }
         let first_cell = |column: usize| head.rows[layout.body].cell(column);
         let says = |meaning: Meaning, column: usize| meaning.is_in(&layout.headers[column]);
@@ -66,18 +81,22 @@ impl TimeColumns {
             found = all(&|column| units.iter().any(|unit| unit.is(header(column))));
         }
         if found.is_empty() {
-            found = all(&|column| is_number(column) && Meaning::Age.is(header(column)));
+            found = all(&|column| Meaning::Age.is(header(column)));
         }
         if found.is_empty() && free.len() == 2 {
             found.extend(others().take(1).filter(|&first| is_number(first) && rises(head, layout, first)));
         }
         let names = |columns: &[usize]| listing(&columns.iter().map(|&column| header(column)).collect::<Vec<_>>());
         let (message, choices) = match found[..] {
-            [only] => return Ok(Self::One(only)),
+            [only] => return Ok(Self::single(layout, only)),
             [] => ("no column holds dates, or is named as a time", names(free)),
             _ => ("several columns could be the time", names(&found)),
         };
         Err(head.error(layout.header_line, message).help(format!("name one with `time` / `--time`: {choices}")))
+    }
+
+    fn single(layout: &Layout, column: usize) -> Self {
+        if Meaning::Age.is_in(&layout.headers[column]) { Self::Age(column) } else { Self::One(column) }
     }
 
     fn from_parts(head: &Head, layout: &Layout) -> Option<Self> {
@@ -93,7 +112,7 @@ impl TimeColumns {
 
     pub(super) fn columns(self) -> Vec<usize> {
         match self {
-            Self::One(column) => vec![column],
+            Self::One(column) | Self::Age(column) => vec![column],
             Self::Week { year, week: part }
             | Self::Month { year, month: part }
             | Self::DayOfYear { year, day: part } => {
@@ -109,6 +128,10 @@ impl TimeColumns {
         let month_at = |column| ordinal(row.cell(column)).or_else(|| month_name(row.cell(column)));
         let stamp = match self {
             Self::One(column) => return evidence.observe(row.cell(column), row.line),
+            Self::Age(column) => {
+                let cell = row.cell(column);
+                return evidence.observe(cell, row.line).or_else(|| evidence.observe(first_age(cell)?, row.line));
+            }
             Self::Week { year, week } => Stamp::Week { year: year_at(year)?, week: ordinal(row.cell(week))? },
             Self::Month { year, month } => Stamp::Month(Date::new(year_at(year)?, month_at(month)?, 1).ok()?),
             Self::Day { year, month, day } => {
@@ -122,6 +145,16 @@ impl TimeColumns {
         };
         Some(RawTime::Stamp(stamp))
     }
+}
+
+/// Where a band such as `<1`, `5-9`, `110+` or `85 and over` starts.
+fn first_age(cell: &str) -> Option<&str> {
+    if cell.starts_with('<') {
+        return Some("0");
+    }
+    let (digits, rest) = cell.split_at(cell.bytes().take_while(u8::is_ascii_digit).count());
+    let is_band = ["+", "-", "–", "to ", "and ", "or ", "year"].iter().any(|mark| rest.trim_start().starts_with(mark));
+    (is_band && digits.len() <= 3).then_some(digits)
 }
 
 fn year_in(cell: &str) -> Option<i16> {

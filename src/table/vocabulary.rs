@@ -4,65 +4,17 @@
 
 use super::names::folded;
 
-const MISSING: [&str; 41] = [
-    "na",
-    "n/a",
-    "n.a.",
-    "n.a",
-    "nan",
-    "nat",
-    "null",
-    "none",
-    "nd",
-    "n.d.",
-    "n/d",
-    "nr",
-    "nc",
-    "s/d",
-    "k.a.",
-    "x",
-    "missing",
-    "unknown",
-    "unk",
-    "not available",
-    "not reported",
-    "no data",
-    "suppressed",
-    "<na>",
-    "(na)",
-    "(x)",
-    "[x]",
-    "[z]",
-    "[c]",
-    "\\n",
-    "#n/a",
-    "#na",
-    "#nv",
-    "#n/d",
-    "#div/0!",
-    "#value!",
-    "#ref!",
-    "#num!",
-    "#null!",
-    "#name?",
-    "(blank)",
+#[rustfmt::skip]
+const MISSING: &[&str] = &[
+    "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "none", "nd", "n.d.", "n/d", "nr", "nc", "s/d", "k.a.", "x",
+    "missing", "unknown", "unk", "not available", "not reported", "no data", "suppressed", "<na>", "(na)", "(x)",
+    "[x]", "[z]", "[c]", "\\n", "#n/a", "#na", "#nv", "#n/d", "#div/0!", "#value!", "#ref!", "#num!", "#null!",
+    "#name?", "(blank)",
 ];
-const TOTALS: [&str; 15] = [
-    "total",
-    "totals",
-    "totale",
-    "totaal",
-    "totalt",
-    "grand total",
-    "subtotal",
-    "sum",
-    "summe",
-    "gesamt",
-    "insgesamt",
-    "ukupno",
-    "razem",
-    "celkem",
-    "ensemble",
+#[rustfmt::skip]
+const TOTALS: &[&str] = &[
+    "total", "totals", "totale", "totaal", "totalt", "grand total", "subtotal", "sum", "summe", "gesamt", "insgesamt",
+    "ukupno", "razem", "celkem", "ensemble",
 ];
 const UNITS: &str = "unit units count counts number n no persons people percent pct days years kg yyyy mm dd text \
                      string str integer int float numeric anzahl nombre thousands per of";
@@ -112,8 +64,8 @@ impl Meaning {
             }
             Self::Month => "month yearmonth mois monat mes mese maand mesec 月",
             Self::Year => "year yr epiyear isoyear mmwryear annee an jahr meldejahr ano anno jaar godina rok 年",
-            Self::Time => "time t x days weeks months years period step temps zeit tiempo tempo vreme",
-            Self::Age => "age alter edad eta",
+            Self::Time => "time t days weeks months years period step temps zeit tiempo tempo vreme",
+            Self::Age => "age x alter edad eta",
             Self::Origin => "from origin orig ori source src home residence von origine origen",
             Self::Destination => "to destination dest dst des target work workplace nach destino",
             Self::Amount => "rate value flow flows amount count cases people commuters trips weight n number",
@@ -128,7 +80,9 @@ impl Meaning {
 
     /// Whether `header` names just this, as `Week no.` does and `cases per week` does not.
     pub(super) fn is(self, header: &str) -> bool {
-        let words = words(header.split(['(', '[']).next().unwrap_or(header));
+        // `time (days)` has a unit, but `T(x)` is a name of its own.
+        let name = header.split_once(['(', '[']).map(|(name, _)| name).filter(|name| name.len() > 1);
+        let words = words(name.unwrap_or(header));
         let qualifiers = "iso mmwr epi epidemiological calendar report reporting reported of number no num nr index";
         let (named, others): (Vec<_>, Vec<_>) = words.iter().partition(|word| among(self.words(), word));
         !named.is_empty() && others.iter().all(|word| among(qualifiers, word))
@@ -172,9 +126,9 @@ pub(super) fn is_whole(cell: &str) -> bool {
 
 pub(super) fn is_unit(cell: &str) -> bool {
     let words = words(cell);
-    cell.starts_with(['(', '[', '#', '%'])
+    cell.starts_with(['(', '[', '#'])
+        || !cell.contains(char::is_alphanumeric)
         || cell.starts_with("per ")
-        || cell == "-"
         || (!words.is_empty() && words.iter().all(|word| among(UNITS, word)))
 }
 
