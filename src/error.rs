@@ -83,6 +83,12 @@ impl Error {
         self
     }
 
+    /// Says in what circumstances it arose, such as which run.
+    pub(crate) fn during(mut self, context: &str) -> Self {
+        self.0.message = format!("{} ({context})", self.0.message);
+        self
+    }
+
     /// Quotes the line at fault.
     pub(crate) fn quoting(mut self, excerpt: &str) -> Self {
         self.0.excerpt.get_or_insert_with(|| shorten(excerpt.trim(), 160));

@@ -1,0 +1,6 @@
+//! Results.
+
+/// Not built yet.
+#[derive(Debug, Clone, serde::Serialize)]
+#[non_exhaustive]
+pub struct Allocation {}

@@ -1,0 +1,11 @@
+//! Results.
+
+/// Not built yet.
+#[derive(Debug, Clone, serde::Serialize)]
+#[non_exhaustive]
+pub struct Analysis {}
+
+/// Not built yet.
+#[derive(Debug, Clone, serde::Serialize)]
+#[non_exhaustive]
+pub struct Outline {}

@@ -1,0 +1,135 @@
+//! The commands and their flags, and the scenario that they come to.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use super::terminal::Terminal;
+use crate::error::{Error, Result};
+use crate::scenario::{Scenario, ScenarioBuilder};
+
+/// Epidemics, the price of insuring against them, and the best use of vaccine, from one scenario file.
+#[derive(Debug, Parser)]
+#[command(
+    name = "epicover",
+    version,
+    after_help = "To begin:  epicover new serbia  and then  epicover price serbia.toml"
+)]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub(super) command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub(super) enum Command {
+    /// Write a commented example scenario; with no name, list them
+    New {
+        /// The example
+        name: Option<String>,
+        /// Where to write it
+        #[arg(default_value = ".", value_name = "DIR")]
+        folder: PathBuf,
+    },
+    /// Check a scenario and show its equations (--out also writes .mmd, .dot and .tex)
+    Check(Question),
+    /// Run the epidemic
+    Simulate(Question),
+    /// Find r0, the growth rate and the equilibria
+    #[command(alias = "analyze")]
+    Analyse(Question),
+    /// Find the premiums, reserve and risk of the policy
+    Price(Question),
+    /// Find the best split of the doses among centres and age groups
+    Allocate(Question),
+    /// Weigh the campaign's cost against what it saves
+    Evaluate(Question),
+    /// Estimate parameters from observations
+    Fit(Question),
+    /// Vary any keys and tabulate any figures
+    Sweep {
+        #[command(flatten)]
+        question: Question,
+        #[command(flatten)]
+        sweep: super::sweep::Arguments,
+    },
+    /// Show how a data file is read
+    Data(super::data::Arguments),
+    /// Write everything that the scenario has sections for, to --out FILE.html or FILE.xlsx
+    Report(Question),
+    /// Open the interactive page, on this machine only
+    Serve(super::serve::Arguments),
+    /// Print the completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the JSON Schema of a scenario, for editors
+    Schema,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Question {
+    /// The scenario file
+    scenario: PathBuf,
+    /// Print JSON in place of the report for a person
+    #[arg(long)]
+    pub(super) json: bool,
+    /// Change any key, as in --set parameters.beta=0.3; repeatable
+    #[arg(long, value_name = "PATH=VALUE")]
+    set: Vec<String>,
+    /// ode, rk4, gillespie, tau-leap, hybrid, dtmc or kolmogorov
+    #[arg(long)]
+    method: Option<String>,
+    /// How many runs to sample
+    #[arg(long)]
+    runs: Option<String>,
+    /// The seed of the runs
+    #[arg(long)]
+    seed: Option<String>,
+    /// How many threads to use [default: all cores]; the output is the same for any number
+    #[arg(long, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Also write the answer to a file, of the kind that its extension names: .json, .csv, .txt or .svg
+    #[arg(long, value_name = "FILE")]
+    pub(super) out: Option<PathBuf>,
+}
+
+impl Question {
+    fn scenario(&self) -> Result<Scenario> {
+        let mut builder = ScenarioBuilder::from_path(&self.scenario)?;
+        for change in &self.set {
+            let (path, value) = change.split_once('=').ok_or_else(|| {
+                Error::input(format!("--set {change} has no value"))
+                    .help("write --set path=value, as in --set parameters.beta=0.3")
+            })?;
+            builder = builder.set(path, value)?;
+        }
+        for (path, value) in [("run.method", &self.method), ("run.runs", &self.runs), ("run.seed", &self.seed)] {
+            if let Some(value) = value {
+                builder = builder.set(path, value)?;
+            }
+        }
+        builder.build()
+    }
+
+    /// Reads the scenario and does `work` on it, with the threads asked for.
+    pub(super) fn work<T: Send>(
+        &self,
+        terminal: &Terminal,
+        work: impl FnOnce(&Scenario) -> Result<T> + Send,
+    ) -> Result<T> {
+        let scenario = self.scenario()?.with_control(terminal.control());
+        let result = match self.threads {
+            None => work(&scenario),
+            Some(threads) => {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build();
+                let pool = pool.map_err(|cause| {
+                    Error::computation(format!("cannot start {threads} threads: {cause}")).help("lower --threads")
+                })?;
+                pool.install(|| work(&scenario))
+            }
+        };
+        terminal.clear_progress();
+        scenario.control.proceed().and(result)
+    }
+}

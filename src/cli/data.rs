@@ -1,0 +1,130 @@
+//! `epicover data`: shows what is read from a data file, and how.
+
+use std::path::PathBuf;
+
+use super::output::{Target, print};
+use super::terminal::Terminal;
+use crate::error::{Error, Result, printable};
+use crate::report::text::digits::{number, significant};
+use crate::report::{Cell, Sheet};
+use crate::table::{DateOrder, Files, Series, SeriesRequest, Times, Weeks, read_series};
+
+/// How many rows are shown at each end.
+const SHOWN: usize = 5;
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Arguments {
+    /// A CSV, TSV or xlsx file, as it was downloaded
+    file: String,
+    /// Keep the rows that match; those of one time are added up; repeatable
+    #[arg(long = "where", value_name = "COLUMN=VALUE")]
+    filters: Vec<String>,
+    /// The column of times; twice for two columns, such as year and week
+    #[arg(long, value_name = "COLUMN")]
+    time: Vec<String>,
+    /// The column of values
+    #[arg(long)]
+    column: Option<String>,
+    /// Divide by this column, as for test positivity
+    #[arg(long, value_name = "COLUMN")]
+    per: Option<String>,
+    /// The sheet of a workbook
+    #[arg(long)]
+    sheet: Option<String>,
+    /// How weeks are numbered
+    #[arg(long, value_parser = ["iso", "mmwr"], default_value = "iso")]
+    weeks: String,
+    /// Whether the day or the month comes first, where the file leaves it open
+    #[arg(long, value_parser = ["dmy", "mdy"])]
+    dates: Option<String>,
+    /// Each row is one case; count them by day
+    #[arg(long)]
+    line_list: bool,
+    /// Print JSON in place of the report for a person
+    #[arg(long)]
+    json: bool,
+    /// Also write the series to a .json or .csv file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+impl Arguments {
+    fn request(&self) -> Result<SeriesRequest> {
+        let filter = |text: &String| {
+            let fault = || Error::input(format!("--where {text} has no value")).help("write --where column=value");
+            text.split_once('=').map(|(column, value)| (column.to_owned(), value.to_owned())).ok_or_else(fault)
+        };
+        Ok(SeriesRequest {
+            file: self.file.clone(),
+            sheet: self.sheet.clone(),
+            filters: self.filters.iter().map(filter).collect::<Result<_>>()?,
+            time: self.time.clone(),
+            column: self.column.clone(),
+            per: self.per.clone(),
+            line_list: self.line_list,
+            weeks: if self.weeks == "mmwr" { Weeks::Mmwr } else { Weeks::Iso },
+            dates: self
+                .dates
+                .as_ref()
+                .map(|order| if order == "dmy" { DateOrder::DayFirst } else { DateOrder::MonthFirst }),
+            cumulative: false,
+        })
+    }
+}
+
+pub(super) fn run(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
+    let out = arguments.out.as_deref().map(|path| Target::new(path, &["json", "csv"])).transpose()?;
+    let series = read_series(&Files::in_folder(PathBuf::new()), &arguments.request()?)?;
+    series.warnings.iter().for_each(|warning| terminal.warn(warning));
+    if let Some(out) = out {
+        out.write(if out.kind == "json" { to_json(&series) } else { to_csv(&series) }.as_bytes())?;
+    }
+    print(&if arguments.json { to_json(&series) } else { to_text(&series) })
+}
+
+fn to_json(series: &Series) -> String {
+    let times = match &series.times {
+        Times::Numbers(times) => serde_json::json!(times),
+        Times::Dates { days, .. } => days.iter().map(ToString::to_string).collect(),
+    };
+    let Series { values, column, notes, warnings, .. } = series;
+    format!(
+        "{}\n",
+        serde_json::json!({ "times": times, "values": values, "column": column, "notes": notes, "warnings": warnings })
+    )
+}
+
+fn time_at(series: &Series, row: usize) -> Cell {
+    match &series.times {
+        Times::Numbers(times) => times[row].into(),
+        Times::Dates { days, .. } => days[row].to_string().into(),
+    }
+}
+
+fn to_csv(series: &Series) -> String {
+    let mut sheet = Sheet::new(["time", &series.column]);
+    series.values.iter().enumerate().for_each(|(row, &value)| sheet.row([time_at(series, row), value.into()]));
+    sheet.into_csv()
+}
+
+fn to_text(series: &Series) -> String {
+    let count = series.values.len();
+    let mut text = String::from("How it was read\n");
+    series.notes.iter().for_each(|note| text += &format!("  {}\n", printable(note)));
+    let total = number(series.values.iter().sum());
+    text += &format!("\n{} values of `{}`, adding up to {total}\n", number(count as f64), printable(&series.column));
+    for row in (0..count).filter(|&row| row <= SHOWN || row + SHOWN >= count) {
+        let time = match time_at(series, row) {
+            Cell::Number(time) => time.to_string(),
+            Cell::Text(date) => date,
+            Cell::Empty => String::new(),
+        };
+        let is_gap = row == SHOWN && count > 2 * SHOWN + 1;
+        text += &if is_gap {
+            "  ...\n".to_owned()
+        } else {
+            format!("  {time:<10}  {:>14}\n", significant(series.values[row], 9))
+        };
+    }
+    text
+}

@@ -1,0 +1,98 @@
+//! One solution's paths at the output times, with its peak found between them.
+
+use super::dynamics::{Dynamics, Integrals};
+use super::integrator::Step;
+use super::walk::{Goal, Observer, total_at, walk};
+use crate::engine::{Experiment, Figures};
+use crate::error::Result;
+use crate::model::{Compartment, Instance};
+use crate::numeric::maximise;
+
+/// Solves `instance` up to the last of `times`, with the run settings and control of `experiment`.
+pub(crate) fn figures(instance: &Instance, experiment: &Experiment, times: &[f64]) -> Result<Figures> {
+    let (system, model) = (instance.system, &instance.system.model);
+    let until = times.last().copied().unwrap_or(0.0);
+    let mut dynamics = Dynamics::new(instance, Integrals::Totals);
+    let lists = |count: usize| (0..count).map(|_| Vec::with_capacity(times.len())).collect();
+    let mut recorder = Recorder {
+        waiting: times,
+        figures: Figures {
+            series: lists(model.compartments.len()),
+            flows: lists(model.flows.len()),
+            ..Figures::default()
+        },
+        values: vec![0.0; dynamics.length],
+        sick: model.those(|roles| roles.sick),
+        peak: (0.0, f64::NEG_INFINITY),
+    };
+    let arrival = walk(&mut dynamics, experiment, Goal { until, stops_with_outbreak: false }, &mut recorder)?;
+    recorder.values = arrival.values;
+    (0..recorder.waiting.len()).for_each(|_| recorder.record(&dynamics));
+    let last_sick = system.total(&recorder.values, &recorder.sick);
+    recorder.offer_peak(until, last_sick);
+    let Recorder { mut figures, values, sick, peak: (peak_time, peak), .. } = recorder;
+    if !sick.is_empty() {
+        // A curve that rises to a plateau peaks at the end, wherever rounding happens to put its largest value.
+        let is_plateau = peak_time > 0.0 && last_sick >= peak * (1.0 - 30.0 * experiment.run.tolerance.min(1e-6));
+        (figures.peak, figures.peak_time) = (Some(peak), Some(if is_plateau { until } else { peak_time }));
+    }
+    figures.outbreak_end = arrival.outbreak_end;
+    figures.doses_given = dynamics.doses_given(&values);
+    figures.person_time = values[dynamics.first_integral..][..model.compartments.len()].to_vec();
+    figures.summarise(system, instance.population().iter().sum(), until);
+    Ok(figures)
+}
+
+struct Recorder<'a> {
+    waiting: &'a [f64],
+    figures: Figures,
+    values: Vec<f64>,
+    sick: Vec<Compartment>,
+    peak: (f64, f64),
+}
+
+impl Recorder<'_> {
+    /// Takes `values` as those of the next output time. What is below zero here is the solver's rounding.
+    fn record(&mut self, dynamics: &Dynamics) {
+        let system = dynamics.instance.system;
+        let people = |cells: &[f64]| cells.iter().fold(0.0, |sum, people| sum + people.max(0.0));
+        for (series, cells) in self.figures.series.iter_mut().zip(self.values.chunks(system.cells())) {
+            series.push(people(cells));
+        }
+        let totals = &self.values[dynamics.first_integral + self.figures.series.len()..];
+        self.figures.flows.iter_mut().zip(totals).for_each(|(flow, total)| flow.push(total.max(0.0)));
+        if system.model.cells.are_named() {
+            self.figures
+                .states
+                .push(self.values[..system.states()].iter().map(|people| people.max(0.0) + 0.0).collect());
+        }
+        self.waiting = &self.waiting[1..];
+    }
+
+    fn offer_peak(&mut self, time: f64, sick: f64) {
+        if sick > self.peak.1 {
+            self.peak = (time, sick);
+        }
+    }
+}
+
+impl Observer for Recorder<'_> {
+    fn step(&mut self, dynamics: &mut Dynamics, step: &mut Step, end: f64, _: bool) {
+        let (system, start) = (dynamics.instance.system, step.ends.times[0]);
+        while let Some(&time) = self.waiting.first().filter(|&&time| time < end) {
+            step.at(dynamics, time.max(start), 0, &mut self.values);
+            self.record(dynamics);
+        }
+        let early = system.total(step.ends.values[0], &self.sick);
+        let late = total_at(dynamics, step, end, &self.sick);
+        self.offer_peak(start, early);
+        self.offer_peak(end, late);
+        let [rising, falling] = step.ends.slopes.map(|slopes| system.total(slopes, &self.sick));
+        let reach = early.max(late) + rising.max(-falling) * (end - start);
+        if rising >= 0.0 && falling < 0.0 && reach > self.peak.1 {
+            let (time, sick) =
+                maximise(|time| total_at(dynamics, step, time, &self.sick), start, end, 1e-7 * (end - start));
+            self.offer_peak(time, sick);
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Exact partial derivatives of some of a system's nodes, inside one centre, as a program of their own.
+
+use super::System;
+use crate::formula::{Input, Node, Program};
+
+#[derive(Debug)]
+pub(crate) struct Partials {
+    /// For each output of `program`: the position of the node, and of the input that it is differentiated by.
+    /// Derivatives that are always zero are left out.
+    pub(crate) entries: Vec<(usize, usize)>,
+    pub(crate) program: Program,
+}
+
+impl Partials {
+    /// With `hold_living`, `N` counts as a constant.
+    pub(crate) fn new(system: &System, nodes: &[Node], inputs: &[Input], hold_living: bool) -> Self {
+        let mut graph = system.graph.clone();
+        let (mut entries, mut outputs) = (Vec::new(), Vec::new());
+        for (input, slopes) in graph.derivatives(nodes, inputs, hold_living).into_iter().enumerate() {
+            for (node, slope) in slopes.into_iter().enumerate().filter(|(_, slope)| *slope != Node::ZERO) {
+                entries.push((node, input));
+                outputs.push(slope);
+            }
+        }
+        Self { entries, program: Program::compile(&graph, &outputs, system.slots) }
+    }
+}

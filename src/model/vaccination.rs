@@ -1,0 +1,81 @@
+//! A vaccination plan, and what it comes to in each cell.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Amount, Compartment};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Vaccination {
+    pub(crate) doses: f64,
+    pub(crate) from: Compartment,
+    pub(crate) to: Compartment,
+    pub(crate) start: f64,
+    pub(crate) end: Option<f64>,
+    /// Doses per time unit, by cell.
+    pub(crate) rates: Option<Vec<f64>>,
+    /// By cell, adding up to at most 1; by starting population if absent.
+    pub(crate) shares: Option<Vec<f64>>,
+    pub(crate) efficacy: Amount,
+    pub(crate) dose_cost: Amount,
+    pub(crate) dose_price: Amount,
+}
+
+/// The plan in numbers; every list is by cell.
+#[derive(Debug, Clone)]
+pub(crate) struct Campaign {
+    pub(crate) from: Compartment,
+    pub(crate) to: Compartment,
+    pub(crate) start: f64,
+    /// Infinite where doses go on until the stock is gone.
+    pub(crate) end: f64,
+    pub(crate) stock: Vec<f64>,
+    /// Doses per time unit; absent for a pulse at `start`.
+    pub(crate) rates: Option<Vec<f64>>,
+    pub(crate) efficacy: Vec<f64>,
+}
+
+impl Vaccination {
+    /// With `in_whole_doses`, stocks are rounded by largest remainder.
+    pub(super) fn campaign(&self, population: &[f64], efficacy: &[f64], in_whole_doses: bool) -> Campaign {
+        let everyone: f64 = population.iter().sum();
+        let mut stock: Vec<f64> = match &self.shares {
+            Some(shares) => shares.iter().map(|share| share * self.doses).collect(),
+            None if everyone > 0.0 => population.iter().map(|people| people / everyone * self.doses).collect(),
+            None => vec![self.doses / population.len() as f64; population.len()],
+        };
+        if in_whole_doses {
+            round_by_largest_remainder(&mut stock);
+        }
+        let even = |end: f64| stock.iter().map(|doses| doses / (end - self.start)).collect();
+        Campaign {
+            from: self.from,
+            to: self.to,
+            start: self.start,
+            end: self.end.unwrap_or(f64::INFINITY),
+            rates: self.rates.clone().or_else(|| self.end.map(even)),
+            stock,
+            efficacy: efficacy.to_vec(),
+        }
+    }
+}
+
+fn round_by_largest_remainder(stock: &mut [f64]) {
+    let total = stock.iter().sum::<f64>().round();
+    let mut order: Vec<usize> = (0..stock.len()).collect();
+    order.sort_by(|&a, &b| stock[b].fract().total_cmp(&stock[a].fract()));
+    stock.iter_mut().for_each(|doses| *doses = doses.floor());
+    let left_over = total - stock.iter().sum::<f64>();
+    order.iter().take(left_over as usize).for_each(|&cell| stock[cell] += 1.0);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whole_doses_keep_the_total() {
+        let mut stock = [3.3, 2.999_999_999, 0.0, 3.700_000_001];
+        round_by_largest_remainder(&mut stock);
+        assert_eq!(stock, [3.0, 3.0, 0.0, 4.0]);
+    }
+}

@@ -1,0 +1,17 @@
+//! Small numerical tools that know nothing of epidemics.
+
+mod by_name;
+mod search;
+mod simd;
+mod statistics;
+
+pub use by_name::ByName;
+pub(crate) use search::{maximise, root};
+pub(crate) use simd::{InstructionSet, vectorized};
+pub(crate) use statistics::{Estimate, mean, quantile_of_sorted};
+
+/// `value` to `digits` significant digits, for a message.
+pub(crate) fn rounded(value: f64, digits: usize) -> String {
+    let value: f64 = format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value);
+    if value != 0.0 && !(1e-6..1e15).contains(&value.abs()) { format!("{value:e}") } else { value.to_string() }
+}

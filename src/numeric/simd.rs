@@ -1,0 +1,54 @@
+//! Chooses the instruction set at run time, so that one binary is fast on every machine.
+//!
+//! Kernels are plain loops over arrays, compiled once for each set. None may use a fused multiply-add that another
+//! set lacks: every set then gives the same bits.
+
+use std::sync::LazyLock;
+
+use fearless_simd::Level;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum InstructionSet {
+    /// What every machine of the architecture has: SSE2 on x86-64, NEON on AArch64.
+    Portable,
+    Avx2,
+    Avx512,
+}
+
+static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
+
+impl InstructionSet {
+    /// The widest set to use: `EPICOVER_SIMD=avx2` or `portable` sets a ceiling.
+    pub(crate) fn ceiling() -> Self {
+        static CEILING: LazyLock<InstructionSet> = LazyLock::new(|| match std::env::var("EPICOVER_SIMD").as_deref() {
+            Ok("portable") => InstructionSet::Portable,
+            Ok("avx2") => InstructionSet::Avx2,
+            _ => InstructionSet::Avx512,
+        });
+        *CEILING
+    }
+
+    /// Runs `kernel` compiled for this set, or for the widest below it that the machine has.
+    ///
+    /// The closure, and all that it calls in its hot loop, must be `#[inline(always)]`.
+    #[inline(always)]
+    pub(crate) fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
+        #[cfg(target_arch = "x86_64")]
+        {
+            use fearless_simd::Simd;
+            if let Some(simd) = LEVEL.as_avx512().filter(|_| self >= Self::Avx512) {
+                return simd.vectorize(kernel);
+            }
+            if let Some(simd) = LEVEL.as_avx2().filter(|_| self >= Self::Avx2) {
+                return simd.vectorize(kernel);
+            }
+        }
+        kernel()
+    }
+}
+
+/// [`InstructionSet::run`] on the widest set allowed.
+#[inline(always)]
+pub(crate) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
+    InstructionSet::ceiling().run(kernel)
+}

@@ -1,0 +1,60 @@
+//! Answers as text, JSON, CSV, charts, a page and a workbook.
+
+pub(crate) mod chart;
+pub(crate) mod html;
+mod notation;
+mod sheet;
+pub(crate) mod text;
+mod workbook;
+
+pub use html::html_report;
+use serde::Serialize;
+pub(crate) use sheet::{Cell, Sheet};
+use text::Page;
+pub use workbook::workbook_report;
+
+use crate::scenario::Scenario;
+use crate::study::Answer;
+
+/// The figures of some question, which an [`Answer`] can show. Only this crate implements it.
+pub trait Render: Serialize + chart::Charted {
+    /// Writes the short report for a person.
+    #[doc(hidden)]
+    fn write(&self, page: &mut Page);
+
+    /// The main table.
+    #[doc(hidden)]
+    fn sheet(&self, scenario: &Scenario) -> Sheet;
+
+    /// The figures as a further kind of file, by its extension.
+    #[doc(hidden)]
+    fn export(&self, _scenario: &Scenario, _extension: &str) -> Option<String> {
+        None
+    }
+}
+
+impl<T: Render> Answer<T> {
+    /// A short report for a person.
+    pub fn to_text(&self) -> String {
+        let mut page = Page::new(&self.scenario);
+        page.introduce(self);
+        self.figures.write(&mut page);
+        page.finish()
+    }
+
+    /// All the figures as JSON.
+    pub fn to_json(&self) -> String {
+        // Results hold only numbers, text and maps with text for keys, which always serialise.
+        serde_json::to_string(self).unwrap_or_default()
+    }
+
+    /// The main table as CSV.
+    pub fn to_csv(&self) -> String {
+        self.figures.sheet(&self.scenario).into_csv()
+    }
+
+    /// The main chart as an SVG file, where the question has one.
+    pub fn to_svg(&self) -> Option<String> {
+        self.figures.svg(&self.scenario)
+    }
+}

@@ -1,0 +1,101 @@
+//! `[[migration]]`: moves between centres, typed in or from a table.
+
+use std::sync::Arc;
+
+use super::Reader;
+use super::centres::CentreIndex;
+use super::item::{Item, Section};
+use super::model::compartments;
+use crate::error::{Error, Result};
+use crate::formula::Formula;
+use crate::model::{Migration, Moves};
+use crate::table::read_links;
+
+pub(super) const KEYS: &[&str] = &["who", "from", "to", "rate", "file", "sheet", "scale", "people"];
+
+pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
+    let cells = reader.model.cells.clone();
+    let index = CentreIndex::new(&cells);
+    for entry in root.get("migration").iter().flat_map(Item::one_or_more) {
+        let section = entry.section(KEYS)?;
+        if cells.centre_names.is_empty() {
+            return Err(entry.error("migration needs centres to move between").help("add [centres.NAME] sections"));
+        }
+        let file = section.get("file");
+        let (strangers, rate_key, help) = match file {
+            Some(_) => {
+                (["from", "to", "rate"], "scale", "a table gives the places and rates, and `scale` multiplies them")
+            }
+            None => (["scale", "people", "sheet"], "rate", "it goes only with `file`"),
+        };
+        if let Some(item) = strangers.iter().find_map(|key| section.get(key)) {
+            return Err(item.error(format!("`{}` has no meaning here", item.key)).help(help));
+        }
+        let (moves, rate) = match file {
+            Some(file) => {
+                (from_table(&file, &section, reader, &index)?, section.optional("scale", |item| reader.value(item))?)
+            }
+            None => (
+                typed(&section, &index, cells.centres())?,
+                Some(reader.value(&section.require("rate", "rate = 0.01, or a `file`")?)?),
+            ),
+        };
+        let migration = Migration {
+            key: section.key_of(rate_key),
+            who: who_moves(&section, reader)?,
+            rate: rate.unwrap_or(crate::model::Value::Number(1.0)),
+            moves: Arc::new(moves),
+            counts_heads: section.optional("people", Item::flag)?.unwrap_or(false),
+        };
+        let is_people = |name: &&str| reader.model.compartments.contains_key(*name);
+        if let Some(name) = migration.rate.formulas().into_iter().flat_map(Formula::names).find(is_people) {
+            let error =
+                Error::input(format!("a migration rate is per person, so it cannot name the compartment `{name}`"));
+            return Err(error
+                .help("give a number or a formula of parameters, and say who moves with `who`")
+                .at(&migration.key));
+        }
+        reader.model.migration.push(migration);
+    }
+    Ok(())
+}
+
+fn who_moves(section: &Section, reader: &Reader) -> Result<Vec<crate::model::Compartment>> {
+    let model = &reader.model;
+    let Some(item) = section.get("who") else { return Ok(model.those(|roles| !roles.dead)) };
+    let who = compartments(model, &item)?;
+    match who.iter().find(|&&each| model.roles(each).dead) {
+        Some(&dead) => Err(item
+            .error(format!("`{}` are dead, and never migrate", model.compartment_name(dead)))
+            .help("leave them out")),
+        None => Ok(who),
+    }
+}
+
+fn typed(section: &Section, index: &CentreIndex, centres: usize) -> Result<Moves> {
+    let places = |key: &str| {
+        section.optional(key, |item| super::model::distinct(item, |entry| Ok(index.find(&entry.label()?)? as u32)))
+    };
+    let (from, to) = match (places("from")?, places("to")?) {
+        (None, None) => return Ok(Moves { everywhere: 1.0, links: Vec::new() }),
+        ends => ends,
+    };
+    let [from, to] = [from, to].map(|end| end.unwrap_or_else(|| (0..centres as u32).collect()));
+    Ok(Moves {
+        everywhere: 0.0,
+        links: from.iter().flat_map(|&from| to.iter().map(move |&to| (from, to, 1.0))).collect(),
+    })
+}
+
+fn from_table(item: &Item, section: &Section, reader: &Reader, index: &CentreIndex) -> Result<Moves> {
+    let (file, sheet) = (item.label()?, section.optional("sheet", Item::label)?);
+    let mut table = read_links(reader.files, &file, sheet.as_deref()).map_err(|error| error.at(&item.key))?;
+    let find = |(name, &line): (&String, &usize)| {
+        index.find(name).map_err(|error| error.in_file(&file, Some(line)).at(&item.key))
+    };
+    let centres: Vec<usize> = table.names.iter().zip(&table.first_lines).map(find).collect::<Result<_>>()?;
+    for (from, to, _) in &mut table.links {
+        (*from, *to) = (centres[*from as usize] as u32, centres[*to as usize] as u32);
+    }
+    Ok(Moves { everywhere: 0.0, links: table.links })
+}

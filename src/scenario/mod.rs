@@ -1,0 +1,187 @@
+//! From a TOML file to checked, typed inputs for every question. Each section has a file of its own.
+
+mod ages;
+mod allocation;
+mod builder;
+mod calendar;
+mod centres;
+mod document;
+mod economics;
+mod examples;
+mod fit;
+mod item;
+mod migration;
+mod model;
+mod parameters;
+mod policy;
+mod run;
+mod series;
+mod usage;
+mod vaccination;
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+pub use builder::ScenarioBuilder;
+pub(crate) use calendar::Calendar;
+pub use examples::{EXAMPLES, Example};
+use item::Section;
+
+use crate::allocation::AllocationPlan;
+use crate::economics::Economics;
+use crate::engine::{Control, Run};
+use crate::error::{Error, Result};
+use crate::fit::{FitPlan, Fitted};
+use crate::insurance::Policy;
+use crate::model::Model;
+use crate::table::Files;
+
+/// The newest format of scenario file that this version reads.
+const FORMAT: f64 = 1.0;
+
+#[rustfmt::skip]
+const KEYS: &[&str] = &[
+    "format", "title", "time_unit", "start_date", "currency", "model", "parameters", "uncertain", "initial", "centres",
+    "ages", "migration", "vaccination", "run", "policy", "allocation", "economics", "observations", "fit",
+];
+
+/// A scenario that has been read and checked, ready for any question. Clones are cheap.
+///
+/// ```
+/// let scenario = epicover::Scenario::from_toml(
+///     r#"
+///     model = { use = "sir" }
+///     parameters = { beta = 0.3, gamma = 0.1 }
+///     initial = { population = 1000, I = 1 }
+///     run = { until = 200 }
+///     "#,
+/// )?;
+/// let faster = scenario.with("parameters.beta", "0.5")?;
+/// assert!(epicover::simulate(&faster)?.summary.infections > epicover::simulate(&scenario)?.summary.infections);
+/// # Ok::<(), epicover::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Scenario {
+    pub(crate) inputs: Arc<Inputs>,
+    pub(crate) control: Control,
+}
+
+#[derive(Debug)]
+pub(crate) struct Inputs {
+    pub(crate) source: ScenarioBuilder,
+    pub(crate) title: Option<String>,
+    pub(crate) currency: Option<String>,
+    pub(crate) calendar: Calendar,
+    pub(crate) model: Arc<Model>,
+    pub(crate) run: Run,
+    pub(crate) policy: Option<Policy>,
+    pub(crate) allocation: Option<AllocationPlan>,
+    pub(crate) economics: Option<Economics>,
+    pub(crate) fit: Option<FitPlan>,
+    /// What the user should hear about how the scenario was read.
+    pub(crate) warnings: Vec<String>,
+    /// The fit with its warnings, kept so that several questions share it.
+    pub(crate) fitted: OnceLock<(Fitted, Vec<String>)>,
+}
+
+impl Scenario {
+    /// Reads a scenario file. File names in it are relative to its folder.
+    pub fn from_path(path: impl AsRef<Path>) -> Result<Self> {
+        ScenarioBuilder::from_path(path)?.build()
+    }
+
+    /// Reads a scenario from text. File names in it are relative to the working folder.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        ScenarioBuilder::from_toml(text)?.build()
+    }
+
+    /// A copy with one key changed, as by [`ScenarioBuilder::set`].
+    pub fn with(&self, path: &str, value: &str) -> Result<Self> {
+        Ok(self.edit().set(path, value)?.build()?.with_control(self.control.clone()))
+    }
+
+    /// A builder that starts from this scenario, for changes that are valid only together.
+    pub fn edit(&self) -> ScenarioBuilder {
+        self.inputs.source.clone()
+    }
+
+    /// The same scenario, whose questions report to `control` and stop when it is cancelled.
+    #[must_use]
+    pub fn with_control(self, control: Control) -> Self {
+        Self { control, ..self }
+    }
+
+    /// The scenario's `title`.
+    pub fn title(&self) -> Option<&str> {
+        self.inputs.title.as_deref()
+    }
+
+    /// The scenario as TOML, with its changes.
+    pub fn to_toml(&self) -> String {
+        self.inputs.source.document.to_toml()
+    }
+
+    /// Adds the file and line to an error that knows only its key.
+    pub(crate) fn locate(&self, error: Error) -> Error {
+        self.inputs.source.document.locate(error)
+    }
+}
+
+/// What the readers of the sections share.
+struct Reader<'a> {
+    files: &'a Files,
+    calendar: Calendar,
+    model: Model,
+    warnings: Vec<String>,
+}
+
+fn read(source: &ScenarioBuilder) -> Result<Inputs> {
+    let root = Section::root(&source.document.table);
+    if let Some(item) = root.get("format").filter(|item| !matches!(item.number(), Ok(FORMAT))) {
+        let message = format!("the scenario is in format {}, and this version reads format {FORMAT}", item.number()?);
+        return Err(item.error(message).help("a higher format needs a newer epicover"));
+    }
+    root.allow(KEYS)?;
+    let label = |key: &str| root.optional(key, |item| item.text().map(str::to_owned));
+    let calendar = Calendar::read(&root)?;
+    let mut reader = Reader { files: &source.files, calendar, model: Model::new(), warnings: Vec::new() };
+    let defaults = model::read(&root, &mut reader)?;
+    ages::read(&root, &mut reader)?;
+    let centres = centres::Centres::read_names(&root, &mut reader)?;
+    parameters::read(&root, &mut reader, &defaults)?;
+    centres.read_typed_values(&mut reader)?;
+    migration::read(&root, &mut reader)?;
+    vaccination::read(&root, &mut reader)?;
+    let run = run::read(&root, &mut reader)?;
+    let policy = root.optional("policy", |item| policy::read(item, &mut reader, &run))?;
+    let economics = root.optional("economics", |item| economics::read(item, &mut reader))?;
+    let allocation = root.optional("allocation", |item| allocation::read(item, &reader, policy.is_some()))?;
+    let fit = fit::read(&root, &mut reader)?;
+    centres.read_table_values(&mut reader)?;
+    usage::check(&reader.model)?;
+    vaccination::read_shares(&root, &mut reader)?;
+    ages::warn_unless_reciprocal(&mut reader);
+    Ok(Inputs {
+        source: source.clone(),
+        title: label("title")?,
+        currency: label("currency")?,
+        calendar,
+        model: Arc::new(reader.model),
+        run,
+        policy,
+        allocation,
+        economics,
+        fit,
+        warnings: reader.warnings,
+        fitted: OnceLock::new(),
+    })
+}
+
+impl Reader<'_> {
+    /// The living in each cell at time 0.
+    fn population(&self) -> Result<Vec<f64>> {
+        let model = Model { migration: Vec::new(), ..self.model.clone() };
+        let system = crate::model::System::compile(Arc::new(model), Vec::new())?;
+        Ok(crate::model::Instance::new(&system, Vec::new(), None, false)?.population())
+    }
+}

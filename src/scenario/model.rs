@@ -1,0 +1,144 @@
+//! `[model]`: a built-in, a model written out, or a built-in with additions.
+
+use std::sync::Arc;
+
+use super::Reader;
+use super::item::{Item, Section};
+use crate::error::{Error, Result};
+use crate::formula::{Formula, is_name};
+use crate::model::{BUILT_INS, Compartment, FlowRule, Model, Roles, Setting};
+
+pub(super) const KEYS: &[&str] = &["use", "compartments", "infected", "sick", "dead", "transmission", "flows"];
+
+/// The key of whatever a built-in supplies.
+pub(super) const BUILT_IN: &str = "model.use";
+
+const MOST_COMPARTMENTS: usize = 10_000;
+
+/// Gives the built-in's default parameters.
+pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Vec<(String, Setting)>> {
+    let model = &mut reader.model;
+    let section = root.require("model", "a [model] section with, say, use = \"sir\"")?.section(KEYS)?;
+    let file = section.optional("use", |item| item.choice("built-in model", &BUILT_INS))?.unwrap_or("[model]");
+    let file: toml::Table =
+        file.parse().map_err(|error| Error::computation(format!("a built-in is broken: {error}")))?;
+    let file = Section::root(&file);
+    let built_in = file.require("model", "")?.table()?;
+    model.built_in = section.optional("use", Item::label)?;
+    if model.built_in.is_none() {
+        section
+            .require("compartments", "use = \"sir\", or your own compartments = [\"S\", \"I\"] and [model.flows]")?;
+    }
+    add_compartments(model, &built_in)?;
+    let mut own = model.those(|roles| !roles.dead);
+    add_compartments(model, &section)?;
+    if adds_the_vaccinated(root) && !model.compartments.contains_key("W") {
+        own.push(Compartment(model.compartments.insert_full("W".into(), Roles::default()).0));
+    }
+    for (name, item) in built_in.entries_of("flows")? {
+        model.flows.insert(name.to_owned(), flow(model, item.text()?, BUILT_IN)?);
+    }
+    for (name, item) in file.entries_of("each_living")? {
+        for each in own.iter().map(|&each| model.compartment_name(each).to_owned()).collect::<Vec<_>>() {
+            let text = item.text()?.replace('X', &each);
+            if !text.starts_with(&format!("{each} -> {each}:")) {
+                model.flows.insert(format!("{name}_{each}"), flow(model, &text, BUILT_IN)?);
+            }
+        }
+    }
+    for (name, item) in section.entries_of("flows")? {
+        model.flows.insert(name.to_owned(), flow(model, item.text()?, &item.key)?);
+    }
+    let kinds = [("frequency", false), ("density", true)];
+    model.is_density_dependent =
+        section.optional("transmission", |item| item.choice("transmission", &kinds))?.unwrap_or(false);
+    let default = |(name, item): (&str, Item)| {
+        let value = Item { key: BUILT_IN.into(), ..item }.formula()?;
+        Ok((name.to_owned(), Setting::new(BUILT_IN, vec![value])))
+    };
+    file.entries_of("defaults")?.into_iter().map(default).collect()
+}
+
+fn adds_the_vaccinated(root: &Section) -> bool {
+    root.get("vaccination").is_some_and(|item| item.value.get("to").is_none_or(|to| to.as_str() == Some("W")))
+}
+
+/// Refuses a name that formulas could not use, or that means something already.
+pub(super) fn check_name(name: &str, what: &str, item: &Item) -> Result<()> {
+    let help = match name {
+        "t" => "`t` is the time: choose another name",
+        "N" => "`N` is the living in a cell, and comes from [initial]: choose another name",
+        "pi" => "`pi` is 3.14159...: choose another name",
+        "population" => "`population` belongs in [initial]; choose another name for anything else",
+        _ if !is_name(name) => "use letters, digits and _, with a letter first",
+        _ => return Ok(()),
+    };
+    Err(item.error(format!("`{name}` cannot name a {what}")).help(help))
+}
+
+fn add_compartments(model: &mut Model, section: &Section) -> Result<()> {
+    let inherited = model.compartments.len();
+    let had_sick = model.compartments.values().any(|roles| roles.sick);
+    for item in section.get("compartments").iter().flat_map(Item::one_or_more) {
+        let name = item.text()?;
+        check_name(name, "compartment", &item)?;
+        if model.compartments.get_index_of(name).is_some_and(|index| index >= inherited) {
+            return Err(item.error(format!("the compartment `{name}` is named twice")).help("remove one"));
+        }
+        model.compartments.entry(name.to_owned()).or_default();
+    }
+    if let Some(item) =
+        section.get("compartments").filter(|_| !(1..=MOST_COMPARTMENTS).contains(&model.compartments.len()))
+    {
+        return Err(item.expected("from 1 to 10,000 compartments; use [centres] and [ages] for copies of them"));
+    }
+    let those =
+        |key: &str| Ok::<_, Error>(section.optional(key, |item| compartments(model, item))?.unwrap_or_default());
+    let (infected, dead) = (those("infected")?, those("dead")?);
+    let sick = if had_sick || section.get("sick").is_some() { those("sick")? } else { infected.clone() };
+    infected.iter().for_each(|each| model.compartments[each.0].infected = true);
+    sick.iter().for_each(|each| model.compartments[each.0].sick = true);
+    dead.iter().for_each(|each| model.compartments[each.0].dead = true);
+    Ok(())
+}
+
+pub(super) fn compartment(model: &Model, item: &Item) -> Result<Compartment> {
+    model.compartment(item.text()?).map_err(|error| error.at(&item.key))
+}
+
+/// A name or a list of names, none twice.
+pub(super) fn compartments(model: &Model, item: &Item) -> Result<Vec<Compartment>> {
+    distinct(item, |entry| compartment(model, entry))
+}
+
+pub(super) fn distinct<T: Ord + Copy>(item: &Item, read: impl Fn(&Item) -> Result<T>) -> Result<Vec<T>> {
+    let mut seen = std::collections::BTreeSet::new();
+    let once = |entry: Item| match read(&entry)? {
+        found if seen.insert(found) => Ok(found),
+        _ => Err(entry.error(format!("{} is named twice", entry.value)).help("remove one")),
+    };
+    item.one_or_more().into_iter().map(once).collect()
+}
+
+/// Reads "from -> to: rate".
+fn flow(model: &Model, text: &str, key: &str) -> Result<FlowRule> {
+    let fault = |cause: &str| {
+        Error::input(cause)
+            .help("write \"from -> to: rate\", as in \"I -> R: gamma * I\"; one side may be empty")
+            .at(key)
+    };
+    let (ends, rate) = text.split_once(':').ok_or_else(|| fault("this flow has no `:` before its rate"))?;
+    let (from, to) =
+        ends.split_once("->").or_else(|| ends.split_once('\u{2192}')).ok_or_else(|| fault("this flow has no `->`"))?;
+    let end = |name: &str| {
+        Some(name.trim())
+            .filter(|name| !name.is_empty())
+            .map(|name| model.compartment(name).map_err(|error| error.at(key)))
+            .transpose()
+    };
+    let (from, to) = (end(from)?, end(to)?);
+    if from == to {
+        return Err(fault("this flow moves nobody, as its two sides are the same"));
+    }
+    Ok(FlowRule { from, to, rate: Arc::new(Formula::parse(rate, key)?) })
+}

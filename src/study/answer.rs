@@ -1,0 +1,39 @@
+//! A question's figures, with how they were reached.
+
+use serde::Serialize;
+
+use crate::fit::results::Fit;
+use crate::scenario::Scenario;
+
+/// The figures `T` of one question, which it dereferences to, and how they were reached.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Answer<T> {
+    /// The figures. In JSON their keys stand at the top.
+    #[serde(flatten)]
+    pub figures: T,
+    /// The fit that came first, where the scenario has `[fit]`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fit: Option<Fit>,
+    /// The `run.method` that gave the figures, where they hang on it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub method: Option<&'static str>,
+    /// How many runs were sampled.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub runs: Option<usize>,
+    /// The seed of those runs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seed: Option<u64>,
+    /// What the reader of the figures should know.
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub(crate) scenario: Scenario,
+}
+
+impl<T> std::ops::Deref for Answer<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.figures
+    }
+}

@@ -1,0 +1,20 @@
+//! Tests of the library and the command, as users call them: one module for each question.
+
+mod allocate;
+mod analyse;
+mod centres;
+mod chance;
+mod command_line;
+mod data;
+mod docs;
+mod errors;
+mod evaluate;
+mod fit;
+mod gillespie;
+mod models;
+mod ode;
+mod price;
+mod report;
+mod serve;
+mod support;
+mod sweep;
