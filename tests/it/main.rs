@@ -18,3 +18,4 @@ mod report;
 mod serve;
 mod support;
 mod sweep;
+mod workbook;
