@@ -1,12 +1,29 @@
-//! The sampling engine; not built yet.
+//! Figures as means over many runs: of a random method, or of the ODE with uncertain parameters.
+//!
+//! An [`Ensemble`] cuts the runs into blocks and merges what they give. A run of a random method is a [`Walk`], which
+//! records itself as a stepper moves it: `lanes` takes many at once through the exact chain, [`Exact`] takes one
+//! through that of any system, and `leaping` has the approximate steppers.
 
-use super::{Accounts, Experiment, Ledger, Paths};
-use crate::error::{Error, Result};
+mod bookkeeper;
+mod chronicle;
+mod ensemble;
+mod exact;
+mod lanes;
+mod leaping;
+mod moments;
+mod pace;
+mod ranks;
+mod sheet;
+mod solved;
+mod sum_tree;
+#[cfg(test)]
+mod tests;
+mod thinning;
+mod transitions;
+mod walk;
 
-pub(super) fn paths(_: &Experiment, _: &[f64]) -> Result<Paths> {
-    Err(Error::computation("this method is not built yet"))
-}
-
-pub(super) fn accounts(_: &Experiment, _: &Ledger) -> Result<Accounts> {
-    Err(Error::computation("this method is not built yet"))
-}
+pub(super) use bookkeeper::accounts;
+pub(super) use chronicle::paths;
+use ensemble::{Ensemble, Request, Setup, Stream};
+use exact::Exact;
+use walk::Walk;

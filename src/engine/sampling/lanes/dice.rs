@@ -1,0 +1,100 @@
+//! The random numbers of each lane: for every event, a waiting time and a share of the total rate.
+//!
+//! Each lane has a xoshiro256+ generator, seeded from its run's stream. One word serves an event: its upper 52 bits
+//! are the share, and its lower half makes the wait. So the two have bits in common only past the share's 32nd.
+//! The wait is worked out in single precision, which leaves its mean within 1e-7 of 1 and halves the cost.
+
+use std::f32::consts::{FRAC_1_SQRT_2, LN_2};
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f64x8, i32x8, u32x8, u64x8};
+use rand::Rng;
+
+use super::row::Row;
+
+#[repr(align(64))]
+pub(super) struct Dice<const N: usize> {
+    states: [[[u64; 8]; 4]; N],
+    /// Uniform in [0, 1).
+    pub(super) share: Row<N>,
+    /// Exponential with mean 1, and never 0.
+    pub(super) wait: Row<N>,
+}
+
+impl<const N: usize> Dice<N> {
+    pub(super) fn new() -> Self {
+        Self { states: [[[0; 8]; 4]; N], share: Row::ZERO, wait: Row::ZERO }
+    }
+
+    pub(super) fn seed(&mut self, lane: usize, stream: &mut impl Rng) {
+        self.states[lane / 8].iter_mut().for_each(|words| words[lane % 8] = stream.next_u64());
+    }
+
+    #[inline(always)]
+    pub(super) fn roll<S: Simd>(&mut self, simd: S) {
+        for (k, state) in self.states.iter_mut().enumerate() {
+            let (a, b) = (u64x8::load_array_ref(simd, &state[0]), u64x8::load_array_ref(simd, &state[1]));
+            let (c, d) = (u64x8::load_array_ref(simd, &state[2]), u64x8::load_array_ref(simd, &state[3]));
+            let word = a + d;
+            let (c, d) = (c ^ a, d ^ b);
+            (a ^ d).store_array(&mut state[0]);
+            (b ^ c).store_array(&mut state[1]);
+            (c ^ (b << 17)).store_array(&mut state[2]);
+            ((d << 45) | (d >> 19)).store_array(&mut state[3]);
+            self.share.set(k, ((word >> 12) | 1.0_f64.to_bits()).bitcast::<f64x8<S>>() - 1.0);
+            let (first, second) = word.split();
+            let (first, second) = exponential(first.narrow(second)).widen();
+            self.wait.set(k, first.combine(second));
+        }
+    }
+}
+
+/// -ln u, for the u in (0, 1) that `bits` stand for. With u = 2^e m, m near 1, and s = (m - 1) / (m + 1),
+/// ln u = e ln 2 + 2 (s + s^3/3 + s^5/5 + ...).
+#[inline(always)]
+fn exponential<S: Simd>(bits: u32x8<S>) -> f32x8<S> {
+    const LOWEST: i32 = FRAC_1_SQRT_2.to_bits().cast_signed();
+    let scaled: f32x8<S> = ((bits >> 1) | 1).bitcast::<i32x8<S>>().to_float();
+    let offset = scaled.bitcast::<i32x8<S>>() - (LOWEST + (31 << 23));
+    let exponent: f32x8<S> = (offset >> 23).to_float();
+    let mantissa = ((offset & ((1 << 23) - 1)) + LOWEST).bitcast::<f32x8<S>>();
+    let s = (mantissa - 1.0) / (mantissa + 1.0);
+    let z = s * s;
+    (exponent * -LN_2 + 1e-20) - s * ((z * (2.0 / 3.0) + 2.0) + z * z * (z * (2.0 / 7.0) + 2.0 / 5.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::{Level, dispatch};
+    use rand::SeedableRng;
+    use rand_xoshiro::{SplitMix64, Xoshiro256Plus};
+
+    use super::*;
+
+    #[test]
+    fn a_lane_draws_as_the_library_does() {
+        let mut dice = Dice::<2>::new();
+        dice.seed(11, &mut SplitMix64::seed_from_u64(5));
+        let mut library = Xoshiro256Plus::from_rng(&mut SplitMix64::seed_from_u64(5));
+        for _ in 0..20_000 {
+            dispatch!(Level::new(), simd => dice.roll(simd));
+            let word = library.next_u64();
+            assert_eq!(dice.share[11], (word >> 12) as f64 * f64::EPSILON);
+            let wait = -(f64::from(word as u32 >> 1 | 1) / 2_f64.powi(31)).ln();
+            assert!((dice.wait[11] - wait).abs() < 1.5e-7 * (1.0 + wait), "{} for {wait}", dice.wait[11]);
+        }
+    }
+
+    #[test]
+    fn waits_are_positive_and_have_the_mean_one() {
+        let waits =
+            |bits: [u32; 8]| dispatch!(Level::new(), simd => exponential(u32x8::load_array(simd, bits)).to_array());
+        let ends = waits([0, 1, 2, 3, u32::MAX - 200, u32::MAX - 2, u32::MAX - 1, u32::MAX]);
+        assert!(ends.iter().all(|&wait| wait > 0.0) && (ends[0] - 31.0 * LN_2).abs() < 1e-5, "{ends:?}");
+        // The midpoints of n equal parts give 1 - ln 2 / 2n.
+        let midpoints =
+            (0..1 << 17).flat_map(|k: u32| waits(std::array::from_fn(|lane| ((8 * k + lane as u32) << 12) + 2048)));
+        let mean = midpoints.map(f64::from).sum::<f64>() / f64::from(1 << 20);
+        assert!((mean + f64::from(LN_2) / f64::from(1 << 21) - 1.0).abs() < 1e-7, "{mean}");
+    }
+}

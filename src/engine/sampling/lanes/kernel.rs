@@ -1,0 +1,227 @@
+//! One turn of all lanes: an event in each, with no branch on what happens.
+//!
+//! Only sums, products and quotients are used, never fused, so every instruction set gives the same bits.
+
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
+use rand::RngExt;
+
+use super::layout::{Event, Gain};
+use super::row::{Row, evaluate, only, spoil, sum};
+use super::{Lanes, each_lane};
+use crate::engine::Watch;
+use crate::engine::sampling::bookkeeper::average_discount;
+use crate::error::Result;
+
+impl<const N: usize> Lanes<'_, N> {
+    /// Takes `most` turns, or as many as it takes for all lanes to fall idle.
+    #[inline(always)]
+    pub(super) fn take_turns<S: Simd>(&mut self, simd: S, most: u64) -> Result<()> {
+        for _ in 0..most {
+            self.dice.roll(simd);
+            let totals = match &mut self.centres {
+                Some(centres) => centres.total(simd),
+                None => self.add_up_rates::<S, true>(simd),
+            };
+            let troubled = self.draw(simd, totals) & self.busy;
+            if troubled != 0 {
+                self.attend(troubled)?;
+                if self.busy == 0 {
+                    break;
+                }
+            }
+            self.pass_time(simd);
+            if let Some(centres) = &mut self.centres {
+                centres.pick(simd, &mut self.target);
+                centres.fetch(simd, self.layout, &mut self.rows);
+                self.add_up_rates::<S, true>(simd);
+            }
+            self.fire(simd);
+            self.put_back(simd);
+            self.settle(simd);
+        }
+        Ok(())
+    }
+
+    /// The total rate of the centre in the rows, which is NaN where a rate is negative; and sets the running sums.
+    #[inline(always)]
+    fn add_up_rates<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
+        let rows = &mut self.rows[..];
+        evaluate(simd, &self.ensemble.experiment.system.program, rows);
+        let mut totals = [f64x8::splat(simd, 0.0); N];
+        for (&Event { rate, factor, source, stock, .. }, sums) in self.layout.events.iter().zip(&mut self.sums[1..]) {
+            macro_rules! add {
+                (|$k:ident, $rate:ident| $value:expr) => {
+                    for ($k, total) in totals.iter_mut().enumerate() {
+                        let $rate = rows[rate].get(simd, $k);
+                        *total += $value;
+                        if WITH_SUMS {
+                            sums.set($k, *total);
+                        }
+                    }
+                };
+            }
+            match (source, factor, stock) {
+                (None, None, _) => add!(|k, rate| rate),
+                (None, Some(factor), _) => add!(|k, rate| rate * rows[factor].get(simd, k)),
+                (Some(source), None, None) => add!(|k, rate| checked(rate, rows[source].get(simd, k))),
+                (Some(source), Some(factor), _) => {
+                    add!(|k, rate| checked(rate * rows[factor].get(simd, k), rows[source].get(simd, k)))
+                }
+                (Some(source), _, Some(stock)) => {
+                    add!(|k, rate| checked(rate, rows[source].get(simd, k) * rows[stock].get(simd, k)))
+                }
+            }
+        }
+        totals
+    }
+
+    /// Sets each lane's wait and target, and gives the lanes that cannot simply go on.
+    #[inline(always)]
+    fn draw<S: Simd>(&mut self, simd: S, totals: [f64x8<S>; N]) -> u64 {
+        for (k, total) in totals.into_iter().enumerate() {
+            self.wait.set(k, self.dice.wait.get(simd, k) / total);
+            self.target.set(k, self.dice.share.get(simd, k) * total);
+        }
+        let infected = sum(simd, &self.rows, if self.awaits_outbreak_end { &self.layout.infected } else { &[] });
+        let mut clear = 0;
+        for (k, infected) in infected.into_iter().enumerate() {
+            // A total rate that is not finite leaves a wait of 0 or NaN.
+            let wait = self.wait.get(simd, k);
+            let is_usual = wait.simd_gt(0.0) & wait.simd_lt(self.longest_wait);
+            let is_in_time = (self.time.get(simd, k) + wait).simd_lt(self.limit.get(simd, k));
+            clear |= (is_usual & is_in_time & infected.simd_gt(self.alarm.get(simd, k))).to_bitmask() << (8 * k);
+        }
+        if self.discount != 0.0 {
+            for k in 0..N {
+                let wait = self.wait.get(simd, k);
+                self.span.set(k, self.discount_factor.get(simd, k) * wait * average_discount(wait * self.discount));
+            }
+        }
+        !clear
+    }
+
+    #[inline(always)]
+    fn pass_time<S: Simd>(&mut self, simd: S) {
+        let (rows, span) = (&mut self.rows[..], if self.discount == 0.0 { &self.wait } else { &self.span });
+        for k in 0..N {
+            self.time.add(k, self.wait.get(simd, k));
+        }
+        if self.discount != 0.0 {
+            for k in 0..N {
+                self.discount_factor.add(k, span.get(simd, k) * -self.discount);
+                self.annuity.add(k, span.get(simd, k));
+            }
+        }
+        for &(people, sum) in &self.layout.person_time {
+            for k in 0..N {
+                let gain = rows[people].get(simd, k) * span.get(simd, k);
+                rows[sum].add(k, gain);
+            }
+        }
+        for &(people, Gain { sum, weight }) in &self.layout.time_gains {
+            for k in 0..N {
+                let gain = rows[weight].get(simd, k) * rows[people].get(simd, k) * span.get(simd, k);
+                rows[sum].add(k, gain);
+            }
+        }
+        if self.events_may_lower_the_watch {
+            self.settle(simd);
+        }
+    }
+
+    /// Makes the event that holds the target happen.
+    #[inline(always)]
+    fn fire<S: Simd>(&mut self, simd: S) {
+        let (rows, one) = (&mut self.rows[..], f64x8::splat(simd, 1.0));
+        for (event, sums) in self.layout.events.iter().zip(self.sums.windows(2)) {
+            let mut fired = [one; N];
+            for (k, fired) in fired.iter_mut().enumerate() {
+                let target = self.target.get(simd, k);
+                *fired = only(sums[0].get(simd, k).simd_le(target) & target.simd_lt(sums[1].get(simd, k)), one);
+            }
+            for &row in &event.loses_one {
+                let row = &mut rows[row];
+                for (k, &fired) in fired.iter().enumerate() {
+                    row.set(k, row.get(simd, k) - fired);
+                }
+            }
+            for &row in &event.gains_one {
+                for (k, &fired) in fired.iter().enumerate() {
+                    rows[row].add(k, fired);
+                }
+            }
+            for &Gain { sum, weight } in &event.gains {
+                for (k, &fired) in fired.iter().enumerate() {
+                    let gain = fired * rows[weight].get(simd, k) * self.discount_factor.get(simd, k);
+                    rows[sum].add(k, gain);
+                }
+            }
+        }
+    }
+
+    /// Returns each lane's centre to its place, and brings those who have left it to their destinations.
+    #[inline(always)]
+    fn put_back<S: Simd>(&mut self, simd: S) {
+        if self.centres.is_none() {
+            return;
+        }
+        let rates = Row::of(self.add_up_rates::<S, false>(simd));
+        let Some(centres) = &mut self.centres else { return };
+        centres.put_back(simd, self.layout, &mut self.rows, &rates);
+        let (ensemble, mut leaving, mut passed) = (self.ensemble, 0, 0);
+        for (route, sums) in self.sums[self.layout.departures.start..=self.layout.departures.end].iter().enumerate() {
+            let before = std::mem::take(&mut passed);
+            for k in 0..N {
+                passed |= sums.get(simd, k).simd_le(self.target.get(simd, k)).to_bitmask() << (8 * k);
+            }
+            let Some(route) = route.checked_sub(1) else { continue };
+            let (destinations, slot) =
+                (&*ensemble.transitions.destinations[route], ensemble.experiment.system.routes[route].slot);
+            leaving |= before & !passed;
+            for lane in each_lane(before & !passed) {
+                let Some(run) = &mut self.runs[lane] else { continue };
+                let destination = destinations.pick(centres.current.as_flattened()[lane], run.walk.random.random());
+                centres.arrive(lane, destination, slot, self.layout, &mut self.rows);
+            }
+        }
+        if leaving != 0 {
+            let rates = Row::of(self.add_up_rates::<S, false>(simd));
+            let Some(centres) = &mut self.centres else { return };
+            for lane in each_lane(leaving) {
+                centres.set_rate(lane, centres.current.as_flattened()[lane], rates[lane]);
+            }
+        }
+    }
+
+    /// Notes the peak of the sick, or the highest value of the watch.
+    #[inline(always)]
+    fn settle<S: Simd>(&mut self, simd: S) {
+        if self.ledger.is_none() {
+            for (k, sick) in sum(simd, &self.rows, &self.layout.sick).into_iter().enumerate() {
+                // Maxima, since a choice would become a masked store, which is very slow on some processors.
+                let (peak, peak_time) = (self.highest.get(simd, k), self.peak_time.get(simd, k));
+                self.highest.set(k, peak.max(sick));
+                self.peak_time.set(k, peak_time.max(only(sick.simd_gt(peak), self.time.get(simd, k))));
+            }
+        }
+        let Some(watch) = self.watch else { return };
+        let (over, under) =
+            (sum(simd, &self.rows, &self.layout.sides[0]), sum(simd, &self.rows, &self.layout.sides[1]));
+        for k in 0..N {
+            let value = match watch {
+                // Over nothing, the quotient is infinite with the right sign, or NaN, which does not count.
+                Watch::Ratio { allowance } => (over[k] - allowance) / only(under[k].simd_gt(0.0), under[k]),
+                Watch::Gap { factor } => over[k] - under[k] * factor,
+            };
+            let value = value.simd_eq(value).select(value, f64x8::splat(simd, f64::NEG_INFINITY));
+            self.highest.set(k, self.highest.get(simd, k).max(value));
+        }
+    }
+}
+
+/// `rate`, but 0 where there is no `supply`, and otherwise NaN where it is negative.
+#[inline(always)]
+fn checked<S: Simd>(rate: f64x8<S>, supply: f64x8<S>) -> f64x8<S> {
+    only(supply.simd_gt(0.0), spoil(rate.simd_lt(0.0), rate))
+}

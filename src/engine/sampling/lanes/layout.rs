@@ -1,0 +1,296 @@
+//! What each row of the lanes holds, and which rows each event changes.
+//!
+//! The program's registers come first. They hold one centre of each run: the only one, or the one whose turn it is.
+
+use std::ops::Range;
+
+use crate::engine::sampling::Request;
+use crate::engine::sampling::transitions::{Transition, Transitions};
+use crate::engine::{Count, Experiment, Ledger, Side, Weights};
+use crate::formula::{Binary, Dependence, Expr, Input, Node, Program, Stage, Unary};
+use crate::model::System;
+
+/// The most numbers that a lane holds. Beyond it, one run at a time stays in the cache and many do not.
+const MOST_NUMBERS: usize = 100_000;
+
+/// Something that each centre has.
+#[derive(Clone, Copy)]
+pub(super) enum Local {
+    Register(usize),
+    Slot(usize),
+    /// Of an age group.
+    Stock(usize),
+    /// Of a route.
+    Outflow(usize),
+    /// The rate of the doses that take, or of those that fail.
+    Doses {
+        age: usize,
+        take: bool,
+    },
+}
+
+/// A row that holds one of a tally's weights, which is the same in every centre.
+pub(super) struct Weight {
+    pub(super) row: usize,
+    pub(super) tally: usize,
+    pub(super) list: fn(&Weights) -> &[f64],
+    pub(super) index: usize,
+}
+
+/// Row `sum` gains row `weight` for each thing counted.
+#[derive(Clone, Copy)]
+pub(super) struct Gain {
+    pub(super) sum: usize,
+    pub(super) weight: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Event {
+    pub(super) rate: usize,
+    /// A factor on the rate.
+    pub(super) factor: Option<usize>,
+    /// It cannot happen while this is 0. Absent where its formula sees to that, and can never be negative.
+    pub(super) source: Option<usize>,
+    /// Nor while this is 0.
+    pub(super) stock: Option<usize>,
+    pub(super) loses_one: Vec<usize>,
+    pub(super) gains_one: Vec<usize>,
+    /// These are discounted.
+    pub(super) gains: Vec<Gain>,
+}
+
+#[derive(Default)]
+pub(in crate::engine::sampling) struct Layout {
+    pub(super) rows: usize,
+    /// Holds 1.
+    pub(super) one: usize,
+    /// The rows of the locals that differ between centres, in fours; a row of no use fills up the last.
+    pub(super) quads: Vec<[usize; 4]>,
+    /// First those that events change, then those that differ between centres, then the rest; each with its row.
+    pub(super) locals: Vec<(usize, Local)>,
+    pub(super) changing: usize,
+    /// The people of each slot, over all centres.
+    pub(super) people: Vec<usize>,
+    pub(super) infected: Vec<usize>,
+    pub(super) sick: Vec<usize>,
+    /// The tallies; or the person-time of each compartment, the total of each flow, and the doses.
+    pub(super) sums: Vec<usize>,
+    /// The tallies over and under.
+    pub(super) sides: [Vec<usize>; 2],
+    pub(super) weights: Vec<Weight>,
+    /// A row of people, and the sum of their time.
+    pub(super) person_time: Vec<(usize, usize)>,
+    /// A row of people, and what a tally gains from their time.
+    pub(super) time_gains: Vec<(usize, Gain)>,
+    pub(super) events: Vec<Event>,
+    /// Where the routes are among the events.
+    pub(super) departures: Range<usize>,
+}
+
+impl Layout {
+    /// None where lanes cannot do it: rates drift with time, amounts differ by centre, or the system is very large.
+    pub(in crate::engine::sampling) fn new(
+        experiment: &Experiment,
+        request: &Request,
+        transitions: &Transitions,
+    ) -> Option<Self> {
+        let system = &*experiment.system;
+        if system.drifts_with_time() || system.states() > MOST_NUMBERS {
+            return None;
+        }
+        let mut this = Self { rows: system.program.constants.len(), ..Self::default() };
+        this.one = this.row();
+        this.people = (0..system.slots).map(|slot| if system.centres == 1 { slot } else { this.row() }).collect();
+        for (&row, (_, roles)) in this.people.iter().zip(&transitions.slots) {
+            this.infected.extend(roles.infected.then_some(row));
+            this.sick.extend(roles.sick.then_some(row));
+        }
+        this.add_events(system, transitions);
+        match request {
+            Request::Paths(_) => this.add_paths(system),
+            Request::Accounts(ledger) => this.add_tallies(system, ledger)?,
+        }
+        Some(this)
+    }
+
+    fn row(&mut self) -> usize {
+        self.rows += 1;
+        self.rows - 1
+    }
+
+    /// The flows, the departures, and for each age group the doses that take and those that fail.
+    fn add_events(&mut self, system: &System, transitions: &Transitions) {
+        let mut changing: Vec<_> = (0..system.slots).map(|slot| (slot, Local::Slot(slot))).collect();
+        let mut differing: Vec<_> =
+            differing_registers(&system.program).map(|row| (row, Local::Register(row))).collect();
+        let mut alike = Vec::new();
+        let (people, signs) = (self.people.clone(), Signs::new(system));
+        let here_and_in_all = |slot: Option<usize>| match slot {
+            None => Vec::new(),
+            Some(slot) if system.centres == 1 => vec![slot],
+            Some(slot) => vec![slot, people[slot]],
+        };
+        for (index, &transition) in transitions.list.iter().enumerate() {
+            let is_safe = system.rates.get(index).is_some_and(|&rate| signs.is_safe(rate, transition.source()));
+            let source = (!is_safe).then(|| transition.source().unwrap_or(self.one));
+            match transition {
+                Transition::Flow { from, to } => {
+                    let (rate, loses_one, gains_one) =
+                        (system.program.outputs[index], here_and_in_all(from), here_and_in_all(to));
+                    self.events.push(Event { rate, source, loses_one, gains_one, ..Event::default() });
+                }
+                Transition::Departure { route, slot } => {
+                    let (rate, row, outflow) =
+                        (system.program.outputs[index], self.row(), &system.routes[route].network.outflow);
+                    let is_alike = outflow.iter().all(|&each| each == outflow[0]);
+                    if is_alike { &mut alike } else { &mut differing }.push((row, Local::Outflow(route)));
+                    self.events.push(Event {
+                        rate,
+                        factor: Some(row),
+                        source,
+                        loses_one: vec![slot],
+                        ..Event::default()
+                    });
+                }
+                Transition::Dose { age, from, to } => {
+                    let stock = self.row();
+                    changing.push((stock, Local::Stock(age)));
+                    for take in [true, false] {
+                        let rate = self.row();
+                        differing.push((rate, Local::Doses { age, take }));
+                        let [mut loses_one, gains_one]: [Vec<usize>; 2] =
+                            [from, to].map(|slot| here_and_in_all(take.then_some(slot)));
+                        loses_one.push(stock);
+                        self.events.push(Event {
+                            rate,
+                            source,
+                            stock: Some(stock),
+                            loses_one,
+                            gains_one,
+                            ..Event::default()
+                        });
+                    }
+                }
+            }
+        }
+        let (carried, spare) = ([&changing[..], &differing].concat(), self.row());
+        self.quads =
+            carried.chunks(4).map(|quad| std::array::from_fn(|k| quad.get(k).map_or(spare, |&(row, _)| row))).collect();
+        self.changing = changing.len();
+        self.departures = system.channels.len()..system.rates.len();
+        self.locals = [carried, alike].concat();
+    }
+
+    fn add_paths(&mut self, system: &System) {
+        let compartments = system.model.compartments.len();
+        self.sums = (0..=compartments + system.model.flows.len()).map(|_| self.row()).collect();
+        for (slot, &people) in self.people.iter().enumerate() {
+            self.person_time.push((people, self.sums[system.compartment_of(slot).0]));
+        }
+        for (event, channel) in self.events.iter_mut().zip(&system.channels) {
+            event.gains_one.push(self.sums[compartments + channel.flow.0]);
+        }
+        self.events[system.rates.len()..].iter_mut().for_each(|dose| dose.gains_one.extend(self.sums.last()));
+    }
+
+    fn add_tallies(&mut self, system: &System, ledger: &Ledger) -> Option<()> {
+        for (tally, each) in ledger.tallies.iter().enumerate() {
+            let sum = self.row();
+            self.sums.push(sum);
+            if each.side != Side::Aside {
+                self.sides[each.side as usize].push(sum);
+            }
+            let running = each
+                .entries
+                .iter()
+                .filter(|entry| matches!(entry.count, Count::TimeIn(_) | Count::Flow(_) | Count::Doses));
+            let mut amounts =
+                running.flat_map(|entry| &system.fixed[system.slots + entry.amount.0 * system.ages..][..system.ages]);
+            if amounts.any(|&amount| system.graph.dependence(amount).on(Dependence::COLUMN)) {
+                return None;
+            }
+            let counts = |count: Count| each.entries.iter().any(|entry| entry.count == count);
+            let gain = |this: &mut Self, list: fn(&Weights) -> &[f64], position: usize| {
+                let row = this.row();
+                this.weights.push(Weight { row, tally, list, index: position * system.centres });
+                Gain { sum, weight: row }
+            };
+            for slot in (0..system.slots).filter(|&slot| counts(Count::TimeIn(system.compartment_of(slot)))) {
+                let gain = gain(self, |weights| &weights.time_in, slot);
+                self.time_gains.push((self.people[slot], gain));
+            }
+            for (index, _) in
+                system.channels.iter().enumerate().filter(|(_, channel)| counts(Count::Flow(channel.flow)))
+            {
+                let gain = gain(self, |weights| &weights.flows, index);
+                self.events[index].gains.push(gain);
+            }
+            for index in (system.rates.len()..self.events.len()).filter(|_| counts(Count::Doses)) {
+                let gain = gain(self, |weights| &weights.doses, (index - system.rates.len()) / 2);
+                self.events[index].gains.push(gain);
+            }
+        }
+        Some(())
+    }
+}
+
+/// What the form of the rates says about their signs, so that most need no check in each turn.
+struct Signs<'a> {
+    system: &'a System,
+    /// By node.
+    is_never_negative: Vec<bool>,
+}
+
+impl<'a> Signs<'a> {
+    fn new(system: &'a System) -> Self {
+        let (graph, none_below_zero) = (&system.graph, |values: &[f64]| values.iter().all(|&value| value >= 0.0));
+        let mut is_never_negative = vec![false; graph.len()];
+        for node in graph.needed_by(&system.rates) {
+            is_never_negative[node.index()] = match graph.expr(node) {
+                Expr::Number(bits) => f64::from_bits(bits) >= 0.0,
+                Expr::Input(Input::Column(column)) => none_below_zero(&system.columns[column]),
+                Expr::Steps(table) => none_below_zero(&graph.steps[table].values),
+                Expr::Input(input) => matches!(input, Input::State(_)),
+                // These may be infinite or NaN in an empty compartment, which no factor of 0 would mend.
+                Expr::Unary(..) | Expr::Binary(Binary::Divide | Binary::Share | Binary::Power, ..)
+                    if graph.dependence(node).on(Dependence::STATE) =>
+                {
+                    false
+                }
+                Expr::Unary(op, _) => matches!(op, Unary::Exp | Unary::Abs | Unary::Sqrt),
+                Expr::Binary(Binary::Subtract, ..) => false,
+                expr => expr.operands().all(|operand| is_never_negative[operand.index()]),
+            };
+        }
+        Self { system, is_never_negative }
+    }
+
+    /// Whether `rate` is never negative, and is a product with the people in `source` among its first few factors.
+    fn is_safe(&self, rate: Node, source: Option<usize>) -> bool {
+        self.is_never_negative[rate.index()] && source.is_none_or(|slot| self.has_factor(rate, slot, 4))
+    }
+
+    fn has_factor(&self, node: Node, slot: usize, depth: usize) -> bool {
+        match self.system.graph.expr(node) {
+            Expr::Binary(Binary::Multiply, a, b) if depth > 0 => {
+                [a, b].iter().any(|&factor| self.has_factor(factor, slot, depth - 1))
+            }
+            Expr::Binary(Binary::PerHead, a, _) if depth > 0 => self.has_factor(a, slot, depth - 1),
+            expr => expr == Expr::Input(Input::State(slot)),
+        }
+    }
+}
+
+/// The registers that a step reads, that stay fixed during a stretch, and that may differ between centres.
+fn differing_registers(program: &Program) -> impl Iterator<Item = usize> {
+    let mut differs = vec![false; program.constants.len()];
+    program.settings.iter().for_each(|&(input, register)| differs[register] = matches!(input, Input::Column(_)));
+    for operation in [Stage::Setup, Stage::Clock].into_iter().flat_map(|stage| program.operations(stage)) {
+        let operands = [operation.a, operation.b, operation.c];
+        differs[operation.result as usize] =
+            operands.iter().any(|&operand| differs.get(operand as usize) == Some(&true));
+    }
+    let operands = program.operations(Stage::Step).iter().flat_map(|operation| [operation.a, operation.b, operation.c]);
+    let read = operands.map(|operand| operand as usize).chain(program.outputs.iter().copied());
+    read.filter(move |&register| std::mem::take(&mut differs[register]))
+}

@@ -1,0 +1,140 @@
+//! What runs write down, and how it is reduced: a [`Sheet`] is sealed into a [`Block`], and blocks add to a [`Total`].
+//!
+//! A run gives a row of numbers at each *stop* in time, and one more row, its *ending*, when it is over.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::moments::Moments;
+use super::ranks::{Batch, Ranks};
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Shape {
+    pub(super) stops: usize,
+    /// The numbers in the row of a stop.
+    pub(super) width: usize,
+    /// How many of those, from the first, need quantiles.
+    pub(super) ranked: usize,
+    /// The numbers in an ending.
+    pub(super) ending: usize,
+    /// How many of those, from the first, are kept run by run.
+    pub(super) kept: usize,
+}
+
+/// The runs of one block, which may write in any order.
+pub(super) struct Sheet {
+    shape: Shape,
+    pub(super) runs: Range<usize>,
+    /// The rows so far at each stop.
+    rows: Vec<usize>,
+    at_stops: Vec<Moments>,
+    /// `ranked[(stop * ranked + column) * runs + row]`.
+    ranked: Vec<f64>,
+    endings: Vec<f64>,
+}
+
+impl Sheet {
+    pub(super) fn new(shape: Shape, runs: Range<usize>) -> Self {
+        Self {
+            rows: vec![0; shape.stops],
+            at_stops: vec![Moments::default(); shape.stops * shape.width],
+            ranked: vec![0.0; shape.stops * shape.ranked * runs.len()],
+            endings: vec![0.0; shape.ending * runs.len()],
+            shape,
+            runs,
+        }
+    }
+
+    /// Adds one run's row at `stop`, given as `parts` end to end. The ranked numbers are in the first part.
+    #[inline(always)]
+    pub(super) fn write<const PARTS: usize>(&mut self, stop: usize, parts: [&[f64]; PARTS]) {
+        let (Shape { width, ranked, .. }, row) = (self.shape, self.rows[stop]);
+        self.rows[stop] += 1;
+        for (column, &value) in parts[0][..ranked].iter().enumerate() {
+            self.ranked[(stop * ranked + column) * self.runs.len() + row] = value;
+        }
+        let mut first = stop * width;
+        for part in parts {
+            let moments = &mut self.at_stops[first..][..part.len()];
+            moments.iter_mut().zip(part).for_each(|(moments, &value)| moments.add(value, row == 0));
+            first += part.len();
+        }
+    }
+
+    pub(super) fn end(&mut self, run: usize, ending: impl IntoIterator<Item = f64>) {
+        let row = &mut self.endings[(run - self.runs.start) * self.shape.ending..][..self.shape.ending];
+        row.iter_mut().zip(ending).for_each(|(place, value)| *place = value);
+    }
+
+    pub(super) fn seal(mut self, warnings: Vec<String>) -> Block {
+        let batches = self.ranked.chunks_mut(self.runs.len()).map(Batch::new).collect();
+        Block { runs: self.runs.len(), at_stops: self.at_stops, batches, endings: self.endings, warnings }
+    }
+}
+
+/// All that a block of runs gives. It is a plain value, so it may be computed anywhere.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Block {
+    runs: usize,
+    at_stops: Vec<Moments>,
+    batches: Vec<Batch>,
+    endings: Vec<f64>,
+    warnings: Vec<String>,
+}
+
+/// The blocks so far. Added in their order, they give the same bits wherever they were computed.
+pub(crate) struct Total {
+    shape: Shape,
+    pub(super) runs: usize,
+    at_stops: Vec<Moments>,
+    ranks: Vec<Ranks>,
+    pub(super) endings: Vec<Moments>,
+    /// `kept[column][run]`.
+    pub(super) kept: Vec<Vec<f64>>,
+    pub(super) warnings: Vec<String>,
+}
+
+impl Total {
+    /// A warning may quote a run's own numbers, and so differ in every run.
+    const MOST_WARNINGS: usize = 3;
+
+    pub(super) fn new(shape: Shape) -> Self {
+        Self {
+            shape,
+            runs: 0,
+            at_stops: Vec::new(),
+            ranks: vec![Ranks::default(); shape.stops * shape.ranked],
+            endings: vec![Moments::default(); shape.ending],
+            kept: vec![Vec::new(); shape.kept],
+            warnings: Vec::new(),
+        }
+    }
+
+    pub(crate) fn add(&mut self, block: Block) {
+        if self.runs == 0 {
+            self.at_stops = block.at_stops;
+        } else {
+            self.at_stops.iter_mut().zip(block.at_stops).for_each(|(total, more)| total.merge(more, block.runs));
+        }
+        self.ranks.iter_mut().zip(&block.batches).for_each(|(ranks, batch)| ranks.add(batch));
+        for ending in block.endings.chunks(self.shape.ending) {
+            self.endings.iter_mut().zip(ending).for_each(|(moments, &value)| moments.add(value, self.runs == 0));
+            self.kept.iter_mut().zip(ending).for_each(|(kept, &value)| kept.push(value));
+            self.runs += 1;
+        }
+        for warning in block.warnings {
+            if self.warnings.len() < Self::MOST_WARNINGS && !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
+    }
+
+    pub(super) fn at(&self, stop: usize) -> &[Moments] {
+        &self.at_stops[stop * self.shape.width..][..self.shape.width]
+    }
+
+    pub(super) fn ranks_at(&self, stop: usize) -> &[Ranks] {
+        &self.ranks[stop * self.shape.ranked..][..self.shape.ranked]
+    }
+}

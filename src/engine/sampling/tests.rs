@@ -1,0 +1,191 @@
+//! The lanes against the scalar sampler and against themselves, on systems that use every part of both.
+
+use super::chronicle::paths_in_groups;
+use super::sheet::{Block, Total};
+use super::{Ensemble, Request};
+use crate::engine::{Balance, Control, Count, Experiment, Ledger, Run, Side, Tally, Term, Watch};
+use crate::model::{Amount, Compartment, Flow};
+use crate::numeric::InstructionSet;
+
+fn experiment(text: &str, runs: usize) -> Experiment {
+    let inputs = crate::Scenario::from_toml(text).unwrap().inputs;
+    let run = Run { runs, ..inputs.run };
+    Experiment::new(inputs.model.clone(), run, Vec::new(), Control::new()).unwrap()
+}
+
+const RUN: &str = "[run]\nuntil = 12\nmethod = 'gillespie'\n";
+
+/// One centre with a schedule, an uncertain rate, flows that need their checks, and a pulse.
+fn village() -> String {
+    let text = "
+        [model]
+        use = 'sir'
+        [model.flows]
+        arrival = '-> S: 1.5'
+        isolation = 'I -> R: if(S > 20, 0.6, 0.2)'
+        loss = 'R -> : 0.1 * (R - 0.5) * sqrt(1 / R)'
+        [parameters]
+        beta = { steps = [[0, 'b'], [4, 0.4], [6, 1.5]] }
+        gamma = 0.4
+        [uncertain]
+        b = 'uniform(0.8, 1.6)'
+        [initial]
+        S = 40
+        I = 3
+        [vaccination]
+        doses = 15
+        start = 3
+        efficacy = 0.7
+    ";
+    format!("{text}{RUN}")
+}
+
+/// Centres of unlike sizes and rates, two age groups, links and moves to everywhere, and doses at a rate.
+fn towns(count: usize) -> String {
+    let centre = |k: usize| {
+        format!(
+            "c{k} = {{ S = [{}, 2], I = [{}, 0], gamma = {} }}\n",
+            k % 5,
+            usize::from(k % 4 == 0),
+            0.3 + 0.1 * (k % 3) as f64
+        )
+    };
+    let text = format!(
+        "
+        [model]
+        use = 'sir'
+        [parameters]
+        beta = 'if(t < 5, 0.5, 0.9)'
+        [ages]
+        groups = ['young', 'old']
+        contacts = [[2, 1], [1, 1]]
+        [centres]
+        {}
+        [[migration]]
+        who = ['S', 'R']
+        rate = {}
+        [[migration]]
+        who = ['S', 'I']
+        from = 'c0'
+        rate = {}
+        [vaccination]
+        doses = {}
+        start = 1
+        end = 7
+        efficacy = 0.6
+        ",
+        (0..count).map(centre).collect::<String>(),
+        0.1 / count as f64,
+        0.6 / count as f64,
+        2 * count
+    );
+    format!("{text}{RUN}")
+}
+
+fn ledger(term: Term, discount: f64, watch: Watch) -> Request {
+    let [susceptible, infected] = [0, 1].map(Compartment);
+    let mut refund = Tally::of([Count::Doses], Amount::ONE, Side::Over);
+    refund.entries[0].factor = -0.5;
+    let tallies = vec![
+        Tally::of([Count::TimeIn(susceptible), Count::AtStart(susceptible)], Amount::ONE, Side::Under),
+        Tally::of([Count::TimeIn(infected), Count::Flow(Flow(0)), Count::AtEnd(infected)], Amount::ONE, Side::Over),
+        Tally::of([Count::Flow(Flow(1)), Count::Stock], Amount::ONE, Side::Aside),
+        refund,
+    ];
+    Request::Accounts(Ledger { tallies, discount, term, balance: Some(Balance { times: vec![0.0, 3.0, 9.0], watch }) })
+}
+
+fn requests() -> [Request; 4] {
+    [
+        Request::Paths(vec![0.0, 3.0, 5.5, 12.0]),
+        ledger(Term::At(9.0), 0.05, Watch::Ratio { allowance: 1.0 }),
+        ledger(Term::Outbreak, 0.0, Watch::Gap { factor: 0.1 }),
+        ledger(Term::Outbreak, -0.01, Watch::Ratio { allowance: 0.0 }),
+    ]
+}
+
+/// By the lanes with the instructions of `set`; without one, by the scalar sampler.
+fn ensemble<'a>(experiment: &'a Experiment, request: &'a Request, set: Option<InstructionSet>) -> Ensemble<'a> {
+    let mut ensemble = Ensemble::new(experiment, request).unwrap();
+    let (layout, _) = ensemble.lanes.take().expect("the lanes can run this");
+    ensemble.lanes = set.map(|set| (layout, set));
+    ensemble
+}
+
+fn bytes(ensemble: &Ensemble) -> Vec<Vec<u8>> {
+    let mut blocks = Vec::new();
+    ensemble.compute(ensemble.blocks(), |block| blocks.push(postcard::to_stdvec(&block).unwrap())).unwrap();
+    blocks
+}
+
+#[test]
+fn the_lanes_agree_with_the_scalar_sampler() {
+    for (text, runs) in [(village(), 4000), (towns(3), 4000), (towns(21), 600), (towns(70), 160)] {
+        let experiment = experiment(&text, runs);
+        for request in &requests() {
+            let samplers = [Some(InstructionSet::Avx512), None].map(|set| ensemble(&experiment, request, set));
+            let [lanes, scalar] = samplers.each_ref().map(|ensemble| {
+                let total = ensemble.total().unwrap();
+                (0..ensemble.stops.len())
+                    .flat_map(|stop| total.at(stop))
+                    .chain(&total.endings)
+                    .copied()
+                    .collect::<Vec<_>>()
+            });
+            for (index, (a, b)) in lanes.into_iter().zip(scalar).enumerate() {
+                let (error, means) =
+                    (a.standard_error(runs).hypot(b.standard_error(runs)), [a.mean(runs), b.mean(runs)]);
+                assert!(
+                    (means[0] - means[1]).abs() <= 4.5 * error + 1e-9,
+                    "number {index} of {request:?}: {means:?} +- {error}\n{text}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn every_instruction_set_gives_the_same_bits() {
+    for (text, runs) in [(village(), 200), (towns(3), 72), (towns(70), 5)] {
+        let experiment = experiment(&text, runs);
+        for request in &requests() {
+            let sets = [InstructionSet::Portable, InstructionSet::Avx2, InstructionSet::Avx512];
+            let [portable, avx2, avx512] = sets.map(|set| bytes(&ensemble(&experiment, request, Some(set))));
+            assert!(portable == avx2 && portable == avx512, "{request:?}\n{text}");
+        }
+    }
+}
+
+#[test]
+fn a_run_is_the_same_whatever_runs_beside_it() {
+    for text in [village(), towns(3)] {
+        let request = &requests()[1];
+        let [few, many] =
+            [5, 1100].map(|runs| Ensemble::new(&experiment(&text, runs), request).unwrap().total().unwrap().kept);
+        assert!(few.iter().zip(&many).all(|(few, many)| few[..] == many[..5]));
+    }
+}
+
+#[test]
+fn blocks_computed_elsewhere_add_up_to_the_same() {
+    let (experiment, request) = (experiment(&village(), 300), &requests()[1]);
+    let ensemble = Ensemble::new(&experiment, request).unwrap();
+    let mut total = Total::new(ensemble.shape);
+    for blocks in [0..3, 3..ensemble.blocks().end] {
+        let ship = |block: Block| postcard::from_bytes(&postcard::to_stdvec(&block).unwrap()).unwrap();
+        Ensemble::new(&experiment, request).unwrap().compute(blocks, |block| total.add(ship(block))).unwrap();
+    }
+    let whole = ensemble.total().unwrap();
+    assert_eq!((total.at(40), &total.endings, &total.kept), (whole.at(40), &whole.endings, &whole.kept));
+}
+
+#[test]
+fn output_times_in_groups_give_the_same_paths() {
+    let times = [0.0, 1.0, 3.0, 3.5, 12.0];
+    for text in [towns(3), village().replace("gillespie", "ode")] {
+        let experiment = experiment(&text, 100);
+        let [whole, grouped] =
+            [5, 2].map(|size| format!("{:?}", paths_in_groups(&experiment, times.chunks(size)).unwrap()));
+        assert_eq!(whole, grouped);
+    }
+}
