@@ -69,7 +69,7 @@ impl Calendar {
             days.push(day);
         }
         let is_season =
-            |stamp: Stamp| matches!(stamp, Stamp::PartOfYear { year, part } if (year + 1) % 100 == part.into());
+            |stamp: Stamp| matches!(stamp, Stamp::PartOfYear { year, part } if (year + 1) % 100 == i16::from(part));
         if stamps.len() > 1 && stamps.iter().all(|(stamp, _)| is_season(*stamp)) {
             let error = head.error(stamps[0].1, "the times are seasons such as 2019-20, which have no one first day");
             return Err(error.help("write the year or the date on which each season starts"));
