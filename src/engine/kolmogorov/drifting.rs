@@ -1,0 +1,146 @@
+//! A leg where rates change smoothly with time: a few equal steps of the Dormand-Prince 5(4) pair.
+//!
+//! The step is mostly held down by stability and not by accuracy, so a pair of higher order would only cost memory.
+
+use super::forward::Forward;
+use super::lanes::Lanes;
+use super::lattice::Field;
+use super::moments::Moments;
+use crate::engine::Track;
+use crate::error::Result;
+use crate::numeric::vectorized;
+
+const STAGES: usize = 7;
+const TIMES: [f64; STAGES] = [0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
+
+/// The last row gives the end of the step.
+const ROWS: [&[f64]; STAGES] = [
+    &[],
+    &[0.2],
+    &[3.0 / 40.0, 9.0 / 40.0],
+    &[44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0],
+    &[19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0],
+    &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0],
+    &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0],
+];
+const ERRORS: [f64; STAGES] =
+    [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339_200.0, 22.0 / 525.0, -1.0 / 40.0];
+
+/// The probability that one step may misplace, by the estimate of order four.
+const STEP_TOLERANCE: f64 = 1e-10;
+
+/// The step x the fastest rate, up to which the pair is stable for every chain.
+const STABLE: f64 = 1.5;
+
+/// A step is no longer than this share of the run, lest it pass over a burst in a rate that is 0 around it.
+const LONGEST_SHARE: f64 = 0.002;
+
+#[derive(Default)]
+pub(super) struct RungeKutta {
+    /// As accuracy asks, once a step has been tried.
+    step: Option<f64>,
+    start: Field,
+    stage: Field,
+    slopes: [Field; STAGES],
+}
+
+impl RungeKutta {
+    /// Moves toward `target`, or only shortens the step if that proves too long.
+    pub(super) fn leg(&mut self, forward: &mut Forward, target: f64) -> Result<()> {
+        forward.lattice.set_time(forward.time, forward.clock);
+        let discount = forward.book.as_ref().map_or(0.0, |book| book.ledger.discount.abs());
+        let limits = [STABLE / forward.activity().1, 0.02 / discount, LONGEST_SHARE * forward.lattice.chain.horizon];
+        let longest = limits.into_iter().chain(self.step).fold(f64::INFINITY, f64::min);
+        // The steps of a leg make one piece of the track.
+        let mut steps = Track::POINTS - 1;
+        let (begin, end) = (forward.time, forward.end_of_leg(longest * steps as f64, target));
+        if forward.book.is_none() {
+            steps = (((end - begin) / longest).ceil() as usize).clamp(1, steps);
+        }
+        let step = (end - begin) / steps as f64;
+        forward.lattice.fit(&mut self.start);
+        forward.lattice.listed().for_each(|tile| self.start[tile] = forward.chances[tile]);
+        let mut points = vec![self.take_stage(forward, 0, begin, step)?];
+        let (mut plain, mut discounted, mut error) = (Moments::zero(forward.lattice.chain), Vec::new(), 0.0_f64);
+        while discounted.len() < steps && error <= STEP_TOLERANCE {
+            let time = begin + discounted.len() as f64 * step;
+            let mut moments = points[discounted.len()].clone();
+            let mut gain = Moments::zero(forward.lattice.chain);
+            for (stage, weight) in ROWS[STAGES - 1].iter().enumerate() {
+                plain.add(weight * step, &moments);
+                forward.book.iter().for_each(|book| gain.add(weight * step * book.value_at(time + TIMES[stage] * step), &moments));
+                moments = self.take_stage(forward, stage + 1, (time + TIMES[stage + 1] * step).min(end), step)?;
+            }
+            points.push(moments);
+            discounted.push(gain);
+            error = error.max(self.error(forward, step));
+            std::mem::swap(&mut self.start, &mut self.stage);
+            self.slopes.swap(0, STAGES - 1);
+        }
+        let factor = (0.85 * (STEP_TOLERANCE / error).powf(0.2)).clamp(0.1, 4.0);
+        // A step that was cut short to meet the target says nothing against a longer one.
+        self.step = Some(if factor > 1.0 { longest.max(step * factor) } else { step * factor });
+        let is_accepted = error <= STEP_TOLERANCE;
+        if is_accepted {
+            std::mem::swap(&mut forward.chances, &mut self.start);
+            forward.elapsed.add(1.0, &plain);
+            forward.book.iter_mut().for_each(|book| book.add_steps(begin, end, &points, &discounted));
+            forward.time = end;
+        }
+        self.fields().for_each(|field| forward.lattice.clear(field));
+        forward.lattice.narrow(&mut forward.chances);
+        // A stage costs about as much as five sweeps at constant rates.
+        forward.count_work(5 * STAGES * steps, end - begin)
+    }
+
+    fn fields(&mut self) -> impl Iterator<Item = &mut Field> {
+        [&mut self.start, &mut self.stage].into_iter().chain(&mut self.slopes)
+    }
+
+    /// Sets the chances at one stage and their slope, and gives their moments.
+    fn take_stage(&mut self, forward: &mut Forward, stage: usize, time: f64, step: f64) -> Result<Moments> {
+        forward.control.proceed()?;
+        let lattice = &mut forward.lattice;
+        self.fields().for_each(|field| lattice.fit(field));
+        vectorized(
+            #[inline(always)]
+            || {
+                for tiles in [&lattice.open, &lattice.fringe] {
+                    for &tile in tiles {
+                        self.stage[tile as usize] = self.start[tile as usize] + self.combined(ROWS[stage], tile) * step;
+                        self.slopes[stage][tile as usize] = Lanes::ZERO;
+                    }
+                }
+            },
+        );
+        lattice.widen(&self.stage, 1.0)?;
+        self.fields().for_each(|field| lattice.fit(field));
+        lattice.set_time(time, forward.clock);
+        lattice.check_rates(&self.start, time)?;
+        let (chances, slope) = (&self.stage[..], &mut self.slopes[stage][..]);
+        vectorized(
+            #[inline(always)]
+            || {
+                for &tile in &lattice.open {
+                    lattice.spread(tile, chances[tile as usize], Lanes::ZERO, slope);
+                }
+            },
+        );
+        Ok(Moments::of(lattice, chances))
+    }
+
+    #[inline(always)]
+    fn combined(&self, weights: &[f64], tile: u32) -> Lanes {
+        let mut sum = Lanes::ZERO;
+        for (weight, slope) in weights.iter().zip(&self.slopes) {
+            sum += slope[tile as usize] * *weight;
+        }
+        sum
+    }
+
+    fn error(&self, forward: &Forward, step: f64) -> f64 {
+        let errors = forward.lattice.listed().map(|tile| self.combined(&ERRORS, tile as u32).abs());
+        let error = step * errors.fold(Lanes::ZERO, |sum, error| sum + error).sum();
+        if error.is_nan() { f64::INFINITY } else { error }
+    }
+}

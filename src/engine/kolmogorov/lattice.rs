@@ -1,0 +1,314 @@
+//! The states that hold probability, in *tiles*: a few states in a row along the chain's axis.
+//!
+//! A transition takes a tile to another one, shifted by at most one state, so a sweep is vector arithmetic with no
+//! index for each state. Only *open* tiles are swept. The tiles that they lead to are the *fringe*, which collects
+//! probability and opens as soon as it holds enough; a tile that has run empty closes again.
+
+use std::ops::Range;
+
+use indexmap::IndexSet;
+
+use super::chain::{Cause, Chain};
+use super::lanes::{LANES, Lanes};
+use super::rates::Rates;
+use super::size::{MOST_STATES, past_the_limit};
+use super::{TOLERANCE, too_large};
+use crate::error::Result;
+use crate::numeric::vectorized;
+
+/// A number for each state, by tile. It is 0 in every tile that is neither open nor in the fringe.
+pub(super) type Field = Vec<Lanes>;
+
+const MOST_BYTES: usize = 4_000_000_000;
+
+/// A rate no further below 0 than this is a rounding error.
+const ROUNDING: f64 = 1e-12;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    Idle,
+    Fringe,
+    Open,
+}
+
+/// One transition out of one tile.
+#[derive(Clone, Copy)]
+pub(super) struct Link {
+    pub(super) transition: u32,
+    shift: i8,
+    target: u32,
+    /// The tile that takes the one state which the shift pushes out of `target`.
+    spill: u32,
+}
+
+/// A state with a rate that is negative or not finite. Nothing leaves it, and it is an error to get there.
+struct Fault {
+    tile: usize,
+    lane: usize,
+    cause: Cause,
+    value: f64,
+}
+
+pub(super) struct Lattice<'a> {
+    pub(super) chain: &'a Chain<'a>,
+    /// Whether a path stops for good once nobody is infected.
+    pub(super) stops: bool,
+    /// The first state of each tile.
+    corners: IndexSet<Box<[i64]>>,
+    status: Vec<Status>,
+    /// Each tile's part of `links`, from when it first opens.
+    spans: Vec<Option<Range<u32>>>,
+    links: Vec<Link>,
+    /// By link; up to date in open tiles.
+    link_rates: Vec<Lanes>,
+    rates: Rates<'a>,
+    faults: Vec<Fault>,
+    states: usize,
+    pub(super) open: Vec<u32>,
+    pub(super) fringe: Vec<u32>,
+    /// A bound on the probability that has been dropped or held back.
+    pub(super) lost: f64,
+}
+
+impl<'a> Lattice<'a> {
+    pub(super) fn new(chain: &'a Chain<'a>, stops: bool) -> Self {
+        Self {
+            chain,
+            stops,
+            corners: IndexSet::new(),
+            status: Vec::new(),
+            spans: Vec::new(),
+            links: Vec::new(),
+            link_rates: Vec::new(),
+            rates: Rates::new(chain),
+            faults: Vec::new(),
+            states: 0,
+            open: Vec::new(),
+            fringe: Vec::new(),
+            lost: 0.0,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn corner(&self, tile: u32) -> &[i64] {
+        &self.corners[tile as usize]
+    }
+
+    #[inline(always)]
+    fn span(&self, tile: u32) -> Range<usize> {
+        self.spans[tile as usize].as_ref().map_or(0..0, |span| span.start as usize..span.end as usize)
+    }
+
+    /// The transitions out of an open tile, with their rates.
+    #[inline(always)]
+    pub(super) fn links(&self, tile: u32) -> impl Iterator<Item = (&Link, &Lanes)> {
+        let span = self.span(tile);
+        self.links[span.clone()].iter().zip(&self.link_rates[span])
+    }
+
+    /// The rate at which each state of an open tile is left.
+    pub(super) fn exit_rates(&self, tile: u32) -> Lanes {
+        self.links(tile).fold(Lanes::ZERO, |sum, (_, rate)| sum + *rate)
+    }
+
+    /// The open tiles and the fringe.
+    pub(super) fn listed(&self) -> impl Iterator<Item = usize> {
+        self.open.iter().chain(&self.fringe).map(|&tile| tile as usize)
+    }
+
+    /// Lengthens `field` to all the tiles that there are.
+    pub(super) fn fit(&self, field: &mut Field) {
+        field.resize(self.status.len(), Lanes::ZERO);
+    }
+
+    pub(super) fn clear(&self, field: &mut Field) {
+        self.fit(field);
+        self.listed().for_each(|tile| field[tile] = Lanes::ZERO);
+    }
+
+    /// Adds `chance` to `state`.
+    pub(super) fn deposit(&mut self, field: &mut Field, state: &[i64], chance: f64) -> Result<()> {
+        let lane = state[self.chain.axis.rising] % LANES as i64;
+        let corner = state.iter().enumerate().map(|(count, people)| people - lane * self.chain.axis.step(count));
+        let tile = self.tile_at(corner.collect());
+        self.enlist(tile);
+        self.fit(field);
+        field[tile as usize].0[lane as usize] += chance;
+        self.check_size()
+    }
+
+    /// Adds to `into` what flows in and out of each state from `amounts` in one open tile, and `kept` to that tile.
+    #[inline(always)]
+    pub(super) fn spread(&self, tile: u32, amounts: Lanes, mut kept: Lanes, into: &mut [Lanes]) {
+        for (link, rate) in self.links(tile) {
+            let moving = *rate * amounts;
+            kept = kept - moving;
+            if link.shift == 0 {
+                into[link.target as usize] += moving;
+            } else {
+                let [inside, spilt] = if link.shift > 0 { moving.up() } else { moving.down() };
+                into[link.target as usize] += inside;
+                into[link.spill as usize] += spilt;
+            }
+        }
+        into[tile as usize] += kept;
+    }
+
+    /// The probability at which a tile opens. It falls as the lattice grows and the tolerance is used up.
+    pub(super) fn threshold(&self) -> f64 {
+        ((0.2 * TOLERANCE - self.lost) / (50.0 * self.open.len().max(1) as f64)).clamp(1e-20, 1e-15)
+    }
+
+    /// Opens the fringe tiles where `field`, times `weight`, passes the threshold. They join the end of `open`.
+    pub(super) fn widen(&mut self, field: &[Lanes], weight: f64) -> Result<()> {
+        let threshold = self.threshold();
+        let first_new = self.open.len();
+        let is_full = |tile: &mut u32| field[*tile as usize].abs().sum() * weight > threshold;
+        self.open.extend(self.fringe.extract_if(.., is_full));
+        for position in first_new..self.open.len() {
+            let tile = self.open[position];
+            self.status[tile as usize] = Status::Open;
+            if self.spans[tile as usize].is_none() {
+                self.link(tile);
+                self.check_size()?;
+            }
+            self.enlist_targets(tile);
+            self.evaluate(tile);
+            self.lost += threshold;
+        }
+        Ok(())
+    }
+
+    /// Drops the probability in the fringe and in tiles that have run empty, and scales the rest to 1.
+    /// Every other field must be clear.
+    pub(super) fn narrow(&mut self, chances: &mut Field) {
+        self.fit(chances);
+        let least = 0.01 * self.threshold();
+        let is_empty = |tile: &mut u32| chances[*tile as usize].sum() < least;
+        self.fringe.extend(self.open.extract_if(.., is_empty));
+        for tile in self.fringe.drain(..) {
+            (self.status[tile as usize], chances[tile as usize]) = (Status::Idle, Lanes::ZERO);
+        }
+        self.open.sort_unstable();
+        let total = self.open.iter().fold(Lanes::ZERO, |sum, &tile| sum + chances[tile as usize]).sum();
+        self.lost += (1.0 - total).abs();
+        for position in 0..self.open.len() {
+            let tile = self.open[position];
+            let scaled = chances[tile as usize] * total.recip();
+            chances[tile as usize] = scaled.only_where(scaled, |chance| chance > 1e-8 * least);
+            self.enlist_targets(tile);
+        }
+        self.faults.retain(|fault| self.status[fault.tile] == Status::Open);
+    }
+
+    /// Brings the rates of the open tiles, and of those that open later, to `time`.
+    pub(super) fn set_time(&mut self, time: f64, clock: f64) {
+        self.rates.set_time(time, clock);
+        self.faults.clear();
+        vectorized(
+            #[inline(always)]
+            || {
+                for position in 0..self.open.len() {
+                    self.evaluate(self.open[position]);
+                }
+            },
+        );
+    }
+
+    /// Fails if `chances` has reached a state with a bad rate.
+    pub(super) fn check_rates(&self, chances: &[Lanes], time: f64) -> Result<()> {
+        match self.faults.iter().find(|fault| chances[fault.tile].0[fault.lane] > 0.01 * TOLERANCE) {
+            Some(&Fault { cause: Cause::Rate { index, centre, .. }, value, .. }) => {
+                Err(self.chain.instance.system.bad_rate(index, centre, value, time))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    #[inline(always)]
+    fn evaluate(&mut self, tile: u32) {
+        let (chain, corner, span) = (self.chain, &self.corners[tile as usize], self.span(tile));
+        self.rates.set_tile(corner);
+        let mut moves = Lanes([1.0; LANES]);
+        if let Some(falling) = chain.axis.falling {
+            moves = moves.only_where(chain.along(corner, falling), |people| people >= 0.0);
+        }
+        if self.stops {
+            moves = moves.only_where(chain.infected_along(corner), |infected| infected > 0.0);
+        }
+        let first_fault = self.faults.len();
+        for (link, kept) in self.links[span.clone()].iter().zip(&mut self.link_rates[span.clone()]) {
+            let transition = &chain.transitions[link.transition as usize];
+            let mut rate = self.rates.of(transition).only_where(moves, |moves| moves > 0.0);
+            if let Some(from) = transition.from {
+                rate = rate.only_where(chain.along(corner, from), |people| people > 0.0);
+            }
+            *kept = rate.only_where(rate, |rate| rate > 0.0 && rate < f64::INFINITY);
+            if (rate - *kept).sum() != 0.0 {
+                let bad = rate.0.into_iter().enumerate().filter(|(_, rate)| !(-ROUNDING..f64::INFINITY).contains(rate));
+                let tile = tile as usize;
+                self.faults.extend(bad.map(|(lane, value)| Fault { tile, lane, cause: transition.cause, value }));
+            }
+        }
+        for fault in &self.faults[first_fault..] {
+            self.link_rates[span.clone()].iter_mut().for_each(|rate| rate.0[fault.lane] = 0.0);
+        }
+    }
+
+    fn link(&mut self, tile: u32) {
+        let (chain, corner, first) = (self.chain, self.corners[tile as usize].clone(), self.links.len());
+        for (index, transition) in chain.transitions.iter().enumerate() {
+            if transition.from.is_some_and(|from| corner[from] == 0 && from != chain.axis.rising) {
+                continue;
+            }
+            let shift = transition.change(chain.axis.rising);
+            let mut tile_moved_by = |lanes: i64| {
+                let moved = |count: usize| corner[count] + transition.change(count) + lanes * chain.axis.step(count);
+                (0..corner.len()).all(|count| moved(count) >= 0).then(|| self.tile_at((0..corner.len()).map(moved).collect()))
+            };
+            let target = tile_moved_by(-shift);
+            let spill = if shift == 0 { None } else { tile_moved_by(shift * (LANES as i64 - 1)) };
+            // Nothing flows toward a tile that cannot exist, so the other one can stand in for it.
+            if let Some((target, spill)) = target.or(spill).zip(spill.or(target)) {
+                self.links.push(Link { transition: index as u32, shift: shift as i8, target, spill });
+            }
+        }
+        self.link_rates.resize(self.links.len(), Lanes::ZERO);
+        self.spans[tile as usize] = Some(first as u32..self.links.len() as u32);
+        self.states += chain.axis.falling.map_or(LANES, |falling| LANES.min(corner[falling] as usize + 1));
+    }
+
+    fn tile_at(&mut self, corner: Box<[i64]>) -> u32 {
+        let (tile, is_new) = self.corners.insert_full(corner);
+        if is_new {
+            self.status.push(Status::Idle);
+            self.spans.push(None);
+        }
+        tile as u32
+    }
+
+    fn enlist_targets(&mut self, tile: u32) {
+        for index in self.span(tile) {
+            self.enlist(self.links[index].target);
+            self.enlist(self.links[index].spill);
+        }
+    }
+
+    fn enlist(&mut self, tile: u32) {
+        if self.status[tile as usize] == Status::Idle {
+            self.status[tile as usize] = Status::Fringe;
+            self.fringe.push(tile);
+        }
+    }
+
+    fn check_size(&self) -> Result<()> {
+        if self.states > MOST_STATES {
+            return Err(past_the_limit("more than 20,000,000"));
+        }
+        let per_tile = 8 * self.chain.start.len() + 7 * size_of::<Lanes>();
+        if self.status.len() * per_tile + self.links.len() * (size_of::<Link>() + size_of::<Lanes>()) > MOST_BYTES {
+            return Err(too_large("the states of this model take more than 4 GB, the limit of `kolmogorov`".to_owned()));
+        }
+        Ok(())
+    }
+}
