@@ -23,7 +23,12 @@ pub(super) struct Book<'a> {
 impl<'a> Book<'a> {
     pub(super) fn new(ledger: &'a Ledger, instance: &Instance) -> Self {
         let weights: Vec<Weights> = ledger.tallies.iter().map(|tally| Weights::new(tally, instance)).collect();
-        Self { ledger, totals: weights.iter().map(|weights| weights.opening).collect(), weights, track: Track::default() }
+        Self {
+            ledger,
+            totals: weights.iter().map(|weights| weights.opening).collect(),
+            weights,
+            track: Track::default(),
+        }
     }
 
     /// What 1 at `time` is worth at time 0.
@@ -92,7 +97,8 @@ impl<'a> Book<'a> {
                     let rises = rates.iter().map(|other| other[tally] - rates[point][tally]);
                     slope_at(point, &rises.collect::<Vec<_>>()) / step
                 };
-                let reading = |tally| Reading { total: self.totals[tally], rate: rates[point][tally], slope: slope(tally) };
+                let reading =
+                    |tally| Reading { total: self.totals[tally], rate: rates[point][tally], slope: slope(tally) };
                 let time = if point < integrals.len() { begin + point as f64 * step } else { end };
                 self.track.push(time, (0..self.totals.len()).map(reading));
             }
@@ -116,7 +122,10 @@ impl<'a> Book<'a> {
         let at = |&time: &f64| {
             let piece = &pieces[pieces.partition_point(|piece| times[piece.start] <= time).saturating_sub(1)];
             let between = |side: &Vec<f64>| through(&times[piece.clone()], &side[piece.clone()], time);
-            Sides::exact(time, if time < horizon { sides.each_ref().map(between) } else { self.ledger.sides(&self.totals) })
+            Sides::exact(
+                time,
+                if time < horizon { sides.each_ref().map(between) } else { self.ledger.sides(&self.totals) },
+            )
         };
         let at_times = balance.times.iter().map(at).collect();
         (self.totals, Some(Course { at_times, detail: Detail::Exact(self.track) }))
@@ -153,7 +162,8 @@ impl<'a> Book<'a> {
             // The points of a piece must be at distinct times.
             let is_sliver = high - low <= 1e-13 * high;
             for (place, readings) in PLACES.into_iter().zip(points).take(if is_sliver { 1 } else { Track::POINTS }) {
-                let from_zero = |(reading, so_far): (Reading, &f64)| Reading { total: so_far + reading.total, ..reading };
+                let from_zero =
+                    |(reading, so_far): (Reading, &f64)| Reading { total: so_far + reading.total, ..reading };
                 self.track.push(time_at(place), readings.into_iter().zip(&self.totals).map(from_zero));
             }
         }
@@ -163,7 +173,8 @@ impl<'a> Book<'a> {
 
 /// The slope at `point` of the polynomial through `rises` at 0, 1, 2..., of which the one at `point` is 0.
 fn slope_at(point: usize, rises: &[f64]) -> f64 {
-    let gaps = |from: usize| (0..rises.len()).filter(|&to| to != from).map(|to| from as f64 - to as f64).product::<f64>();
+    let gaps =
+        |from: usize| (0..rises.len()).filter(|&to| to != from).map(|to| from as f64 - to as f64).product::<f64>();
     let others = (0..rises.len()).filter(|&other| other != point);
     others.map(|other| rises[other] * gaps(point) / gaps(other) / (point as f64 - other as f64)).sum()
 }

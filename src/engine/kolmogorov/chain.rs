@@ -94,7 +94,9 @@ impl<'a> Chain<'a> {
         let system = self.instance.system;
         self.instance.campaign.iter().filter(|campaign| campaign.start <= self.horizon).flat_map(move |campaign| {
             let (from, to) = (system.block(campaign.from).start, system.block(campaign.to).start);
-            (0..system.cells()).filter(|&cell| campaign.stock[cell] > 0.0).map(move |cell| (cell, from + cell, to + cell))
+            (0..system.cells())
+                .filter(|&cell| campaign.stock[cell] > 0.0)
+                .map(move |cell| (cell, from + cell, to + cell))
         })
     }
 

@@ -68,7 +68,10 @@ impl RungeKutta {
             let mut gain = Moments::zero(forward.lattice.chain);
             for (stage, weight) in ROWS[STAGES - 1].iter().enumerate() {
                 plain.add(weight * step, &moments);
-                forward.book.iter().for_each(|book| gain.add(weight * step * book.value_at(time + TIMES[stage] * step), &moments));
+                forward
+                    .book
+                    .iter()
+                    .for_each(|book| gain.add(weight * step * book.value_at(time + TIMES[stage] * step), &moments));
                 moments = self.take_stage(forward, stage + 1, (time + TIMES[stage + 1] * step).min(end), step)?;
             }
             points.push(moments);

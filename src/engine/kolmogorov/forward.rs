@@ -101,7 +101,9 @@ impl<'a, 'b> Forward<'a, 'b> {
     pub(super) fn finish(self) -> Self {
         if self.lattice.lost > TOLERANCE {
             let lost = rounded(self.lattice.lost, 2);
-            self.control.warn(format!("the chances may be off by up to {lost} in all, more than the tolerance of {TOLERANCE:e}"));
+            self.control.warn(format!(
+                "the chances may be off by up to {lost} in all, more than the tolerance of {TOLERANCE:e}"
+            ));
         }
         self
     }
@@ -133,7 +135,8 @@ impl<'a, 'b> Forward<'a, 'b> {
             rounded(self.time, 3),
             rounded(sweeps_to_come.min(f64::MAX), 1),
         ));
-        Err(error.help("shorten the run, slow the fastest flow, or use method = \"gillespie\", \"tau-leap\" or \"ode\""))
+        Err(error
+            .help("shorten the run, slow the fastest flow, or use method = \"gillespie\", \"tau-leap\" or \"ode\""))
     }
 
     /// Opens and closes tiles to fit chances that were put in place by hand.

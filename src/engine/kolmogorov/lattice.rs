@@ -264,7 +264,9 @@ impl<'a> Lattice<'a> {
             let shift = transition.change(chain.axis.rising);
             let mut tile_moved_by = |lanes: i64| {
                 let moved = |count: usize| corner[count] + transition.change(count) + lanes * chain.axis.step(count);
-                (0..corner.len()).all(|count| moved(count) >= 0).then(|| self.tile_at((0..corner.len()).map(moved).collect()))
+                (0..corner.len())
+                    .all(|count| moved(count) >= 0)
+                    .then(|| self.tile_at((0..corner.len()).map(moved).collect()))
             };
             let target = tile_moved_by(-shift);
             let spill = if shift == 0 { None } else { tile_moved_by(shift * (LANES as i64 - 1)) };
@@ -307,7 +309,9 @@ impl<'a> Lattice<'a> {
         }
         let per_tile = 8 * self.chain.start.len() + 7 * size_of::<Lanes>();
         if self.status.len() * per_tile + self.links.len() * (size_of::<Link>() + size_of::<Lanes>()) > MOST_BYTES {
-            return Err(too_large("the states of this model take more than 4 GB, the limit of `kolmogorov`".to_owned()));
+            return Err(too_large(
+                "the states of this model take more than 4 GB, the limit of `kolmogorov`".to_owned(),
+            ));
         }
         Ok(())
     }

@@ -22,10 +22,13 @@ impl<'a> Rates<'a> {
         let system = chain.instance.system;
         let mut graph = system.graph.clone();
         let mut timed = graph.needed_by(&system.rates);
-        timed.retain(|&node| graph.dependence(node).on(Dependence::TIME) && !graph.dependence(node).on(Dependence::STATE));
+        timed.retain(|&node| {
+            graph.dependence(node).on(Dependence::TIME) && !graph.dependence(node).on(Dependence::STATE)
+        });
         let knobs = timed.iter().zip(system.knobs.len()..);
         let knobs: Vec<_> = knobs.map(|(&node, knob)| (graph.expr(node), graph.input(Input::Knob(knob)))).collect();
-        let rates = graph.replace(&system.rates, |expr| knobs.iter().find(|(of, _)| *of == expr).map(|(_, knob)| *knob));
+        let rates =
+            graph.replace(&system.rates, |expr| knobs.iter().find(|(of, _)| *of == expr).map(|(_, knob)| *knob));
         let of_time = Program::compile(&graph, &timed, 0);
         let of_state = Program::compile(&graph, &rates, system.slots);
         Self {
@@ -58,7 +61,8 @@ impl<'a> Rates<'a> {
             self.of_state.run(Stage::Setup, registers);
             self.of_state.run(Stage::Clock, registers);
         }
-        self.is_dosing = instance.campaign.as_ref().is_some_and(|campaign| (campaign.start..campaign.end).contains(&clock));
+        self.is_dosing =
+            instance.campaign.as_ref().is_some_and(|campaign| (campaign.start..campaign.end).contains(&clock));
     }
 
     /// Turns to the tile whose first state is `corner`.
@@ -77,7 +81,9 @@ impl<'a> Rates<'a> {
     #[inline(always)]
     pub(super) fn of(&self, transition: &Transition) -> Lanes {
         match transition.cause {
-            Cause::Rate { index, centre, weight } => Lanes(self.state_registers[centre][self.of_state.outputs[index]]) * weight,
+            Cause::Rate { index, centre, weight } => {
+                Lanes(self.state_registers[centre][self.of_state.outputs[index]]) * weight
+            }
             Cause::Dose { rate, .. } if self.is_dosing => Lanes([rate; LANES]),
             Cause::Dose { .. } => Lanes::ZERO,
         }

@@ -80,7 +80,8 @@ impl Uniformiser {
         // Q contracts, so no later leg of this span changes the chances by more than this one did. Rounding sets a
         // floor to the change, so at that floor a looser bound will do, if it saves much work.
         let (to_come, is_at_floor) = (change * (stretch_end - end) / span, change < 1e-13);
-        if to_come < 1e-5 * TOLERANCE || (is_at_floor && to_come < 0.5 * TOLERANCE && rate * (stretch_end - end) > 1e5) {
+        if to_come < 1e-5 * TOLERANCE || (is_at_floor && to_come < 0.5 * TOLERANCE && rate * (stretch_end - end) > 1e5)
+        {
             self.rests_until = stretch_end;
             forward.lattice.lost += to_come;
             return Ok(());
