@@ -1,6 +1,105 @@
-//! Not built yet.
+//! The report as one page that needs no other file, and its quick sections for the live page.
 
-/// Not built yet.
-pub fn html_report(_: &crate::scenario::Scenario) -> crate::error::Result<String> {
-    Err(crate::error::Error::computation("not built yet"))
+mod draft;
+mod epidemic;
+mod insurance;
+mod parts;
+
+use draft::Draft;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use parts::Figure;
+use serde::{Deserialize, Serialize};
+
+use super::chart::epidemic::Kept;
+use super::chart::legible;
+use super::text::digits::number;
+use crate::engine::Experiment;
+use crate::error::Result;
+use crate::scenario::Scenario;
+
+/// The style of everything inside an element of the class `report`.
+pub(crate) const STYLE: &str = include_str!("../../../web/report.css");
+
+/// Shows a chart's values at once under a pointer or a finger, also in charts that are added later.
+pub(crate) const SCRIPT: &str = include_str!("../../../web/hover.js");
+
+/// The page may fetch nothing.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+
+/// The main curves and headline figures of one result, to compare the next with.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Pinned {
+    compartments: Vec<Kept>,
+    reserves: Vec<Kept>,
+    headlines: Vec<Figure>,
+}
+
+/// The quick sections of a report.
+pub(crate) struct Live {
+    /// One element, which [`STYLE`] styles.
+    pub(crate) html: String,
+    pub(crate) pin: Pinned,
+}
+
+/// The sections that are quick to compute, with a pinned result dashed in the charts and beside the headlines.
+pub(crate) fn live(scenario: &Scenario, pinned: Option<&Pinned>) -> Result<Live> {
+    let nothing = Pinned::default();
+    let mut draft = Draft::new(scenario, pinned.unwrap_or(&nothing))?;
+    draft.add_quick_parts()?;
+    let (body, pin) = draft.finish()?;
+    Ok(Live { html: legible(&html! { div.report { (body) } }.0), pin })
+}
+
+/// Everything that the scenario has sections for, as one HTML page that opens offline.
+///
+/// A section that cannot be computed says why in its place. It fails only where none can be.
+///
+/// ```
+/// let page = epicover::html_report(&epicover::Example::named("eyam")?.scenario()?)?;
+/// assert!(page.contains("<h1>The plague in Eyam, 1666</h1>"));
+/// # Ok::<(), epicover::Error>(())
+/// ```
+pub fn html_report(scenario: &Scenario) -> Result<String> {
+    let nothing = Pinned::default();
+    let mut draft = Draft::new(scenario, &nothing)?;
+    draft.add_quick_parts()?;
+    let closing = reproduction(scenario, &draft.experiment);
+    let (body, _) = draft.finish()?;
+    let title = scenario.title().unwrap_or("Epidemic report");
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                title { (title) }
+                link rel="icon" href="data:,";
+                style { (PreEscaped(STYLE)) }
+            }
+            body.printed {
+                main.report { h1 { (title) } (body) (closing) }
+                script { (PreEscaped(SCRIPT)) }
+            }
+        }
+    };
+    Ok(legible(&page.0) + "\n")
+}
+
+fn reproduction(scenario: &Scenario, experiment: &Experiment) -> Markup {
+    let run = experiment.run;
+    html! {
+        section.topic {
+            h2 { "How to reproduce this" }
+            p {
+                "Made by epicover " (env!("CARGO_PKG_VERSION")) " with the method " code { (run.method.name()) }
+                @if experiment.is_sampled() { ", " (number(run.runs as f64)) " runs" }
+                " and seed " (run.seed) ". Save the text below as " code { "scenario.toml" }
+                ", beside any data files that it names, and run "
+                code { "epicover report scenario.toml --out report.html" } "."
+            }
+            pre.scenario { code { (scenario.to_toml()) } }
+        }
+    }
 }

@@ -1,0 +1,242 @@
+//! What every chart shares: its size, colours, text and legend, and its wrapping as an element or a file.
+//!
+//! There is one layout, narrow enough that its text stays legible at 360 pixels and two fit across a page. Charts
+//! use no ids, classes or style sheets, so any number of them can stand in one page.
+
+use maud::{Markup, PreEscaped, html};
+
+pub(super) const WIDTH: f64 = 500.0;
+const FONT: f64 = 15.0;
+pub(super) const LINE_HEIGHT: f64 = 20.0;
+
+pub(super) type Colour = &'static str;
+
+// Okabe and Ito's palette for colour-blind readers, with a grey in place of its yellow, which is faint on white.
+pub(super) const BLUE: Colour = "#0072b2";
+pub(super) const RED: Colour = "#d55e00";
+pub(super) const GREEN: Colour = "#009e73";
+pub(super) const ORANGE: Colour = "#e69f00";
+pub(super) const SKY: Colour = "#56b4e9";
+pub(super) const PINK: Colour = "#cc79a7";
+pub(super) const INK: Colour = "#1c2329";
+pub(super) const GREY: Colour = "#8a9299";
+pub(super) const PALETTE: [Colour; 8] = [BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY, INK];
+pub(super) const MUTED: Colour = "#505a63";
+pub(super) const GRID: Colour = "#e3e7ea";
+
+/// A drawn chart.
+pub(crate) struct Chart {
+    title: String,
+    body: Markup,
+    height: f64,
+    /// How to read it, or what it leaves out.
+    note: String,
+}
+
+impl Chart {
+    /// `body` is `height` high; the legend goes under it.
+    pub(super) fn new(title: &str, body: Markup, height: f64, keys: &[Key]) -> Self {
+        let (legend, legend_height) = legend(keys);
+        let body = html! { (body) g transform=(down(height)) { (legend) } };
+        Self { title: title.to_owned(), body, height: height + legend_height, note: String::new() }
+    }
+
+    /// Adds a sentence to the note under the chart.
+    pub(super) fn noting(mut self, sentence: &str) -> Self {
+        self.note = format!("{} {sentence}", self.note).trim().to_owned();
+        self
+    }
+
+    /// As part of a page, where the note is a caption.
+    pub(crate) fn figure(&self) -> Markup {
+        html! { figure { (self.element(None, "", false)) @if !self.note.is_empty() { figcaption { (self.note) } } } }
+    }
+
+    /// As a whole file, under the scenario's title.
+    pub(super) fn file(&self, heading: Option<&str>) -> String {
+        let svg = self.element(heading, &self.note, true).into_string();
+        format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}\n", legible(&svg))
+    }
+
+    fn element(&self, heading: Option<&str>, note: &str, is_file: bool) -> Markup {
+        let headings = wrapped(heading.unwrap_or(""), WIDTH - 16.0, 2);
+        let titles = wrapped(&self.title, (WIDTH - 16.0) / 1.15, 3);
+        let notes = wrapped(note, (WIDTH - 16.0) * FONT / 12.0, 8);
+        let top = LINE_HEIGHT * (headings.len() + titles.len()) as f64 + 8.0;
+        let height = (top + self.height + 16.0 * notes.len() as f64 + 8.0).ceil();
+        let baseline = |line: usize| LINE_HEIGHT * (line + 1) as f64;
+        html! {
+            svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (height) } role="img"
+                aria-label=(self.title) width=[is_file.then_some(1.5 * WIDTH)] height=[is_file.then_some(1.5 * height)]
+                style=[is_file.then_some("max-width:100%;height:auto")]
+                font-family="system-ui,Segoe UI,Helvetica,Arial,sans-serif" font-size=(FONT) fill=(MUTED) {
+                @if is_file { title { (self.title) } }
+                rect width=(WIDTH) height=(height) fill="#fff" {}
+                @for (line, text) in headings.iter().enumerate() { text x="8" y=(baseline(line)) { (text) } }
+                @for (line, text) in titles.iter().enumerate() {
+                    text x="8" y=(baseline(headings.len() + line)) font-weight="600" fill=(INK) { (text) }
+                }
+                g transform=(down(top)) { (self.body) }
+                @for (line, text) in notes.iter().enumerate() {
+                    text x="8" y=(px(top + self.height + 16.0 * (line + 1) as f64)) font-size="12" { (text) }
+                }
+            }
+        }
+    }
+}
+
+/// How a line is drawn.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stroke {
+    Solid,
+    Dashed,
+    Dotted,
+}
+
+impl Stroke {
+    pub(super) fn draw(self, path: &str, colour: Colour) -> Markup {
+        let dashes = match self {
+            Self::Solid => None,
+            Self::Dashed => Some("7 5"),
+            Self::Dotted => Some("2 3"),
+        };
+        html! {
+            path d=(path) fill="none" stroke=(colour) stroke-width=(if self == Self::Solid { 2.4 } else { 1.8 })
+                stroke-linejoin="round" stroke-dasharray=[dashes] {}
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Symbol {
+    Line(Stroke),
+    Band,
+    Block,
+    Dot,
+    Ring,
+}
+
+impl Symbol {
+    /// The symbol centred on a point.
+    pub(super) fn draw(self, x: f64, y: f64, colour: Colour) -> Markup {
+        let (x, y) = (px(x), px(y));
+        html! {
+            @match self {
+                Self::Line(stroke) => (stroke.draw(&format!("M{} {y}h20", px(x - 10.0)), colour)),
+                Self::Band | Self::Block => {
+                    rect x=(px(x - 8.0)) y=(px(y - 6.0)) width="16" height="12" fill=(colour)
+                        fill-opacity=[(self == Self::Band).then_some(0.25)] {}
+                }
+                Self::Dot => circle cx=(x) cy=(y) r="4.5" fill=(colour) {},
+                Self::Ring => circle cx=(x) cy=(y) r="4.5" fill="#fff" stroke=(colour) stroke-width="2" {},
+            }
+        }
+    }
+}
+
+/// One entry of a legend.
+#[derive(Clone, PartialEq)]
+pub(super) struct Key {
+    pub(super) name: String,
+    pub(super) colour: Colour,
+    pub(super) symbol: Symbol,
+}
+
+fn legend(keys: &[Key]) -> (Markup, f64) {
+    let (mut x, mut y, mut entries) = (8.0, 14.0, String::new());
+    for key in keys {
+        let name = fitted(&key.name, WIDTH - 50.0);
+        if x > 8.0 && x + 26.0 + width_of(&name) > WIDTH - 4.0 {
+            (x, y) = (8.0, y + LINE_HEIGHT + 2.0);
+        }
+        let entry = html! { (key.symbol.draw(x + 10.0, y, key.colour)) (label(x + 26.0, y, "start", &name)) };
+        entries.push_str(&entry.0);
+        x += 42.0 + width_of(&name);
+    }
+    (PreEscaped(entries), if keys.is_empty() { 0.0 } else { y + 10.0 })
+}
+
+/// Text whose middle is at height `y`; `anchor` is `start`, `middle` or `end`.
+pub(super) fn label(x: f64, y: f64, anchor: &str, text: &str) -> Markup {
+    html! { text x=(px(x)) y=(px(y + 5.0)) text-anchor=[(anchor != "start").then_some(anchor)] { (text) } }
+}
+
+/// A clear box that shows `text` under the pointer.
+pub(super) fn hover([x, y, width, height]: [f64; 4], text: &str) -> Markup {
+    html! { rect x=(px(x)) y=(px(y)) width=(px(width)) height=(px(height)) fill-opacity="0" { title { (text) } } }
+}
+
+/// A filled arrowhead with its tip on a point; `degrees` turn clockwise from pointing right.
+pub(super) fn arrowhead(x: f64, y: f64, degrees: f64, colour: Colour) -> Markup {
+    html! { path d="M0 0l-10-5v10z" fill=(colour) transform={ "translate(" (px(x)) " " (px(y)) ")rotate(" (px(degrees)) ")" } {} }
+}
+
+fn down(distance: f64) -> String {
+    format!("translate(0 {})", px(distance))
+}
+
+/// A coordinate, to a tenth of a unit.
+pub(super) fn px(value: f64) -> f64 {
+    if value.is_finite() { (value.clamp(-1e4, 1e4) * 10.0).round() / 10.0 + 0.0 } else { 0.0 }
+}
+
+/// A generous guess, since the reader's font is not known.
+pub(super) fn width_of(text: &str) -> f64 {
+    let ems = |c: char| match c {
+        ' ' | '.' | ',' | ':' | ';' | 'i' | 'j' | 'l' | 'I' | '\'' => 0.32,
+        'f' | 'r' | 't' | '(' | ')' | '-' => 0.4,
+        'm' | 'w' | 'M' | 'W' | '%' | '\u{2026}' | '\u{2e80}'.. => 1.0,
+        'A'..='Z' => 0.72,
+        _ => 0.62,
+    };
+    FONT * text.chars().map(ems).sum::<f64>()
+}
+
+/// `text`, cut short with an ellipsis if it is wider than `width`.
+pub(super) fn fitted(text: &str, width: f64) -> String {
+    if width_of(text) <= width + 0.01 {
+        return text.to_owned();
+    }
+    let mut used = FONT;
+    let fits = |c: &char| {
+        used += width_of(c.encode_utf8(&mut [0; 4]));
+        used <= width
+    };
+    text.chars().take_while(fits).chain(['\u{2026}']).collect()
+}
+
+fn wrapped(text: &str, width: f64, most_lines: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace().take(400) {
+        let is_last = lines.len() == most_lines;
+        match lines.last_mut() {
+            Some(line) if is_last || width_of(&format!("{line} {word}")) <= width => *line = format!("{line} {word}"),
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    lines.iter().map(|line| fitted(line, width)).collect()
+}
+
+/// Finished markup, with a visible stand-in for each character that XML forbids or that would reorder the text.
+pub(crate) fn legible(markup: &str) -> String {
+    let is_unfit = |c: char| {
+        (c.is_control() && !matches!(c, '\n' | '\t'))
+            || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+    };
+    markup.replace(is_unfit, "\u{fffd}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn long_text_is_cut_or_wrapped_to_its_room() {
+        let text = "the quick brown fox ".repeat(30);
+        assert!(width_of(&fitted(&text, 100.0)) <= 100.0);
+        assert_eq!(fitted("north", 100.0), "north");
+        let lines = wrapped(&text, 200.0, 3);
+        assert_eq!(lines.len(), 3);
+        assert!(lines.iter().all(|line| width_of(line) <= 200.0) && lines[2].ends_with('\u{2026}'));
+    }
+}
