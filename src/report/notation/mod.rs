@@ -1,1 +1,39 @@
-//! Not built yet.
+//! A model in the notations that people publish: equations as text or LaTeX, and the flow diagram as Mermaid or DOT.
+
+mod diagram;
+mod equations;
+mod formula;
+
+pub(crate) use diagram::{dot, mermaid};
+pub(crate) use equations::{equations, latex};
+
+use crate::formula::{Binary, Formula, Term};
+use crate::model::{FlowRule, Model, Value};
+
+/// The flows to show: all but those that a parameter of 0 turns off, as `mu` does in the built-ins.
+fn live_flows(model: &Model) -> impl Iterator<Item = (&String, &FlowRule)> {
+    model.flows.iter().filter(|(_, flow)| !is_zero(model, &flow.rate, 2))
+}
+
+/// Whether a factor is plainly 0, looking through at most `depth` parameters.
+fn is_zero(model: &Model, formula: &Formula, depth: usize) -> bool {
+    let names_zero = |name: &str| {
+        let setting = model.settings.get(name).filter(|setting| setting.by_cell.is_empty());
+        match setting.filter(|_| depth > 0 && !model.uncertain.contains_key(name)).map(|setting| &setting.shared[..]) {
+            Some([Value::Number(value)]) => *value == 0.0,
+            Some([Value::Formula(inner)]) => is_zero(model, inner, depth - 1),
+            _ => false,
+        }
+    };
+    let mut zeros: Vec<bool> = Vec::with_capacity(formula.terms.len());
+    for term in &formula.terms {
+        zeros.push(match *term {
+            Term::Number(value) => value == 0.0,
+            Term::Name(ref name) => names_zero(name),
+            Term::Binary(Binary::Multiply, a, b) => zeros[a] || zeros[b],
+            Term::Binary(Binary::Divide, a, _) | Term::Contact(a) => zeros[a],
+            _ => false,
+        });
+    }
+    zeros.last() == Some(&true)
+}

@@ -1,0 +1,118 @@
+//! Solves linear systems: by dense factors when small, and otherwise by restarted GMRES on incomplete ones.
+
+use super::dense::Factors;
+use super::incomplete::Incomplete;
+use super::{Dense, SMALL, Sparse, add_multiple, combination, length, normalise, project_out};
+use crate::error::{Error, Result};
+
+const RESTART: usize = 80;
+const MOST_CYCLES: usize = 12;
+
+pub(crate) struct Solver(Method);
+
+enum Method {
+    Direct(Factors),
+    Iterative(Sparse, Incomplete),
+}
+
+impl Solver {
+    pub(crate) fn new(matrix: Sparse) -> Self {
+        if matrix.size() <= SMALL {
+            return Self(Method::Direct(Dense::new(matrix.size(), matrix.entries()).factorise()));
+        }
+        let factors = Incomplete::new(&matrix);
+        Self(Method::Iterative(matrix, factors))
+    }
+
+    /// The residual is at most `tolerance` times `right_side` in length, or as small as rounding allows.
+    pub(crate) fn solve(&self, right_side: &[f64], tolerance: f64) -> Result<Vec<f64>> {
+        let solution = match &self.0 {
+            Method::Direct(factors) => Some(factors.solve(right_side)),
+            Method::Iterative(matrix, factors) => gmres(matrix, factors, right_side, tolerance),
+        };
+        let solution = solution.filter(|solution| solution.iter().all(|value| value.is_finite()));
+        solution.ok_or_else(|| Error::computation("a linear system is singular, or its solution did not converge"))
+    }
+}
+
+fn gmres(matrix: &Sparse, factors: &Incomplete, right_side: &[f64], tolerance: f64) -> Option<Vec<f64>> {
+    let goal = tolerance * length(right_side);
+    let (mut solution, mut residual) = (vec![0.0; matrix.size()], right_side.to_vec());
+    for _ in 0..MOST_CYCLES {
+        add_multiple(&mut solution, 1.0, &cycle(matrix, factors, residual, goal));
+        residual = right_side.to_vec();
+        add_multiple(&mut residual, -1.0, &matrix.times(&solution));
+        let left = length(&residual);
+        let gross = |row: usize| matrix.row(row).map(|(column, value)| (value * solution[column]).abs()).sum();
+        let rounding = || 8.0 * f64::EPSILON * length(&(0..matrix.size()).map(gross).collect::<Vec<f64>>());
+        if left <= 2.0 * goal || left <= rounding() {
+            return Some(solution);
+        }
+        if !left.is_finite() {
+            break;
+        }
+    }
+    None
+}
+
+/// The correction that leaves the least of `residual`, from at most [`RESTART`] directions.
+fn cycle(matrix: &Sparse, factors: &Incomplete, mut residual: Vec<f64>, goal: f64) -> Vec<f64> {
+    let mut targets = vec![normalise(&mut residual)];
+    let mut basis = vec![residual];
+    // Givens rotations keep the Hessenberg matrix triangular, column by column.
+    let (mut columns, mut rotations) = (Vec::<Vec<f64>>::new(), Vec::<(f64, f64)>::new());
+    for step in 0..RESTART {
+        if targets[step].abs() <= goal {
+            break;
+        }
+        let mut next = matrix.times(&factors.solve(&basis[step]));
+        let mut column = project_out(&mut next, &basis);
+        let below = normalise(&mut next);
+        for (row, &(cos, sin)) in rotations.iter().enumerate() {
+            (column[row], column[row + 1]) =
+                (cos * column[row] + sin * column[row + 1], cos * column[row + 1] - sin * column[row]);
+        }
+        let diagonal = column[step].hypot(below);
+        let (cos, sin) = (column[step] / diagonal, below / diagonal);
+        column[step] = diagonal;
+        targets.push(-sin * targets[step]);
+        targets[step] *= cos;
+        rotations.push((cos, sin));
+        columns.push(column);
+        basis.push(next);
+    }
+    targets.pop();
+    for (step, column) in columns.iter().enumerate().rev() {
+        let weight = targets[step] / column[step];
+        targets[step] = weight;
+        add_multiple(&mut targets[..step], -weight, column);
+    }
+    factors.solve(&combination(&targets, &basis))
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::super::largest;
+    use super::*;
+
+    #[test]
+    fn small_and_large_systems_give_back_a_known_solution() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+        for size in [1, 7, SMALL + 1, 900] {
+            let mut entries: Vec<_> = (0..size).map(|index| (index, index, 1e-3)).collect();
+            for _ in 0..6 * size {
+                let (from, to, rate) =
+                    (random.random_range(0..size), random.random_range(0..size), random.random::<f64>());
+                entries.extend([(from, from, rate), (to, from, -rate)]);
+            }
+            let matrix = Sparse::new(size, entries.into_iter());
+            let known: Vec<f64> = (0..size).map(|_| random.random()).collect();
+            let right_side = matrix.times(&known);
+            let found = Solver::new(matrix).solve(&right_side, 1e-13).unwrap();
+            assert!(largest(found.iter().zip(&known).map(|(a, b)| a - b)) < 1e-8, "{size}");
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! The differential equations of one cell.
+
+use super::formula::{Binding, Style};
+use super::live_flows;
+use crate::formula::Term;
+use crate::model::{Compartment, Model, Value};
+
+/// One line for each compartment, and then what the shorthand in them stands for.
+pub(crate) fn equations(model: &Model) -> Vec<String> {
+    let width = model.compartments.keys().map(|name| name.chars().count()).max().unwrap_or(0) + "d/dt".len();
+    let sides = model.compartments.keys().zip(right_sides(model, Style::Text));
+    let lines = sides.map(|(name, right)| format!("{:width$} = {right}", format!("d{name}/dt")));
+    lines.chain(legend(model, Style::Text).into_iter().map(|(left, right)| format!("{left} = {right}"))).collect()
+}
+
+/// A whole document, which needs only the `amsmath` package.
+pub(crate) fn latex(model: &Model) -> String {
+    let style = Style::Latex;
+    let derivatives = model.compartments.keys().map(|name| format!("\\frac{{d{}}}{{dt}}", style.name(name)));
+    let defined = model.parameters().filter_map(|(name, setting)| match &setting.shared[..] {
+        [Value::Formula(formula)] if setting.by_cell.is_empty() => {
+            Some((style.name(name), style.formula(model, formula, Binding::Comparison)))
+        }
+        _ => None,
+    });
+    let rows = derivatives.zip(right_sides(model, style)).chain(legend(model, style)).chain(defined);
+    let rows: Vec<String> = rows.map(|(left, right)| format!("  {left} &= {right}")).collect();
+    let body = format!("\\begin{{align*}}\n{}\n\\end{{align*}}", rows.join(" \\\\\n"));
+    format!("\\documentclass{{article}}\n\\usepackage{{amsmath}}\n\\begin{{document}}\n{body}\n\\end{{document}}\n")
+}
+
+/// By compartment: the gains, then the losses.
+fn right_sides(model: &Model, style: Style) -> Vec<String> {
+    let mut terms: Vec<(Option<Compartment>, Option<Compartment>, String)> = live_flows(model)
+        .map(|(_, flow)| (flow.from, flow.to, style.formula(model, &flow.rate, Binding::Product)))
+        .collect();
+    terms.extend(model.vaccination.iter().map(|plan| (Some(plan.from), Some(plan.to), protected(style).to_owned())));
+    let side = |compartment: Compartment| {
+        let gains = terms.iter().filter(|term| term.1 == Some(compartment)).map(|term| format!(" + {}", term.2));
+        let losses = terms.iter().filter(|term| term.0 == Some(compartment)).map(|term| format!(" - {}", term.2));
+        let moves = model.migration.iter().any(|migration| migration.who.contains(&compartment));
+        let moves = moves.then(|| format!(" + {}", net_arrivals(style, model.compartment_name(compartment))));
+        let sum: String = gains.chain(losses).chain(moves).collect();
+        match sum.split_at_checked(3) {
+            Some((" - ", rest)) => format!("-{rest}"),
+            Some((_, rest)) => rest.to_owned(),
+            None => "0".to_owned(),
+        }
+    };
+    (0..model.compartments.len()).map(Compartment).map(side).collect()
+}
+
+fn protected(style: Style) -> &'static str {
+    style.pick("vaccinated(t)", "\\operatorname{vaccinated}(t)")
+}
+
+fn net_arrivals(style: Style, name: &str) -> String {
+    format!("{}({})", style.pick("migration", "\\operatorname{migration}"), style.name(name))
+}
+
+fn legend(model: &Model, style: Style) -> Vec<(String, String)> {
+    let terms = || {
+        live_flows(model)
+            .map(|(_, flow)| &*flow.rate)
+            .chain(model.settings.values().flat_map(|setting| setting.formulas()))
+            .flat_map(|formula| &formula.terms)
+    };
+    let meets = terms().any(|term| matches!(term, Term::Contact(_)));
+    let mut legend = Vec::new();
+    let mut add = |left: &str, right: &str| legend.push((left.to_owned(), right.to_owned()));
+    if meets && !model.is_density_dependent || terms().any(|term| matches!(term, Term::Name(name) if name == "N")) {
+        let living: Vec<_> =
+            model.those(|roles| !roles.dead).iter().map(|&each| style.name(model.compartment_name(each))).collect();
+        add("N", &living.join(" + "));
+    }
+    if meets && !model.contacts.is_empty() {
+        let per_head = if model.is_density_dependent { "" } else { style.pick(" / N[b]", " / N_b") };
+        let sum = style.pick("in group a, the sum over groups b of contacts[a][b] * x[b]", "\\sum_b C_{ab} \\, x_b");
+        add(style.pick("contact(x)", "\\operatorname{contact}(x)_a"), &format!("{sum}{per_head}"));
+    }
+    if !model.migration.is_empty() {
+        let sum = "\\sum_j \\left(m_{ji} X_j - m_{ij} X_i\\right)";
+        add(
+            &(net_arrivals(style, "X") + style.pick("", "_i")),
+            style.pick("arrivals from other centres, less departures", sum),
+        );
+    }
+    if model.vaccination.is_some() {
+        add(protected(style), style.pick("efficacy * doses given", "\\text{efficacy} \\times \\text{doses given}"));
+    }
+    legend
+}
