@@ -239,3 +239,204 @@ fn what_the_forward_equations_cannot_do_is_refused_with_a_way_out() {
     let logistic = exactly("simulate", &counter("growth = \"-> X: X * (1 - X / 5)\"", 1, 99.0), &[]);
     assert_near(last(&logistic, "series/X"), 5.0, 1e-10);
 }
+
+/// Compares means, deviations, quantiles and extinction with the exact ones. `bias` is allowed on top of 4.5
+/// standard errors, as a share.
+#[track_caller]
+fn assert_samples_the_chain(scenario: &str, shared: &[&str], method: &[&str], runs: u32, bias: f64) {
+    let exact = exactly("simulate", scenario, shared);
+    let sampled = ask("simulate", scenario, &[shared, method, &[&format!("run.runs={runs}")]].concat());
+    let noise = 4.5 / f64::from(runs).sqrt();
+    let check = |path: &str, found: f64, expected: f64, deviation: f64| {
+        let allowed = noise * deviation + bias * expected.abs() + 1e-9;
+        assert!((found - expected).abs() <= allowed, "{method:?} {path}: {found} is not {expected} +- {allowed}");
+    };
+    for name in exact["series"].as_object().unwrap().keys() {
+        let (path, deviations) = (format!("series/{name}"), list(&exact, &format!("sd/{name}")));
+        for ((found, expected), deviation) in
+            list(&sampled, &path).into_iter().zip(list(&exact, &path)).zip(&deviations)
+        {
+            check(&path, found, expected, *deviation);
+        }
+        let (chances, mean) = (list(&exact, &format!("distribution/{name}")), last(&exact, &path));
+        let moment =
+            |power| (0..).zip(&chances).map(|(x, chance)| chance * (f64::from(x) - mean).powi(power)).sum::<f64>();
+        let variance = last(&sampled, &format!("sd/{name}")).powi(2);
+        check(
+            "variance",
+            variance,
+            moment(2),
+            (moment(4) - moment(2).powi(2)).max(0.0).sqrt() + 3.0 * bias * moment(2) / noise,
+        );
+        for level in [0.05, 0.5, 0.95] {
+            let quantile = last(&sampled, &format!("quantiles/{level}/{name}")) as usize;
+            let [below, up_to] = [quantile, quantile + 1].map(|end| chances.iter().take(end).sum::<f64>());
+            check("quantile", f64::clamp(level, below, up_to), level, f64::sqrt(level * (1.0 - level)) + bias / noise);
+        }
+    }
+    if exact["extinct"].is_array() {
+        for (found, expected) in list(&sampled, "extinct").into_iter().zip(list(&exact, "extinct")) {
+            check("extinct", found, expected, (expected * (1.0 - expected)).sqrt());
+        }
+    }
+    for figure in ["outbreak_end", "infections", "sick_time", "doses_given"] {
+        if let Some(expected) = exact["summary"][figure].as_f64() {
+            let error = number(&sampled, &format!("standard_error/summary/{figure}"));
+            check(figure, number(&sampled, &format!("summary/{figure}")), expected, error * f64::from(runs).sqrt());
+        }
+    }
+}
+
+#[test]
+fn every_sampler_draws_from_the_chain() {
+    for scenario in [SIS, VILLAGE, HAMLETS, AGES] {
+        for method in ["run.method=gillespie", "run.method=tau-leap", "run.method=hybrid"] {
+            assert_samples_the_chain(scenario, &[], &[method], 3000, 0.0);
+        }
+    }
+}
+
+#[test]
+fn fixed_steps_come_close_to_the_chain() {
+    for (scenario, step) in [(SIS, 0.1), (VILLAGE, 0.25), (HAMLETS, 0.02), (AGES, 0.04)] {
+        assert_samples_the_chain(scenario, &[], &["run.method=tau-leap", &format!("run.step={step}")], 1500, 0.01);
+        assert_samples_the_chain(scenario, &[], &["run.method=dtmc", &format!("run.step={}", step / 5.0)], 1500, 0.01);
+    }
+}
+
+#[test]
+fn long_leaps_keep_the_distribution() {
+    let town = ["initial.population=600", "initial.I=3", "run.until=16", "run.every=3.3"];
+    assert_samples_the_chain(SIS, &town, &["run.method=tau-leap"], 3000, 0.005);
+    let queue = counter("arrival = \"-> X: 200 * (1 + (t > 2))\"\nleaving = \"X ->: X\"", 0, 4.0);
+    assert_samples_the_chain(&queue, &["run.every=0.37"], &["run.method=tau-leap"], 3000, 0.005);
+}
+
+#[test]
+fn a_few_infected_are_exact_in_a_crowd_that_leaps() {
+    // A branching process whose birth rate fades as billions leave S: Kendall's formula gives its extinction.
+    let scenario = r#"
+        [model]
+        compartments = ["S", "I", "V"]
+        infected = ["I"]
+        [model.flows]
+        infection = "S -> I: 2 * I * S / 4e9"
+        recovery = "I ->: I"
+        shielding = "S -> V: 0.5 * S"
+        [initial]
+        S = 4000000000
+        I = 1
+        [run]
+        until = 3
+        every = 1
+        runs = 2000
+    "#;
+    let exponent = |time: f64| time - 4.0 * (1.0 - f64::exp(-0.5 * time));
+    let integral: f64 = (0..3000).map(|k| 0.001 * exponent(0.001 * (f64::from(k) + 0.5)).exp()).sum();
+    for method in ["run.method=tau-leap", "run.method=hybrid"] {
+        let result = ask("simulate", scenario, &[method]);
+        assert_near(last(&result, "extinct"), integral / (1.0 + integral), 0.04);
+        assert_near(last(&result, "series/S"), 4e9 * f64::exp(-1.5), 0.001);
+    }
+}
+
+#[test]
+fn leaps_through_billions_follow_the_ode_and_lose_nobody() {
+    let scenario = r#"
+        [model]
+        use = "seir"
+        [parameters]
+        beta = { steps = [[0, 0.6], [40, 0.35]] }
+        sigma = 0.3
+        gamma = 0.15
+        [centres]
+        a = { population = 5000000000, I = 1000000 }
+        b = { population = 2000000000 }
+        c = { population = 1000000000 }
+        [[migration]]
+        rate = 0.002
+        [[migration]]
+        from = "a"
+        to = "c"
+        rate = 0.01
+        [vaccination]
+        doses = 2000000000
+        start = 10
+        rate = 3e7
+        efficacy = 0.8
+        [run]
+        until = 120
+        every = 13
+        runs = 8
+        [policy]
+        payers = ["S", "W"]
+        interest = 0.001
+        [policy.benefits]
+        pay = { while_in = "I", amount = 10 }
+        lump = { on = "infection", amount = 20 }
+    "#;
+    let (paths, price) = (ask("simulate", scenario, &[]), ask("price", scenario, &[]));
+    for method in ["run.method=tau-leap", "run.method=hybrid"] {
+        let leapt = ask("simulate", scenario, &[method]);
+        for path in ["series/S", "series/I", "series/W", "cells/b/I", "cells/c/R", "flows/infection"] {
+            list(&leapt, path).into_iter().zip(list(&paths, path)).for_each(|(a, b)| assert_near(a, b, 0.01));
+        }
+        assert_near(
+            ["S", "E", "I", "R", "W"].map(|name| last(&leapt, &format!("series/{name}"))).iter().sum(),
+            8e9,
+            1e-14,
+        );
+        assert_near(number(&leapt, "summary/peak"), number(&paths, "summary/peak"), 0.01);
+        let priced = ask("price", scenario, &[method]);
+        for path in ["premium/net", "premium/solvent", "reserve/capital_needed"] {
+            assert_near(number(&priced, path), number(&price, path), 0.01);
+        }
+        assert_eq!(priced["outgo"], ask("price", scenario, &[method, "run.every=1"])["outgo"]);
+    }
+}
+
+#[test]
+fn a_leap_empties_a_compartment_fairly_and_stops_at_a_ceiling() {
+    let exits = counter("a = \"X ->: 30 * X\"\nb = \"X ->: 10 * X\"", 8, 1.0);
+    let result = ask("simulate", &exits, &["run.method=tau-leap", "run.step=1", "run.runs=2000"]);
+    assert!(list(&result, "quantiles/0.05/X").iter().all(|people| *people >= 0.0));
+    assert_near(last(&result, "flows/a") + last(&result, "flows/b"), 8.0, 1e-12);
+    assert_near(last(&result, "flows/a"), 6.0, 0.02);
+    for step in ["run.seed=1", "run.step=0.5"] {
+        let logistic = counter("growth = \"-> X: X * (1 - X / 5000)\"", 10, 60.0);
+        assert_eq!(
+            last(&ask("simulate", &logistic, &["run.method=tau-leap", "run.runs=100", step]), "series/X"),
+            5000.0
+        );
+    }
+}
+
+#[test]
+fn the_discrete_chain_is_geometric_and_names_a_step_that_would_do() {
+    let one = counter("leaving = \"X ->: X\"", 1, 0.9);
+    let result = ask("simulate", &one, &["run.method=dtmc", "run.step=0.3", "run.every=0.3", "run.runs=20000"]);
+    (0..).zip(list(&result, "series/X")).for_each(|(steps, found)| assert_near(found, 0.7_f64.powi(steps), 0.015));
+    for scenario in [SIS, VILLAGE, HAMLETS, AGES] {
+        let message = refusal("simulate", scenario, &["run.method=dtmc", "run.step=0.5"]);
+        let step = message.split("step = ").nth(1).and_then(|rest| rest.split(' ').next()).unwrap();
+        assert!(step.parse::<f64>().unwrap() > 0.01, "{message}");
+        ask("simulate", scenario, &["run.method=dtmc", "run.runs=300", &format!("run.step={step}")]);
+    }
+}
+
+#[test]
+fn uncertain_parameters_are_drawn_under_every_sampler() {
+    let scenario = counter("leaving = \"X ->: k * X\"", 300, 1.0) + "runs = 1500\n[uncertain]\nk = \"uniform(0, 2)\"";
+    for method in [&["run.method=tau-leap"][..], &["run.method=hybrid"], &["run.method=dtmc", "run.step=0.001"]] {
+        let result = ask("simulate", &scenario, method);
+        assert_near(last(&result, "series/X"), 150.0 * (1.0 - f64::exp(-2.0)), 0.06);
+        assert!(last(&result, "sd/X") > 65.0);
+    }
+}
+
+#[test]
+fn growth_without_limit_is_an_error() {
+    let message =
+        refusal("simulate", &counter("birth = \"-> X: X * X\"", 9, 9.0), &["run.method=tau-leap", "run.runs=2"]);
+    assert!(message.contains("blows up"), "{message}");
+}

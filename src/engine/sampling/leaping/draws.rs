@@ -1,0 +1,62 @@
+//! Counts of events, as whole numbers in floating point.
+
+use rand::RngExt;
+use rand_distr::{Binomial, Poisson};
+
+use crate::engine::sampling::Stream;
+
+/// Below this mean a count is found by inversion, which takes one uniform number and mostly no exponential.
+const SMALL_MEAN: f64 = 12.0;
+
+#[inline]
+pub(super) fn poisson(random: &mut Stream, mean: f64) -> f64 {
+    if mean >= SMALL_MEAN {
+        return Poisson::new(mean).map_or(mean.round(), |law| random.sample(law));
+    }
+    if mean <= 0.0 {
+        return 0.0;
+    }
+    let mut left = random.random::<f64>();
+    if left < 1.0 - mean {
+        return 0.0;
+    }
+    let (mut count, mut chance) = (0.0, (-mean).exp());
+    while left >= chance && chance > 0.0 {
+        left -= chance;
+        count += 1.0;
+        chance *= mean / count;
+    }
+    count
+}
+
+/// `chance` may stray outside 0 to 1 by rounding.
+#[inline]
+pub(super) fn binomial(random: &mut Stream, trials: f64, chance: f64) -> f64 {
+    if chance >= 1.0 {
+        return trials;
+    }
+    Binomial::new(trials as u64, chance).map_or(0.0, |law| random.sample(law) as f64)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+
+    #[test]
+    fn counts_have_the_mean_and_variance_of_their_laws() {
+        let mut random = Stream::seed_from_u64(1);
+        let mut check = |mean: f64, variance: f64, draw: &dyn Fn(&mut Stream) -> f64| {
+            let errors: Vec<f64> = (0..40_000).map(|_| (draw(&mut random) - mean) / variance.sqrt()).collect();
+            let moment = |power: i32| errors.iter().map(|error| error.powi(power)).sum::<f64>() / 40_000.0;
+            assert!(moment(1).abs() < 0.02 && (moment(2) - 1.0).abs() < 0.06, "{mean}: {} {}", moment(1), moment(2));
+        };
+        for mean in [0.2, 3.0, 11.9, 12.0, 4e3, 1e14] {
+            check(mean, mean, &|random| poisson(random, mean));
+        }
+        for (trials, chance) in [(5.0, 0.3), (8e9, 1e-9), (8e9, 0.4)] {
+            check(trials * chance, trials * chance * (1.0 - chance), &|random| binomial(random, trials, chance));
+        }
+    }
+}
