@@ -1,9 +1,25 @@
-//! Not built yet.
+//! `[allocation]`: what to minimise, and whether to choose the date too.
 
 use super::Reader;
 use super::item::Item;
 use crate::allocation::AllocationPlan;
+use crate::allocation::results::Objective;
 use crate::error::Result;
-pub(super) fn read(_: &Item, _: &Reader, _has_policy: bool) -> Result<AllocationPlan> {
-    Ok(AllocationPlan)
+
+pub(super) const KEYS: &[&str] = &["objective", "timing"];
+
+const OBJECTIVES: [(&str, Objective); 4] = [
+    ("premium", Objective::Premium),
+    ("sick_time", Objective::SickTime),
+    ("infections", Objective::Infections),
+    ("deaths", Objective::Deaths),
+];
+
+pub(super) fn read(item: &Item, reader: &Reader, has_policy: bool) -> Result<AllocationPlan> {
+    let section = item.section(KEYS)?;
+    let objective = section.optional("objective", |item| {
+        let objective = item.choice("objective", &OBJECTIVES)?;
+        objective.require(&reader.model, has_policy).map(|()| objective)
+    })?;
+    Ok(AllocationPlan { objective, timing: section.optional("timing", Item::flag)?.unwrap_or(false) })
 }

@@ -1,11 +1,133 @@
-//! Not built yet.
+//! `allocate` as text and as a table.
 
 use super::Page;
-use crate::allocation::results::Allocation;
+use super::digits::{number, percent, significant, with_error};
+use crate::allocation::results::{Allocation, Baselines, Objective, Profile};
 use crate::report::{Render, Sheet};
+use crate::scenario::Scenario;
+
+/// Of more cells than this, those with the most doses are listed.
+const MOST_ROWS: usize = 60;
+
+type Baseline = fn(&Baselines) -> Option<f64>;
+
+/// The name in JSON, the name in words, and the figure.
+const BASELINES: [(&str, &str, Baseline); 3] = [
+    ("none", "no doses", |baselines| baselines.none),
+    ("by_population", "shares by population", |baselines| baselines.by_population),
+    ("equal", "equal shares", |baselines| baselines.equal),
+];
+
 impl Render for Allocation {
-    fn write(&self, _: &mut Page) {}
-    fn sheet(&self, _: &crate::scenario::Scenario) -> Sheet {
-        Sheet::new(["name"])
+    fn write(&self, page: &mut Page) {
+        self.write_cells(page);
+        self.write_outcome(page);
+        self.write_baselines(page);
+        if let (Some(profile), Some((first, _))) = (&self.by_share, self.shares.iter().next()) {
+            let percentages: Vec<f64> = profile.at.iter().map(|share| 100.0 * share).collect();
+            self.write_profile(page, profile, &percentages, &format!("the share for {first}"), "%");
+        }
+        if let Some(profile) = &self.by_start {
+            self.write_profile(page, profile, &profile.at, "the start", &page.when(None));
+        }
+    }
+
+    fn sheet(&self, _: &Scenario) -> Sheet {
+        let errors = self.standard_error.as_ref().map(|errors| &errors.next_dose);
+        let headers = ["cell", "share", "doses", "coverage", "next_dose"];
+        let mut sheet = Sheet::new(headers.into_iter().chain(errors.map(|_| "standard_error.next_dose")));
+        for (cell, &share) in self.shares.iter() {
+            let figures = [Some(share), Some(self.doses[cell]), self.coverage[cell], self.next_dose[cell]];
+            let figures = figures.into_iter().chain(errors.map(|errors| errors[cell]));
+            sheet.row([cell.into()].into_iter().chain(figures.map(Into::into)));
+        }
+        sheet
+    }
+}
+
+fn unit(objective: Objective, page: &Page) -> String {
+    match objective {
+        Objective::Premium => page.money(&format!("per payer per {}", page.unit())),
+        Objective::SickTime => format!("person-{}s", page.unit()),
+        Objective::Infections | Objective::Deaths => "people".into(),
+    }
+}
+
+impl Allocation {
+    fn write_cells(&self, page: &mut Page) {
+        let label = self.minimised.label();
+        page.heading(&format!("The split that minimises the {label}"));
+        let mut cells: Vec<(&str, &f64)> = self.doses.iter().collect();
+        if cells.len() > MOST_ROWS {
+            cells.sort_by(|a, b| b.1.total_cmp(a.1));
+        }
+        let row = |&(cell, &doses): &(&str, &f64)| {
+            let error = self.standard_error.as_ref().and_then(|errors| errors.next_dose[cell]);
+            let next_dose = match (self.next_dose[cell], error) {
+                (None, _) => "full".into(),
+                (Some(gain), None) => significant(gain, 3),
+                (Some(gain), error) => with_error(gain, error),
+            };
+            let coverage = self.coverage[cell].map_or("nobody".into(), percent);
+            vec![cell.into(), significant(doses, 4), percent(self.shares[cell]), coverage, next_dose]
+        };
+        page.table(&["cell", "doses", "share", "coverage", "next dose"], cells.iter().take(MOST_ROWS).map(row));
+        if cells.len() > MOST_ROWS {
+            let rest = number((cells.len() - MOST_ROWS) as f64);
+            page.paragraph(&format!("The other {rest} cells get fewer doses; --out FILE.csv lists them all."));
+        }
+        let unit = unit(self.minimised, page);
+        page.paragraph(&format!("Next dose: what one more dose there would take off the {label}, in {unit}."));
+    }
+
+    fn write_outcome(&self, page: &mut Page) {
+        page.heading("With that split");
+        page.figure("start", significant(self.start, 4), &page.when(Some(self.start)));
+        if let Some(end) = self.end {
+            page.figure("end", significant(end, 4), &page.when(Some(end)));
+        }
+        if self.spare_doses > 0.0 {
+            page.figure("spare doses", number(self.spare_doses), "more than there are people to take them");
+        }
+        let errors = self.standard_error.as_ref();
+        for (kind, value, error) in [
+            (Objective::Premium, self.premium, errors.and_then(|errors| errors.premium)),
+            (Objective::SickTime, Some(self.sick_time), errors.map(|errors| errors.sick_time)),
+            (Objective::Infections, Some(self.infections), errors.map(|errors| errors.infections)),
+            (Objective::Deaths, self.deaths, errors.and_then(|errors| errors.deaths)),
+        ] {
+            if value.is_some() || (kind == Objective::Premium && page.scenario.inputs.policy.is_some()) {
+                page.estimate(kind.label(), value, error, &unit(kind, page), "nobody pays");
+            }
+        }
+    }
+
+    fn write_baselines(&self, page: &mut Page) {
+        page.heading("Against the baselines");
+        let errors = self.standard_error.as_ref();
+        let row = |(_, words, figure): (&str, &str, Baseline)| {
+            let Some((value, gain)) = figure(&self.baselines).zip(figure(&self.gains)) else {
+                return vec![words.into(), "nobody pays".into()];
+            };
+            // A gain is a difference, so it has no more decimals than the figures that it comes from.
+            let digits = (7.0 + (gain / value).abs().log10().floor()).min(6.0);
+            let (gain, shown) = match errors.and_then(|errors| figure(&errors.gains)) {
+                Some(error) => (gain, with_error(gain, Some(error))),
+                None if digits >= 1.0 => (gain, significant(gain, digits as i32)),
+                None => (0.0, "0".into()),
+            };
+            let share = if value == 0.0 { String::new() } else { significant(100.0 * gain / value.abs(), 3) + "%" };
+            vec![words.into(), with_error(value, errors.and_then(|errors| figure(&errors.baselines))), shown, share]
+        };
+        page.table(&["", self.minimised.label(), "gain", ""], BASELINES.map(row));
+        for (_, words, _) in BASELINES.iter().filter(|(name, ..)| self.within_noise.contains(name)) {
+            page.paragraph(&format!("The gain over {words} is within the noise; more runs may tell them apart."));
+        }
+    }
+
+    fn write_profile(&self, page: &mut Page, profile: &Profile, places: &[f64], choice: &str, unit: &str) {
+        page.heading(&format!("Rise in the {} over the best, by {choice}", self.minimised.label()));
+        let rise: Vec<f64> = profile.objective.iter().map(|value| value - self.objective).collect();
+        page.plot(places, &rise, unit);
     }
 }

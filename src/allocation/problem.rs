@@ -1,0 +1,215 @@
+//! The question in numbers: the splits that are allowed, and the objective of any of them under any method.
+
+use super::AllocationPlan;
+use super::results::Objective;
+use super::stock::Stock;
+use crate::engine::{self, Accounts, Control, Count, Experiment, Ledger, Side, Tally, Term};
+use crate::error::{Error, Result};
+use crate::insurance::Policy;
+use crate::model::{Amount, Model, Vaccination};
+use crate::numeric::Estimate;
+
+impl Objective {
+    /// What a figure of the epidemic adds up.
+    fn counts(self, model: &Model) -> Vec<Count> {
+        match self {
+            Self::Premium => Vec::new(),
+            Self::SickTime => model.those(|roles| roles.sick).into_iter().map(Count::TimeIn).collect(),
+            Self::Infections => model.infections().into_iter().map(Count::Flow).collect(),
+            Self::Deaths => model.those(|roles| roles.dead).into_iter().map(Count::AtEnd).collect(),
+        }
+    }
+
+    /// Refuses an objective that the scenario has nothing to measure by.
+    pub(crate) fn require(self, model: &Model, has_policy: bool) -> Result<()> {
+        let (lack, remedy) = match self {
+            Self::Premium if has_policy => return Ok(()),
+            _ if !self.counts(model).is_empty() => return Ok(()),
+            Self::Premium => ("the scenario has no [policy]", "add one"),
+            Self::SickTime => ("the model has no `sick` compartments", "name them in [model]"),
+            Self::Infections => ("the model has no flow into `infected` compartments", "name them in [model]"),
+            Self::Deaths => ("the model has no `dead` compartments", "name them in [model]"),
+        };
+        let error = Error::input(format!("the {} cannot be minimised, as {lack}", self.label()));
+        Err(error.help(format!("{remedy}, or choose another `allocation.objective`")).at("allocation.objective"))
+    }
+
+    /// The tally of a figure of the epidemic.
+    pub(super) fn tally(self, model: &Model) -> Tally {
+        Tally::of(self.counts(model), Amount::ONE, Side::Over)
+    }
+}
+
+/// A ledger of the epidemic's figures: over the whole run, and not discounted.
+pub(super) fn plain_ledger(experiment: &Experiment, tallies: Vec<Tally>) -> Ledger {
+    Ledger { tallies, discount: 0.0, term: Term::At(experiment.run.until), balance: None }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Choice {
+    /// By cell.
+    pub(super) doses: Vec<f64>,
+    pub(super) start: f64,
+}
+
+#[derive(Clone)]
+pub(super) struct Problem<'a> {
+    /// Silenced, for the inner runs.
+    pub(super) experiment: Experiment,
+    /// The caller's, for progress and warnings.
+    pub(super) control: &'a Control,
+    pub(super) campaign: &'a Vaccination,
+    pub(super) policy: Option<&'a Policy>,
+    pub(super) objective: Objective,
+    /// The objective's tallies. The cost of any spare doses is spread over those that are handed out.
+    pub(super) ledger: Ledger,
+    pub(super) stock: Stock,
+    /// The doses that are paid for.
+    pub(super) bought: f64,
+    pub(super) population: Vec<f64>,
+    pub(super) timing: bool,
+}
+
+impl<'a> Problem<'a> {
+    pub(super) fn new(experiment: &'a Experiment, plan: &AllocationPlan, policy: Option<&'a Policy>) -> Result<Self> {
+        let (model, instance) = (experiment.model(), experiment.instance()?);
+        let campaign = experiment.vaccination.as_ref().ok_or_else(|| Error::input("there is no [vaccination]"))?;
+        let default = if policy.is_some() { Objective::Premium } else { Objective::SickTime };
+        let objective = plan.objective.unwrap_or(default);
+        objective.require(model, policy.is_some())?;
+        let bought = if experiment.run.method.is_random() { campaign.doses.round() } else { campaign.doses };
+        let stock = Stock::new(instance.initial[experiment.system.block(campaign.from)].to_vec(), bought);
+        if bought > 0.0 && stock.total == 0.0 {
+            let from = model.compartment_name(campaign.from);
+            let error = Error::input(format!("nobody is in `{from}` at time 0, so no cell can be given a dose"));
+            return Err(error.help("a cell gets at most one dose for each person there").at("vaccination.from"));
+        }
+        let mut this = Self {
+            experiment: Experiment { control: experiment.control.silenced(), ..experiment.clone() },
+            control: &experiment.control,
+            campaign,
+            policy,
+            objective,
+            ledger: plain_ledger(experiment, vec![objective.tally(model)]),
+            timing: plan.timing && stock.total > 0.0,
+            stock,
+            bought,
+            population: instance.population(),
+        };
+        if let Some(ledger) = this.premium_ledger().filter(|_| objective == Objective::Premium) {
+            this.ledger = ledger;
+        }
+        Ok(this)
+    }
+
+    pub(super) fn premium_ledger(&self) -> Option<Ledger> {
+        let mut ledger = self.policy?.ledger(&self.experiment);
+        let entries = ledger.tallies.iter_mut().flat_map(|tally| &mut tally.entries);
+        for entry in entries.filter(|entry| entry.count == Count::Stock && self.stock.total > 0.0) {
+            entry.factor *= self.bought / self.stock.total;
+        }
+        Some(ledger)
+    }
+
+    /// The latest start that can change the objective.
+    pub(super) fn horizon(&self) -> f64 {
+        self.ledger.horizon(self.experiment.run.until)
+    }
+
+    /// The seed of the search's runs. The scenario's own is kept for the figures that are reported.
+    pub(super) fn search_seed(&self) -> u64 {
+        !self.experiment.run.seed
+    }
+
+    /// The experiment in which `choice` is carried out. A campaign with an end keeps its length.
+    pub(super) fn carrying_out(&self, choice: &Choice) -> Experiment {
+        let doses: f64 = choice.doses.iter().sum();
+        let shares = (doses > 0.0).then(|| choice.doses.iter().map(|each| each / doses).collect());
+        let end = self.campaign.end.map(|end| end + (choice.start - self.campaign.start));
+        let campaign = Vaccination { doses, shares, start: choice.start, end, ..self.campaign.clone() };
+        Experiment { vaccination: Some(campaign), ..self.experiment.clone() }
+    }
+
+    /// The objective of `choice` under the scenario's method; where that samples, over `runs` runs from `seed`.
+    pub(super) fn score(&self, choice: &Choice, runs: usize, seed: u64) -> Result<Score> {
+        let mut experiment = self.carrying_out(choice);
+        (experiment.run.runs, experiment.run.seed) = (runs, seed);
+        Score::of(&experiment, &self.ledger)
+    }
+
+    /// All the doses in proportion to `weights`, whether or not the cells can take them.
+    pub(super) fn in_proportion(&self, weights: &[f64]) -> Vec<f64> {
+        let sum: f64 = weights.iter().sum();
+        weights.iter().map(|weight| if sum > 0.0 { weight / sum * self.bought } else { 0.0 }).collect()
+    }
+
+    /// The splits that the answer must not be worse than, made to fit: by population, equal, and the scenario's own.
+    pub(super) fn plain_splits(&self) -> Vec<Vec<f64>> {
+        let equal = vec![1.0; self.population.len()];
+        let all = [&self.population, &equal].into_iter().chain(&self.campaign.shares);
+        all.map(|weights| self.stock.nearest(&self.in_proportion(weights))).collect()
+    }
+}
+
+/// The side over; or where the ledger has a side under, their ratio, which is infinite if nobody pays.
+pub(super) fn value_of(ledger: &Ledger, totals: &[f64]) -> f64 {
+    let [over, under] = ledger.sides(totals);
+    match is_ratio(ledger) {
+        true if under > 0.0 => over / under,
+        true => f64::INFINITY,
+        false => over,
+    }
+}
+
+/// The derivative of [`value_of`] by each total.
+pub(super) fn slopes_of(ledger: &Ledger, totals: &[f64]) -> Vec<f64> {
+    let [over, under] = ledger.sides(totals);
+    let slope = |tally: &Tally| match tally.side {
+        Side::Over if !is_ratio(ledger) => 1.0,
+        Side::Over if under > 0.0 => 1.0 / under,
+        Side::Under if under > 0.0 => -over / under / under,
+        _ => 0.0,
+    };
+    ledger.tallies.iter().map(slope).collect()
+}
+
+fn is_ratio(ledger: &Ledger) -> bool {
+    ledger.tallies.iter().any(|tally| tally.side == Side::Under)
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Score {
+    pub(super) value: f64,
+    /// The chance that a term of "outbreak" had not ended by `until`.
+    pub(super) unfinished: f64,
+    /// Each run's first-order effect on the value; empty where that is exact.
+    influence: Vec<f64>,
+}
+
+impl Score {
+    pub(super) fn of(experiment: &Experiment, ledger: &Ledger) -> Result<Self> {
+        let Accounts { totals, runs, unfinished, .. } = engine::accounts(experiment, ledger)?;
+        if !totals.iter().all(|total| total.abs() < 1e150) {
+            let error = Error::computation("the amounts are too large to add up");
+            return Err(error.help("count money in larger units").at("policy"));
+        }
+        let slopes = slopes_of(ledger, &totals);
+        let influence = runs.map_or(Vec::new(), |runs| {
+            let of_run = |run: usize| slopes.iter().zip(&runs.totals).map(|(slope, tally)| slope * tally[run]).sum();
+            (0..runs.terms.len()).map(of_run).collect()
+        });
+        Ok(Self { value: value_of(ledger, &totals), unfinished, influence })
+    }
+
+    /// Nothing for a premium that nobody pays.
+    pub(super) fn estimate(&self) -> Option<Estimate> {
+        self.value.is_finite().then(|| Estimate::with_influence(self.value, self.influence.iter().copied()))
+    }
+
+    /// How far this is below `other`, whose runs had the same random numbers.
+    pub(super) fn gain_over(&self, other: &Self) -> Option<Estimate> {
+        let gain = other.value - self.value;
+        let paired = other.influence.iter().zip(&self.influence).map(|(other, own)| other - own);
+        gain.is_finite().then(|| Estimate::with_influence(gain, paired))
+    }
+}
