@@ -1,9 +1,156 @@
-//! Not built yet.
+//! `[fit]`: the method, the window, and what is estimated.
+
+mod counts;
+mod observations;
 
 use super::Reader;
-use super::item::Section;
-use crate::error::Result;
-use crate::fit::FitPlan;
-pub(super) fn read(root: &Section, _: &mut Reader) -> Result<Option<FitPlan>> {
-    Ok(root.get("fit").map(|_| FitPlan))
+use super::item::{Item, Section};
+use crate::error::{Error, Result};
+use crate::fit::{FitMethod, FitPlan, Noise, Observations, Unknown};
+use crate::model::{Distribution, Value};
+
+pub(super) const KEYS: &[&str] = &["method", "noise", "from", "until", "estimate"];
+
+/// Beside those that pick a series out of a file.
+pub(super) const OBSERVATION_KEYS: &[&str] = &["times", "values", "counts", "level", "cumulative", "reporting", "cell"];
+
+/// The times between which observations are used.
+#[derive(Clone, Copy)]
+struct Window {
+    from: f64,
+    until: f64,
+}
+
+pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Option<FitPlan>> {
+    let section = root.optional("fit", |item| item.section(KEYS))?;
+    let window = read_window(section.as_ref(), reader)?;
+    let entries = root.get("observations").map_or_else(Vec::new, |item| item.one_or_more());
+    let observations: Vec<Observations> =
+        entries.iter().map(|item| observations::read(item, reader, window)).collect::<Result<_>>()?;
+    let Some(section) = section else {
+        if !observations.is_empty() {
+            reader.warnings.push("the observations are not used, as the scenario has no [fit]".into());
+        }
+        return Ok(None);
+    };
+    if observations.is_empty() {
+        let help = "add [[observations]] with, say, file = \"cases.csv\" and counts = \"infection\"";
+        return Err(Error::input("[fit] has no observations to fit to").help(help).at("fit"));
+    }
+    let method = section.optional("method", |item| item.choice("method of fitting", &FitMethod::NAMED))?;
+    let method = method.unwrap_or(FitMethod::Likelihood);
+    let noise = match (method, section.optional("noise", |item| item.choice("kind of noise", &Noise::NAMED))?) {
+        (FitMethod::LeastSquares | FitMethod::FinalSize, _) => Noise::Normal,
+        (_, noise) => noise.unwrap_or(Noise::NegativeBinomial),
+    };
+    if noise != Noise::Normal {
+        observations.iter().try_for_each(|series| check_counted(series, noise, reader))?;
+    }
+    let unknowns = match method {
+        FitMethod::FinalSize => vec![beta(&section, reader)?],
+        _ => read_unknowns(&section, reader)?,
+    };
+    Ok(Some(FitPlan { method, noise, unknowns, observations }))
+}
+
+fn read_window(section: Option<&Section>, reader: &Reader) -> Result<Window> {
+    let time = |name: &str| section.and_then(|fit| fit.get(name)).map(|item| reader.calendar.time(&item)).transpose();
+    let window = Window { from: time("from")?.unwrap_or(0.0).max(0.0), until: time("until")?.unwrap_or(f64::MAX) };
+    if window.until > window.from {
+        return Ok(window);
+    }
+    Err(Error::input("the window ends before it begins").help("put `until` after `from` and after 0").at("fit.until"))
+}
+
+/// Poisson and negative binomial noise are for numbers of people.
+fn check_counted(series: &Observations, noise: Noise, reader: &mut Reader) -> Result<()> {
+    let (label, noise) = (&series.label, noise.name());
+    if let Some(value) = series.values.iter().find(|value| **value < 0.0) {
+        let error = Error::input(format!("`{label}` is observed as {value}, which {noise} noise cannot give"));
+        return Err(error.help("correct it, or say noise = \"normal\" in [fit]").at(&series.key));
+    }
+    if series.values.iter().any(|value| value.fract() != 0.0) {
+        reader.warnings.push(format!(
+            "{noise} noise is for whole counts, and `{label}` has fractions; for rates, shares or averages say \
+             noise = \"normal\" in [fit]"
+        ));
+    }
+    Ok(())
+}
+
+/// The entries of `[fit.estimate]`. Without quotes, `initial.I` arrives as a table inside it.
+fn entries<'a>(section: &Section<'a>) -> Result<Vec<(String, Item<'a>)>> {
+    let mut entries = Vec::new();
+    for (name, item) in section.entries_of("estimate")? {
+        match item.table() {
+            Ok(inner) if name == "initial" => {
+                entries.extend(inner.entries().map(|(name, item)| (format!("initial.{name}"), item)));
+            }
+            _ => entries.push((name.to_owned(), item)),
+        }
+    }
+    Ok(entries)
+}
+
+fn read_unknowns(section: &Section, reader: &mut Reader) -> Result<Vec<Unknown>> {
+    let mut unknowns: Vec<Unknown> = Vec::new();
+    for (name, item) in entries(section)? {
+        if unknowns.iter().any(|unknown| unknown.name == name) {
+            return Err(item.error(format!("`{name}` is estimated twice")).help("remove one of the two"));
+        }
+        unknowns.push(open(&name, &item, read_prior(&item)?, reader)?);
+    }
+    if unknowns.is_empty() {
+        let help = "add [fit.estimate] with bounds, as in beta = [0.1, 10]";
+        return Err(Error::input("[fit] does not say what to estimate").help(help).at("fit"));
+    }
+    Ok(unknowns)
+}
+
+fn read_prior(item: &Item) -> Result<Distribution> {
+    if let Some(text) = item.value.as_str() {
+        return Distribution::parse(text, &item.key);
+    }
+    let wrong = || item.expected("bounds as [low, high], or a prior such as \"lognormal(0, 0.5)\"");
+    let [low, high] = &item.one_or_more()[..] else { return Err(wrong()) };
+    match (low.number()?, high.number()?) {
+        (low, high) if low < high && (high - low).is_finite() => Ok(Distribution::Uniform { low, high }),
+        _ => {
+            Err(item.error("the low bound must be below the high one").help("to fix a value, move it to [parameters]"))
+        }
+    }
+}
+
+/// The one unknown of `final-size`, which needs no bounds.
+fn beta(section: &Section, reader: &mut Reader) -> Result<Unknown> {
+    if let Some((name, item)) = entries(section)?.into_iter().find(|(name, _)| name != "beta") {
+        let error = item.error(format!("`final-size` estimates only `beta`, not `{name}`"));
+        return Err(error.help("remove it, or use method = \"likelihood\""));
+    }
+    let item = section.require("method", "method = \"final-size\"")?;
+    open("beta", &item, Distribution::Uniform { low: 0.0, high: 2.0 }, reader)
+}
+
+/// Makes `name` a plain number of the model, for the estimate to replace.
+fn open(name: &str, item: &Item, prior: Distribution, reader: &mut Reader) -> Result<Unknown> {
+    let name = reader.open_setting(name, item)?;
+    if reader.model.uncertain.contains_key(&name) {
+        let error = item.error(format!("`{name}` is both uncertain and estimated"));
+        return Err(error.help("remove it from [uncertain]; a distribution in [fit.estimate] is its prior"));
+    }
+    let setting = &reader.model.settings[&name];
+    let guess = setting.as_number();
+    match &setting.shared[..] {
+        [] => reader.model.set(&name, prior.mean()),
+        [Value::Number(_)] => {}
+        [Value::Formula(formula)] => {
+            reader.warnings.push(format!("the estimate of `{name}` is one number, and replaces `{}`", formula.text));
+        }
+        _ => {
+            let help = "name each value and estimate those, as in { steps = [[0, \"before\"], [30, \"after\"]] } \
+                        or [\"young\", \"old\"]";
+            return Err(item.error(format!("`{name}` has several values, and an estimate is one number")).help(help));
+        }
+    }
+    Ok(Unknown { name, key: item.key.clone(), prior, guess })
 }

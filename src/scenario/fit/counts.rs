@@ -1,0 +1,103 @@
+//! The period that each count covers, and what becomes of running totals and of corrections.
+
+use jiff::ToSpan;
+use jiff::civil::Date;
+
+use super::Window;
+use crate::error::Result;
+use crate::numeric::rounded;
+use crate::scenario::Calendar;
+use crate::table::{Period, Times};
+
+/// What was counted from `since` to `time`; NaN where the cell is empty.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Count {
+    pub(super) since: f64,
+    pub(super) time: f64,
+    pub(super) value: f64,
+}
+
+/// Each row covers the time since the row before. The first covers the time since 0, or if it is dated its own
+/// period or one usual gap, whichever is longer.
+pub(super) fn periods(times: &Times, values: &[f64], calendar: &Calendar) -> Result<Vec<Count>> {
+    let edges: Vec<f64> = match times {
+        Times::Numbers(times) => [&[times[0].min(0.0)], &times[..]].concat(),
+        Times::Dates { days, period } => {
+            let ends: Vec<Date> = days.iter().map(|&day| shifted(day, *period, 1)).collect();
+            let first = shifted(ends[0], *period, -usual_gap(days, *period));
+            [first].into_iter().chain(ends).map(|day| calendar.time_of(day)).collect::<Result<_>>()?
+        }
+    };
+    Ok(edges.windows(2).zip(values).map(|(edge, &value)| Count { since: edge[0], time: edge[1], value }).collect())
+}
+
+fn shifted(day: Date, period: Period, periods: i64) -> Date {
+    day.saturating_add(match period {
+        Period::Day => periods.days(),
+        Period::Week => periods.weeks(),
+        Period::Month => periods.months(),
+        Period::Year => periods.years(),
+    })
+}
+
+/// The median gap between rows, in periods, and at least 1.
+fn usual_gap(days: &[Date], period: Period) -> i64 {
+    let length = match period {
+        Period::Day => 1.0,
+        Period::Week => 7.0,
+        Period::Month => 365.25 / 12.0,
+        Period::Year => 365.25,
+    };
+    let gap = |pair: &[Date]| (pair[0].duration_until(pair[1]).as_hours() as f64 / 24.0 / length).round() as i64;
+    let mut gaps: Vec<i64> = days.windows(2).map(gap).collect();
+    gaps.sort_unstable();
+    gaps.get(gaps.len().saturating_sub(1) / 2).map_or(1, |&gap| gap.max(1))
+}
+
+/// The counts that end inside `window`, with corrections pooled. A dated count that ends just as the window opens
+/// is for the day before it.
+pub(super) fn within(rows: Vec<Count>, window: Window, is_dated: bool, warn: &mut dyn FnMut(String)) -> Vec<Count> {
+    let mut counts = Vec::new();
+    for row in rows.into_iter().filter(|row| window.holds(row.time) && !row.value.is_nan()) {
+        if is_dated && row.time <= window.from * (1.0 + 1e-12) {
+            continue;
+        }
+        if row.since >= 0.0 && row.time > row.since {
+            counts.push(row);
+        } else if row.value != 0.0 {
+            let time = rounded(row.time, 6);
+            warn(format!("the {} at time {time} is left out, as its period begins before time 0", row.value));
+        }
+    }
+    pool(counts, "a count is negative", warn)
+}
+
+/// The rises of a running total inside `window`, from its first row there.
+pub(super) fn rises(mut rows: Vec<Count>, window: Window, warn: &mut dyn FnMut(String)) -> Vec<Count> {
+    rows.retain(|row| window.holds(row.time) && !row.value.is_nan());
+    let rise = |pair: &[Count]| Count { since: pair[0].time, time: pair[1].time, value: pair[1].value - pair[0].value };
+    pool(rows.windows(2).map(rise).collect(), "the running total falls", warn)
+}
+
+/// Joins each negative count to those before it until their sum is not negative; where they run out, all go.
+fn pool(counts: Vec<Count>, fault: &str, warn: &mut dyn FnMut(String)) -> Vec<Count> {
+    let faults: Vec<f64> = counts.iter().filter(|count| count.value < 0.0).map(|count| count.time).collect();
+    let (mut pooled, mut lost_until) = (Vec::<Count>::new(), None);
+    for mut count in counts {
+        while let Some(before) = pooled.pop_if(|before| count.value < 0.0 && before.time == count.since) {
+            (count.since, count.value) = (before.since, before.value + count.value);
+        }
+        if count.value < 0.0 { lost_until = Some(count.time) } else { pooled.push(count) }
+    }
+    if let Some(&first) = faults.first() {
+        let more = if faults.len() > 1 { format!(" and {} more", faults.len() - 1) } else { String::new() };
+        warn(format!(
+            "{fault} at time {}{more}, so rows are pooled backward until none is negative",
+            rounded(first, 6)
+        ));
+    }
+    if let Some(time) = lost_until {
+        warn(format!("the rows pooled up to time {} still come to less than 0, and are left out", rounded(time, 6)));
+    }
+    pooled
+}

@@ -1,0 +1,155 @@
+//! One entry of `[[observations]]`: its rows, typed or from a file, and what in the model they stand for.
+
+use jiff::civil::Date;
+
+use super::counts::{self, Count};
+use super::{OBSERVATION_KEYS, Window};
+use crate::engine::ode::sensitivity::{Probe, Quantity};
+use crate::error::{Error, Result};
+use crate::fit::Observations;
+use crate::model::{Cells, Flow, Setting, Value};
+use crate::scenario::item::{Item, Section};
+use crate::scenario::{Calendar, Reader, series};
+use crate::table::{Period, Times, code_key, parse_iso_date};
+
+pub(super) fn read(item: &Item, reader: &mut Reader, window: Window) -> Result<Observations> {
+    let section = item.section(&[series::KEYS, OBSERVATION_KEYS].concat())?;
+    let is_cumulative = section.optional("cumulative", Item::flag)?.unwrap_or(false);
+    let cells = read_cells(&section, &reader.model.cells)?;
+    let reporting = reader.amount(&section, "reporting", 1.0)?;
+    if let Some(item) = section.get("reporting").filter(|item| item.number().is_ok()) {
+        item.number_where("a share above 0 and at most 1: write 40% as 0.4", |share| 0.0 < share && share <= 1.0)?;
+    }
+    let (times, values) = read_rows(&section, reader, is_cumulative)?;
+    let starts = starts_of(&times, &reader.calendar).map_err(|error| error.at(&item.key))?;
+    let (mut label, quantity, rows): (_, _, Vec<(f64, f64)>) = match (section.get("level"), section.get("counts")) {
+        (Some(_), None) if is_cumulative => {
+            let error = Error::input("`cumulative` goes with `counts`, not with `level`");
+            return Err(error.help("remove it: a level is compared as it stands").at(section.key_of("cumulative")));
+        }
+        (Some(level), None) => {
+            let rows =
+                starts.iter().copied().zip(values).filter(|&(time, value)| window.holds(time) && !value.is_nan());
+            (level.text()?.to_owned(), read_level(&level, reader, cells.len())?, rows.collect())
+        }
+        (None, Some(counted)) => {
+            let (label, flows) = read_flows(&counted, reader)?;
+            let periods = counts::periods(&times, &values, &reader.calendar).map_err(|error| error.at(&item.key))?;
+            let mut warn = |warning: String| reader.warnings.push(format!("the counts of `{label}`: {warning}"));
+            let counts: Vec<Count> = match is_cumulative {
+                true => counts::rises(periods, window, &mut warn),
+                false => counts::within(periods, window, matches!(times, Times::Dates { .. }), &mut warn),
+            };
+            let since = counts.iter().map(|count| count.since).collect();
+            (label, Quantity::Count { flows, since }, counts.iter().map(|count| (count.time, count.value)).collect())
+        }
+        _ => {
+            let help = "give one of the two: counts = \"infection\" for new cases, or level = \"I\" for those sick now";
+            return Err(item.error("observations need either `counts` or `level`").help(help));
+        }
+    };
+    if rows.is_empty() {
+        let [first, last] = [starts[0], starts[starts.len() - 1]].map(|time| crate::numeric::rounded(time, 6));
+        let error =
+            item.error(format!("no observation of `{label}` is left: its rows run from time {first} to {last}"));
+        return Err(error.help("check `start_date`, and `from` and `until` in [fit]; a running total needs two rows"));
+    }
+    if let Some(cell) = section.get("cell") {
+        let names: Vec<String> = cell.one_or_more().iter().map(Item::label).collect::<Result<_>>()?;
+        label = format!("{label} in {}", names.join(", "));
+    }
+    let (times, values) = rows.into_iter().unzip();
+    Ok(Observations { key: item.key.clone(), label, probe: Probe { quantity, reporting, cells, times }, values })
+}
+
+/// At least one row, in order of time. An empty cell is NaN.
+fn read_rows(section: &Section, reader: &mut Reader, is_cumulative: bool) -> Result<(Times, Vec<f64>)> {
+    if section.get("file").is_some() {
+        if let Some(typed) = section.get("times").or(section.get("values")) {
+            return Err(typed.error("observations come from a `file` or are typed in, not both").help("remove one"));
+        }
+        let series = reader.series(section, is_cumulative)?;
+        return Ok((series.times, series.values));
+    }
+    let times = section.require("times", "times = [1, 2, 3] and values = [4, 9, 20], or file = \"cases.csv\"")?;
+    if let Some(item) = series::KEYS.iter().find_map(|key| section.get(key)) {
+        return Err(item.error(format!("`{}` goes with `file`", item.key)).help("remove it"));
+    }
+    let values = section.require("values", "values = [...], one for each time")?;
+    let (time_items, value_items) = (times.list()?, values.list()?);
+    if time_items.is_empty() || time_items.len() != value_items.len() {
+        let error = values.error(format!("there are {} times and {} values", time_items.len(), value_items.len()));
+        return Err(error.help("give one value for each time; nan stands for one that is missing"));
+    }
+    let numbers: Vec<f64> = time_items.iter().map(|item| reader.calendar.time(item)).collect::<Result<_>>()?;
+    if let Some(position) = numbers.windows(2).position(|pair| pair[1] <= pair[0]) {
+        return Err(time_items[position + 1].error("the times must rise").help("put them in order, each time once"));
+    }
+    let day = |item: &Item| parse_iso_date(&item.label().ok().filter(|text| text.len() == 10)?);
+    let days: Option<Vec<Date>> = time_items.iter().map(day).collect();
+    let value = |item: &Item| if item.value.as_float().is_some_and(f64::is_nan) { Ok(f64::NAN) } else { item.number() };
+    Ok((
+        days.map_or(Times::Numbers(numbers), |days| Times::Dates { days, period: Period::Day }),
+        value_items.iter().map(value).collect::<Result<_>>()?,
+    ))
+}
+
+/// The time of each row; for a date, that of the start of its day.
+fn starts_of(times: &Times, calendar: &Calendar) -> Result<Vec<f64>> {
+    match times {
+        Times::Numbers(times) => Ok(times.clone()),
+        Times::Dates { days, .. } => days.iter().map(|&day| calendar.time_of(day)).collect(),
+    }
+}
+
+fn read_level(item: &Item, reader: &mut Reader, cells: usize) -> Result<Quantity> {
+    let Value::Formula(formula) = item.formula()? else {
+        return Err(item.expected("a compartment, or a formula such as \"I2 + I3\""));
+    };
+    if cells > 1 && formula.names().any(|name| name == "N") {
+        reader.warnings.push(format!(
+            "the level `{}` is taken in each of {cells} cells, with that cell's own N, and added up; for a share of \
+             everyone, divide by their number instead",
+            formula.text
+        ));
+    }
+    Ok(Quantity::Level(reader.model.add_measure(Setting::new(&item.key, vec![Value::Formula(formula)]))))
+}
+
+fn read_flows(item: &Item, reader: &Reader) -> Result<(String, Vec<Flow>)> {
+    let flow = |item: &Item| reader.model.flow(item.text()?).map_err(|error| error.at(&item.key));
+    let flows: Vec<Flow> = item.one_or_more().iter().map(flow).collect::<Result<_>>()?;
+    if flows.is_empty() {
+        return Err(item.expected("the name of a flow"));
+    }
+    Ok((flows.iter().map(|&flow| reader.model.flow_name(flow)).collect::<Vec<_>>().join(" + "), flows))
+}
+
+/// The cells that `cell` names, each by its own name, its centre or its age group; all of them without it.
+fn read_cells(section: &Section, cells: &Cells) -> Result<Vec<usize>> {
+    let Some(item) = section.get("cell") else { return Ok((0..cells.count()).collect()) };
+    let mut chosen = Vec::new();
+    for item in item.one_or_more() {
+        let (name, before) = (item.label()?, chosen.len());
+        let is_it = |other: Option<&String>| other.is_some_and(|other| code_key(other) == code_key(&name));
+        chosen.extend((0..cells.count()).filter(|&cell| {
+            is_it(cells.centre_names.get(cells.centre_of(cell)))
+                || is_it(cells.age_names.get(cells.age_of(cell)))
+                || cells.name(cell) == name
+        }));
+        if chosen.len() == before {
+            let known = cells.centre_names.iter().chain(cells.age_names.iter());
+            return Err(Error::unknown("centre or age group", &name, known).at(&item.key));
+        }
+    }
+    chosen.sort_unstable();
+    chosen.dedup();
+    if chosen.is_empty() { Err(item.expected("a centre, an age group, or both as \"north:65+\"")) } else { Ok(chosen) }
+}
+
+impl Window {
+    /// Times made from dates are rounded, so the ends have a little give.
+    pub(super) fn holds(self, time: f64) -> bool {
+        self.from * (1.0 - 1e-12) <= time && time * (1.0 - 1e-12) <= self.until
+    }
+}
