@@ -1,0 +1,50 @@
+//! What a case costs, as amounts of the model: each may differ by cell and by run.
+
+use crate::error::{Error, Result};
+use crate::model::{Amount, Model};
+use crate::numeric::rounded;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Economics {
+    /// Each item's share x units x price.
+    pub(crate) costs: Vec<(String, Amount)>,
+    pub(crate) qaly_loss: Option<Amount>,
+    pub(crate) attack_rate: Option<AttackRate>,
+    pub(crate) willingness: Option<Willingness>,
+    /// The amounts as the user gave them.
+    pub(crate) bounded: Vec<Bounded>,
+}
+
+/// The static view's attack rate, and what a dose avoids at that rate.
+#[derive(Debug, Clone)]
+pub(crate) struct AttackRate {
+    pub(crate) rate: Amount,
+    pub(crate) cases_per_dose: Amount,
+    /// By cost item.
+    pub(crate) savings_per_dose: Vec<Amount>,
+    pub(crate) qalys_per_dose: Option<Amount>,
+}
+
+/// The prices of a QALY at which the acceptability curve is taken.
+#[derive(Debug, Clone)]
+pub(crate) enum Willingness {
+    /// From 0 to twice this.
+    Around(f64),
+    At(Vec<f64>),
+}
+
+/// An amount that is 0 or more, and at most 1 if it is a share.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Bounded {
+    pub(crate) amount: Amount,
+    pub(crate) is_share: bool,
+}
+
+impl Bounded {
+    pub(crate) fn check(self, model: &Model, mut values: impl Iterator<Item = f64>) -> Result<()> {
+        let Some(wrong) = values.find(|&value| value < 0.0 || (self.is_share && value > 1.0)) else { return Ok(()) };
+        let key = &model.amounts[self.amount.0].key;
+        let help = if self.is_share { "it is a share, from 0 to 1: write 20% as 0.2" } else { "give 0 or more" };
+        Err(Error::input(format!("`{key}` cannot be {}", rounded(wrong, 6))).help(help).at(key))
+    }
+}
