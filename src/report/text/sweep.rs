@@ -1,11 +1,128 @@
-//! Not built yet.
+//! `sweep` as text and as a table.
 
 use super::Page;
-use crate::report::{Render, Sheet};
-use crate::study::sweep::results::Sweep;
+use super::digits::{number, significant};
+use crate::error::shorten;
+use crate::report::{Cell, Render, Sheet};
+use crate::scenario::Scenario;
+use crate::study::sweep::results::{Datum, Row, Sweep, Tornado};
+
+/// A longer table is shown by rows that are evenly spread over it.
+const MOST_ROWS: usize = 200;
+const MOST_FAILURES: usize = 10;
+
+/// The characters across a tornado.
+const BAR_WIDTH: f64 = 24.0;
+
 impl Render for Sweep {
-    fn write(&self, _: &mut Page) {}
-    fn sheet(&self, _: &crate::scenario::Scenario) -> Sheet {
-        Sheet::new(["name"])
+    fn write(&self, page: &mut Page) {
+        match self.tornadoes.is_empty() {
+            true => self.write_rows(page),
+            false => self.tornadoes.iter().for_each(|tornado| write_tornado(page, tornado)),
+        }
+        self.write_failures(page);
+    }
+
+    fn sheet(&self, _: &Scenario) -> Sheet {
+        let has_failures = self.rows.iter().any(|row| row.error.is_some());
+        let paths = self.inputs.iter().chain(&self.outputs).map(String::as_str);
+        let mut sheet = Sheet::new(paths.chain(has_failures.then_some("error")));
+        let cell = |datum: &Datum| match datum {
+            Datum::Null => Cell::Empty,
+            Datum::Number(number) => Cell::Number(*number),
+            other => Cell::Text(other.to_string()),
+        };
+        for row in &self.rows {
+            let error = has_failures.then(|| row.error.as_deref().into());
+            sheet.row(row.inputs.iter().chain(&row.outputs).map(cell).chain(error));
+        }
+        sheet
+    }
+}
+
+impl Sweep {
+    fn write_rows(&self, page: &mut Page) {
+        let (count, kept) = (self.rows.len(), self.rows.len().min(MOST_ROWS));
+        page.heading(&format!("Sweep of {} point{}", number(count as f64), if count == 1 { "" } else { "s" }));
+        let header: Vec<&str> = self.inputs.iter().chain(&self.outputs).map(String::as_str).collect();
+        let rows = (0..kept).map(|index| &self.rows[index * (count - 1) / (kept - 1).max(1)]).map(|row| {
+            let has_failed = |datum: &Datum| row.error.is_some() && *datum == Datum::Null;
+            let outputs =
+                row.outputs.iter().map(|datum| if has_failed(datum) { "failed".into() } else { shown(datum, 6) });
+            row.inputs.iter().map(|datum| shown(datum, 10)).chain(outputs).collect()
+        });
+        page.table(&header, rows);
+        if kept < count {
+            page.line(&format!("  These are {kept} rows, evenly spread; --out FILE.csv or --json gives all."));
+        }
+        if let [input] = &self.inputs[..] {
+            self.outputs.iter().enumerate().for_each(|(output, path)| self.plot(page, input, output, path));
+        }
+    }
+
+    /// Draws a figure that is a number all along an input that rises.
+    fn plot(&self, page: &mut Page, input: &str, output: usize, path: &str) {
+        let point = |row: &Row| row.inputs[0].as_number().zip(row.outputs[output].as_number());
+        let points: Option<(Vec<f64>, Vec<f64>)> = self.rows.iter().map(point).collect();
+        if let Some((places, values)) =
+            points.filter(|(places, _)| places.len() >= 8 && places.is_sorted_by(|a, b| a < b))
+        {
+            page.heading(path);
+            page.plot(&places, &values, input);
+        }
+    }
+
+    fn write_failures(&self, page: &mut Page) {
+        let failures: Vec<(&Row, &String)> =
+            self.rows.iter().filter_map(|row| Some((row, row.error.as_ref()?))).collect();
+        if !failures.is_empty() {
+            page.heading("Points that failed");
+        }
+        for (row, reason) in failures.iter().take(MOST_FAILURES) {
+            // One at a time, a point is known by the input that differs from the first row's.
+            let is_telling =
+                |&index: &usize| self.tornadoes.is_empty() || row.inputs[index] != self.rows[0].inputs[index];
+            let place = |index: usize| format!("{} = {}", self.inputs[index], shown(&row.inputs[index], 10));
+            let places: Vec<String> = (0..self.inputs.len()).filter(is_telling).map(place).collect();
+            let places = if places.is_empty() { "the scenario as it stands".into() } else { places.join(", ") };
+            page.paragraph(&format!("{places}: {reason}"));
+        }
+        if failures.len() > MOST_FAILURES {
+            page.line(&format!("  and {} more", number((failures.len() - MOST_FAILURES) as f64)));
+        }
+    }
+}
+
+fn write_tornado(page: &mut Page, tornado: &Tornado) {
+    let baseline = tornado.baseline.map_or("none".into(), number);
+    page.heading(&format!("What moves {}, which is {baseline} as the scenario stands", tornado.output));
+    if tornado.bars.is_empty() {
+        return page.line("  No point gives it as a number.");
+    }
+    let least = tornado.bars.iter().map(|bar| bar.low).fold(f64::INFINITY, f64::min);
+    let most = tornado.bars.iter().map(|bar| bar.high).fold(least, f64::max);
+    let column = |value: f64| ((value - least) / (most - least).max(f64::MIN_POSITIVE) * BAR_WIDTH).round() as usize;
+    let rows = tornado.bars.iter().map(|bar| {
+        let glyph = |place: usize| match tornado.baseline.map(column) == Some(place) {
+            true => '\u{2502}',
+            false if (column(bar.low)..=column(bar.high)).contains(&place) => '\u{2588}',
+            false => ' ',
+        };
+        let at = |datum: &Datum| if *datum == Datum::Null { "default".into() } else { shown(datum, 6) };
+        let drawing = (0..=BAR_WIDTH as usize).map(glyph).collect();
+        vec![bar.input.clone(), at(&bar.low_at), number(bar.low), drawing, number(bar.high), at(&bar.high_at)]
+    });
+    page.table(&["", "at", "lowest", "", "highest", "at"], rows);
+}
+
+fn shown(datum: &Datum, digits: i32) -> String {
+    match datum {
+        Datum::Null => "none".into(),
+        Datum::Number(value) => significant(*value, digits),
+        Datum::List(list) => {
+            let entries: Vec<String> = list.iter().take(30).map(|entry| shown(entry, digits)).collect();
+            shorten(&format!("[{}]", entries.join("; ")), 60)
+        }
+        other => shorten(&other.to_string(), 60),
     }
 }

@@ -1,0 +1,157 @@
+//! Works out rows in parallel. Rows that differ only in parameters or starting values share one compiled model.
+//!
+//! Whatever is out of the ordinary there, be it an error or a figure that is not found, is worked out afresh, so that
+//! it reads as it would under `--set`. Which way a row goes hangs on the plan alone, never on the rows beside it.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
+
+use super::axis::Axis;
+use super::figure::unquoted;
+use super::grid::Grid;
+use super::results::{Datum, Point};
+use crate::engine::Experiment;
+use crate::error::Result;
+use crate::formula::Dependence;
+use crate::model::Knob;
+use crate::scenario::Scenario;
+
+/// What the rows of a group share on one axis.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Shared {
+    Unchanged,
+    Value(usize),
+    /// They differ, by a knob.
+    Knob,
+}
+
+/// A model compiled for a group of rows.
+#[derive(Clone)]
+struct Compiled {
+    scenario: Scenario,
+    /// The axis of each of the first knobs.
+    axes: Vec<usize>,
+    /// By command.
+    experiments: Vec<Experiment>,
+}
+
+pub(super) fn work_out(grid: &Grid, rows: Range<usize>) -> Result<Vec<Point>> {
+    let settings: Vec<Option<String>> = grid.axes.iter().map(setting_name).collect();
+    let mut groups: BTreeMap<Vec<Shared>, Vec<usize>> = BTreeMap::new();
+    let mut key = Vec::new();
+    for row in rows.clone() {
+        key.clear();
+        key.extend(grid.axes.iter().enumerate().map(|(index, axis)| match grid.choice(row, index) {
+            None => Shared::Unchanged,
+            Some(choice) if settings[index].is_some() && knob_value(axis, choice).is_some() => Shared::Knob,
+            Some(choice) => Shared::Value(choice),
+        }));
+        match groups.get_mut(&key) {
+            Some(group) => group.push(row),
+            None => drop(groups.insert(key.clone(), vec![row])),
+        }
+    }
+    let (control, finished) = (&grid.scenario.control, AtomicUsize::new(0));
+    let work = |compiled: &mut Option<Compiled>, &row: &usize| {
+        control.proceed()?;
+        let point = compiled.as_mut().and_then(|compiled| compiled.point(grid, row));
+        let point = point.map_or_else(|| grid.point_afresh(row), Ok)?;
+        let finished = finished.fetch_add(1, Ordering::Relaxed) + 1;
+        if finished.is_multiple_of(rows.len().div_ceil(1000)) {
+            control.progress("sweeping", finished as f64 / rows.len() as f64);
+        }
+        Ok((row, point))
+    };
+    let by_group = groups.par_iter().flat_map(|(key, rows)| {
+        let compiled = Compiled::new(grid, key, &settings);
+        rows.par_iter().map_init(move || compiled.clone().map(Compiled::with_own_warnings), &work)
+    });
+    let mut points: Vec<(usize, Point)> = by_group.collect::<Result<_>>()?;
+    points.sort_unstable_by_key(|&(row, _)| row);
+    Ok(points.into_iter().map(|(_, point)| point).collect())
+}
+
+/// The model's name for the key, if it is a parameter or a starting value.
+pub(super) fn setting_name(axis: &Axis) -> Option<String> {
+    let path = unquoted(&axis.path);
+    match path.split('.').collect::<Vec<_>>()[..] {
+        ["parameters", name] => Some(name.to_owned()),
+        ["initial", _] => Some(path),
+        _ => None,
+    }
+}
+
+/// A zero can take a flow out of the model, and the compiler checks for negative numbers, so those are compiled.
+fn knob_value(axis: &Axis, choice: usize) -> Option<f64> {
+    axis.values[choice].datum.as_number().filter(|&value| value > 0.0)
+}
+
+impl Compiled {
+    /// `None` where the rows have no knob, or where knobs would not do all that reading the scenario does.
+    fn new(grid: &Grid, key: &[Shared], settings: &[Option<String>]) -> Option<Self> {
+        let axes: Vec<usize> = (0..key.len()).filter(|&axis| key[axis] == Shared::Knob).collect();
+        // `check` shows the values as they were given.
+        if axes.is_empty() || grid.commands.iter().any(|command| command.name == "check") {
+            return None;
+        }
+        let stand_in = |axis: &Axis| (0..axis.values.len()).find(|&choice| knob_value(axis, choice).is_some());
+        let scenario = grid.scenario_with(|axis| match key[axis] {
+            Shared::Unchanged => None,
+            Shared::Value(choice) => Some(choice),
+            Shared::Knob => stand_in(&grid.axes[axis]),
+        });
+        let scenario = scenario.ok().filter(|scenario| scenario.inputs.fit.is_none())?;
+        let (model, run) = (&scenario.inputs.model, scenario.inputs.run);
+        let names: Vec<&String> = axes.iter().filter_map(|&axis| settings[axis].as_ref()).collect();
+        // A later change of the whole section has the last word.
+        let is_overwritten = |axis: &Axis| ["parameters", "initial"].contains(&unquoted(&axis.path).as_str());
+        if names.iter().any(|&name| model.uncertain.contains_key(name)) || grid.axes.iter().any(is_overwritten) {
+            return None;
+        }
+        let compile = |of_command: Vec<Knob>| {
+            let knobs = names.iter().map(|&name| Knob::Value(name.clone())).chain(of_command).collect();
+            Experiment::new(model.clone(), run, knobs, scenario.control.clone()).ok()
+        };
+        // Reading splits shares and weighs contacts by population; and a random method rounds people from a knob.
+        let has_shares = model.vaccination.as_ref().is_some_and(|plan| plan.shares.is_some());
+        if has_shares || model.cells.ages() > 1 || run.method.is_random() {
+            let system = compile(Vec::new())?.system;
+            if system.fixed[..system.slots].iter().any(|&people| system.graph.dependence(people).on(Dependence::KNOB)) {
+                return None;
+            }
+        }
+        let experiments = grid.commands.iter().map(|command| compile((command.knobs)(model))).collect::<Option<_>>()?;
+        Some(Self { scenario, axes, experiments })
+    }
+
+    fn with_own_warnings(mut self) -> Self {
+        self.experiments.iter_mut().for_each(|experiment| experiment.control = experiment.control.afresh());
+        self
+    }
+
+    fn point(&mut self, grid: &Grid, row: usize) -> Option<Point> {
+        let mut point = grid.blank(row);
+        grid.note(&mut point, self.scenario.inputs.warnings.iter().cloned());
+        for (command, experiment) in grid.commands.iter().zip(&mut self.experiments) {
+            for (knob, &axis) in experiment.knobs.iter_mut().zip(&self.axes) {
+                *knob = point.row.inputs[axis].as_number()?;
+            }
+            let mut is_whole = true;
+            let mut take = |output: usize, figure: Option<Datum>| {
+                is_whole &= figure.is_some();
+                point.row.outputs[output] = figure.unwrap_or_default();
+            };
+            let outcome = (command.ask)(command, &self.scenario.inputs, experiment, &mut take);
+            let warnings = experiment.control.warnings();
+            if !warnings.is_empty() {
+                experiment.control = experiment.control.afresh();
+                grid.note(&mut point, warnings);
+            }
+            outcome.ok().filter(|()| is_whole)?;
+        }
+        Some(point)
+    }
+}
