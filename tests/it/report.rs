@@ -1,1 +1,220 @@
-//! Not written yet.
+//! The HTML report and the SVG charts, read back as a browser would read them.
+
+use epicover::{EXAMPLES, ErrorKind, Scenario, html_report};
+use proptest::prelude::*;
+
+use crate::support::{assert_close, epicover, examples, scenario, seeded};
+
+const TOWN: &str = r#"
+title = "A town"
+currency = "EUR"
+model = { use = "sir" }
+parameters = { beta = 0.4, gamma = 0.2 }
+initial = { population = 1000, I = 10 }
+run = { until = 100 }
+policy = { payers = ["S"], interest = 0.001, benefits = { pay = { while_in = "I", amount = 50 } } }
+"#;
+
+const TAGS: &str = "svg g rect path circle text title";
+
+/// Checks that `svg` is well-formed XML made only of drawing elements, and gives the text in it.
+#[track_caller]
+fn texts(svg: &str) -> Vec<String> {
+    assert!(!svg.contains(|c: char| (c < ' ' && c != '\n' && c != '\t') || c == '\u{ffff}'), "not XML: {svg:?}");
+    assert!(
+        svg.split('&').skip(1).all(|rest| ["amp;", "lt;", "gt;", "quot;"].iter().any(|name| rest.starts_with(name)))
+    );
+    let (mut open, mut texts) = (Vec::new(), Vec::new());
+    for piece in svg[svg.find("<svg").unwrap()..].split('<').skip(1) {
+        let (tag, text) = piece.split_once('>').unwrap();
+        assert!(tag.matches('"').count() % 2 == 0, "{tag}");
+        match tag.strip_prefix('/') {
+            Some(name) => assert_eq!(open.pop(), Some(name)),
+            None => open.extend(tag.split(' ').next()),
+        }
+        assert!(open.last().is_none_or(|name| TAGS.split(' ').any(|known| known == *name)), "{tag}");
+        assert!(!text.split([' ', '\n']).any(|word| ["NaN", "inf", "-inf"].contains(&word)), "{text}");
+        texts.push(text.replace("&lt;", "<").replace("&gt;", ">").replace("&quot;", "\"").replace("&amp;", "&"));
+    }
+    assert!(open.is_empty());
+    texts.into_iter().filter(|text| !text.trim().is_empty()).collect()
+}
+
+fn charts(page: &str) -> Vec<&str> {
+    page.match_indices("<svg")
+        .map(|(start, _)| &page[start..start + page[start..].find("</svg>").unwrap() + 6])
+        .collect()
+}
+
+#[track_caller]
+fn chart<'a>(page: &'a str, title: &str) -> &'a str {
+    let found = charts(page).into_iter().find(|svg| svg.contains(&format!("aria-label=\"{title}")));
+    found.unwrap_or_else(|| panic!("there is no chart `{title}`"))
+}
+
+fn parse(number: &str) -> f64 {
+    number.replace(',', "").parse().unwrap()
+}
+
+/// The time and value that hovering gives for the line whose name begins with `name`.
+fn hovered(svg: &str, name: &str) -> Vec<(f64, f64)> {
+    let read = |text: &String| {
+        let value = text.lines().skip(1).find(|line| line.starts_with(name))?.rsplit(' ').next()?;
+        Some((parse(text.lines().next()?.strip_prefix("day ")?), parse(value)))
+    };
+    texts(svg).iter().filter_map(read).collect()
+}
+
+/// The points of the first line of that colour.
+fn line(svg: &str, colour: &str) -> Vec<[f64; 2]> {
+    let before = &svg[..svg.find(&format!("\" fill=\"none\" stroke=\"{colour}\"")).unwrap()];
+    let numbers: Vec<f64> = before.rsplit("d=\"M").next().unwrap().split(' ').map(parse).collect();
+    numbers.chunks(2).map(|pair| [pair[0], pair[1]]).collect()
+}
+
+#[test]
+fn every_example_gives_a_whole_page_that_needs_no_other_file() {
+    for example in EXAMPLES {
+        let scenario = example.scenario().unwrap().with("run.runs", "40").unwrap();
+        let page = html_report(&scenario).unwrap();
+        assert!(!page.contains("could not be computed"), "{}", example.name);
+        assert!(charts(&page).into_iter().map(texts).count() >= 3 && page.len() < 600_000, "{}", example.name);
+        assert_eq!(page.matches("://").count(), charts(&page).len() + scenario.to_toml().matches("://").count());
+        assert!(!page.contains(" src=") && !page.contains("url("));
+        for (section, title) in [
+            ("[model]", "How people move"),
+            ("[policy]", "What the insurer holds"),
+            ("[allocation]", "The best split"),
+            ("[economics", "How many doses pay"),
+            ("[fit]", "The model against the data"),
+            ("[centres", "Where and when"),
+        ] {
+            if example.text.lines().any(|line| line.starts_with(section)) {
+                chart(&page, title);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_page_leads_with_the_commands_figures_and_ends_with_what_reproduces_it() {
+    let scenario = scenario(TOWN, &["run.method=gillespie", "run.runs=200", "run.seed=77", "run.every=25"]);
+    let (page, price) = (html_report(&scenario).unwrap(), epicover::price(&scenario).unwrap());
+    let text = price.to_text();
+    let net: Vec<&str> = text.lines().find(|line| line.trim().starts_with("net")).unwrap().split_whitespace().collect();
+    let lead = &page[..page.find("<svg").unwrap()];
+    assert!(lead.replace("<small>", "").contains(&net[1..4].join(" ")) && lead.contains("EUR per payer per day"), "{lead}");
+    assert!(lead.contains("200 runs are too few for risk"));
+    let marks = texts(chart(&page, "How large the outgo can be"));
+    let mark = |name: &str| parse(marks.iter().find_map(|text| text.strip_prefix(name)).unwrap());
+    assert_close(mark("VaR 95%: "), price.risk.as_ref().unwrap().var["0.95"], 1e-4);
+    assert_close(mark("TVaR 99.5%: "), price.risk.as_ref().unwrap().tvar["0.995"], 1e-4);
+    assert!(chart(&page, "People in each compartment").contains("5% to 95%"));
+
+    let (_, end) = page.split_once("How to reproduce this").unwrap();
+    assert!(end.contains(env!("CARGO_PKG_VERSION")) && end.contains("seed 77"));
+    let toml = end.split("<code>").last().unwrap().split("</code>").next().unwrap().replace("&quot;", "\"");
+    assert_eq!(html_report(&Scenario::from_toml(&toml).unwrap()).unwrap(), page);
+}
+
+#[test]
+fn a_coarse_scenario_is_drawn_and_hovered_on_the_true_curve() {
+    let logistic =
+        "model.use = 'logistic'\nparameters = { r = 0.1, K = 1000 }\ninitial.C = 10\nrun = { until = 100, every = 50 }";
+    let svg = epicover::simulate(&scenario(logistic, &[])).unwrap().to_svg().unwrap();
+    let exact = |time: f64| 1000.0 / (1.0 + 99.0 * (-0.1 * time).exp());
+    let values = hovered(&svg, "C:");
+    assert!(values.len() > 40);
+    values.into_iter().for_each(|(time, value)| assert_close(value, exact(time), 5e-4));
+    let drawn = line(&svg, "#0072b2");
+    let ([left, first], [right, last]) = (drawn[0], drawn[drawn.len() - 1]);
+    for [x, y] in drawn {
+        let rise = (exact(100.0 * (x - left) / (right - left)) - 10.0) / (exact(100.0) - 10.0);
+        assert!((y - (first + rise * (last - first))).abs() < 0.3, "{x} {y}");
+    }
+}
+
+#[test]
+fn the_reserves_are_those_that_price_gives_at_each_premium() {
+    let town = scenario(TOWN, &["policy.opening_reserve=300"]);
+    let price = epicover::price(&town).unwrap();
+    let svg = price.to_svg().unwrap();
+    for (name, premium) in [("net", price.premium.net), ("solvent", price.premium.solvent)] {
+        let reserve = epicover::price(&town.with("policy.premium", &premium.unwrap().to_string()).unwrap())
+            .unwrap()
+            .figures
+            .reserve;
+        let values = hovered(&svg, name);
+        assert_eq!(values.len(), 51);
+        values.into_iter().for_each(|(time, value)| assert_close(value, reserve.values[time as usize], 5e-4));
+    }
+}
+
+#[test]
+fn charts_stay_small_for_many_times_and_many_cells() {
+    let svg = epicover::simulate(&scenario(TOWN, &["run.every=0.001"])).unwrap().to_svg().unwrap();
+    assert!(svg.len() < 60_000, "{}", svg.len());
+    let centres: String =
+        (0..300).map(|k| format!("c{k} = {{ population = 1000, beta = {} }}\n", 0.3 + 1e-3 * f64::from(k))).collect();
+    let page = html_report(&scenario(&format!("{TOWN}\n[centres]\n{centres}"), &["run.every=5"])).unwrap();
+    assert!(page.len() < 350_000 && page.contains("The 300 cells are pooled"), "{}", page.len());
+    // The cells that spread it fastest peak first.
+    assert!(texts(chart(&page, "Where and when"))[1].starts_with("c2"));
+}
+
+#[test]
+fn a_section_that_fails_says_why_and_the_rest_stay() {
+    let page = html_report(&scenario(TOWN, &["economics.costs.doctor.price=20"])).unwrap();
+    assert!(page.contains("could not be computed") && page.contains("no [vaccination]"));
+    chart(&page, "What the insurer holds");
+    chart(&page, "The phase plane");
+    let error = html_report(&scenario(TOWN, &["run.method=gillespie", "initial.I=0.5"])).unwrap_err();
+    assert_eq!((error.kind(), error.key()), (ErrorKind::Input, Some("initial.I")));
+}
+
+#[test]
+fn a_cancelled_report_is_no_report() {
+    let control = epicover::Control::new();
+    control.cancel();
+    assert_eq!(html_report(&scenario(TOWN, &[]).with_control(control)).unwrap_err().kind(), ErrorKind::Cancelled);
+}
+
+#[test]
+fn a_sweep_is_lines_bars_a_heat_map_or_a_tornado() {
+    let folder = tempfile::tempdir().unwrap();
+    let eyam = examples().join("eyam.toml");
+    let drawn = |arguments: &str| {
+        let first = ["sweep", eyam.to_str().unwrap(), "--figure", "price.premium.net", "--out", "x.svg"];
+        let output = epicover(folder.path(), &first.into_iter().chain(arguments.split(' ')).collect::<Vec<_>>());
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        texts(&std::fs::read_to_string(folder.path().join("x.svg")).unwrap())
+    };
+    let has = |texts: &[String], wanted: &str| {
+        assert!(texts.iter().any(|text| text.starts_with(wanted)), "{wanted}: {texts:?}")
+    };
+    let lines = drawn("--vary parameters.beta=3:6:7 --vary parameters.gamma=2,3");
+    ["gamma = 2", "gamma = 3", "parameters.beta", "premium.net (GBP per payer"]
+        .iter()
+        .for_each(|text| has(&lines, text));
+    has(&drawn("--set run.step=0.1 --vary run.method=ode,rk4"), "rk4\n");
+    let map = drawn("--vary parameters.beta=3:6:7 --vary parameters.gamma=1:5:5");
+    assert_eq!(map.iter().filter(|text| text.contains(", ") && text.contains(": ")).count(), 35);
+    let tornado = drawn("--one-at-a-time --vary parameters.beta=4,5 --vary parameters.gamma=2,3");
+    ["beta: 4 to 5", "gamma: 3 to 2"].iter().for_each(|text| has(&tornado, text));
+}
+
+proptest! {
+    #![proptest_config(seeded(12))]
+
+    #[test]
+    fn any_name_stays_text(noise in "[\\x00-\\x1f<>&\"'\u{202e}\u{ffff}\u{4e2d}a-c ]{0,12}") {
+        let name = format!("\"{}\"", format!("</title><script>{noise}x").chars().map(|c| format!("\\u{:04x}", u32::from(c))).collect::<String>());
+        let text = TOWN.replace("\"A town\"", &name).replace("\"EUR\"", &name).replace("pay =", &format!("{name} ="));
+        let town = scenario(&format!("{text}\n[centres]\n{name} = {{}}\nb = {{}}"), &[]);
+        let page = html_report(&town).unwrap();
+        prop_assert_eq!(page.matches("<script").count(), 1);
+        prop_assert!(texts(chart(&page, "Where and when"))[1].starts_with("</title><script>"));
+        charts(&page).into_iter().for_each(|svg| drop(texts(svg)));
+        prop_assert!(texts(&epicover::price(&town).unwrap().to_svg().unwrap())[1].starts_with("</title><script>"));
+    }
+}

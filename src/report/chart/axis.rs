@@ -50,8 +50,8 @@ impl Span {
         } else if high - low < 1e-9 * size {
             Self { low: low - 0.1 * size, high: high + 0.1 * size }
         } else {
-            // A solver's error just below zero is not worth a stretch of axis.
-            Self { low: if (-1e-6 * high..0.0).contains(&low) { 0.0 } else { low }, high }
+            // A range that all but starts at zero starts there; what lies just below is a solver's error.
+            Self { low: if (-1e-6 * high..0.02 * high).contains(&low) { 0.0 } else { low }, high }
         }
     }
 

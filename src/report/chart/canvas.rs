@@ -7,7 +7,7 @@ use maud::{Markup, PreEscaped, html};
 
 pub(super) const WIDTH: f64 = 500.0;
 const FONT: f64 = 15.0;
-pub(super) const LINE_HEIGHT: f64 = 20.0;
+const LINE_HEIGHT: f64 = 20.0;
 
 pub(super) type Colour = &'static str;
 
@@ -20,7 +20,7 @@ pub(super) const SKY: Colour = "#56b4e9";
 pub(super) const PINK: Colour = "#cc79a7";
 pub(super) const INK: Colour = "#1c2329";
 pub(super) const GREY: Colour = "#8a9299";
-pub(super) const PALETTE: [Colour; 8] = [BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY, INK];
+pub(super) const PALETTE: [Colour; 8] = [BLUE, RED, GREEN, PINK, SKY, ORANGE, GREY, INK];
 pub(super) const MUTED: Colour = "#505a63";
 pub(super) const GRID: Colour = "#e3e7ea";
 
@@ -49,40 +49,60 @@ impl Chart {
 
     /// As part of a page, where the note is a caption.
     pub(crate) fn figure(&self) -> Markup {
-        html! { figure { (self.element(None, "", false)) @if !self.note.is_empty() { figcaption { (self.note) } } } }
-    }
-
-    /// As a whole file, under the scenario's title.
-    pub(super) fn file(&self, heading: Option<&str>) -> String {
-        let svg = self.element(heading, &self.note, true).into_string();
-        format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}\n", legible(&svg))
-    }
-
-    fn element(&self, heading: Option<&str>, note: &str, is_file: bool) -> Markup {
-        let headings = wrapped(heading.unwrap_or(""), WIDTH - 16.0, 2);
-        let titles = wrapped(&self.title, (WIDTH - 16.0) / 1.15, 3);
-        let notes = wrapped(note, (WIDTH - 16.0) * FONT / 12.0, 8);
-        let top = LINE_HEIGHT * (headings.len() + titles.len()) as f64 + 8.0;
-        let height = (top + self.height + 16.0 * notes.len() as f64 + 8.0).ceil();
-        let baseline = |line: usize| LINE_HEIGHT * (line + 1) as f64;
+        let (body, height) = self.titled("");
         html! {
-            svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (height) } role="img"
-                aria-label=(self.title) width=[is_file.then_some(1.5 * WIDTH)] height=[is_file.then_some(1.5 * height)]
-                style=[is_file.then_some("max-width:100%;height:auto")]
-                font-family="system-ui,Segoe UI,Helvetica,Arial,sans-serif" font-size=(FONT) fill=(MUTED) {
-                @if is_file { title { (self.title) } }
-                rect width=(WIDTH) height=(height) fill="#fff" {}
-                @for (line, text) in headings.iter().enumerate() { text x="8" y=(baseline(line)) { (text) } }
-                @for (line, text) in titles.iter().enumerate() {
-                    text x="8" y=(baseline(headings.len() + line)) font-weight="600" fill=(INK) { (text) }
-                }
-                g transform=(down(top)) { (self.body) }
-                @for (line, text) in notes.iter().enumerate() {
-                    text x="8" y=(px(top + self.height + 16.0 * (line + 1) as f64)) font-size="12" { (text) }
-                }
+            figure {
+                (element(&self.title, &body, height, false))
+                @if !self.note.is_empty() { figcaption { (self.note) } }
             }
         }
     }
+
+    /// The chart between its title and `note`, and the height of all that.
+    fn titled(&self, note: &str) -> (Markup, f64) {
+        let (title, top) = paragraph(&self.title, 3);
+        let (note, note_height) = paragraph(note, 6);
+        let body = html! {
+            g font-weight="600" fill=(INK) { (title) }
+            g transform=(down(top + 8.0)) { (self.body) }
+            @if note_height > 0.0 { g transform=(down(top + self.height + 6.0)) font-style="italic" { (note) } }
+        };
+        (body, top + self.height + note_height + 16.0)
+    }
+}
+
+/// A whole file with the charts under one another, below the scenario's title; none without a chart.
+pub(super) fn file(charts: &[Chart], heading: Option<&str>) -> Option<String> {
+    let (mut body, mut height) = paragraph(heading.unwrap_or(""), 2);
+    for (chart, chart_height) in charts.iter().map(|chart| chart.titled(&chart.note)) {
+        body = html! { (body) g transform=(down(height)) { (chart) } };
+        height += chart_height;
+    }
+    let svg = element(&charts.first()?.title, &body, height, true);
+    Some(format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}\n", legible(&svg.0)))
+}
+
+fn element(title: &str, body: &Markup, height: f64, is_file: bool) -> Markup {
+    let height = height.ceil();
+    html! {
+        svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (height) } role="img" aria-label=(title)
+            width=[is_file.then_some(1.5 * WIDTH)] height=[is_file.then_some(1.5 * height)]
+            style=[is_file.then_some("max-width:100%;height:auto")]
+            font-family="system-ui,Segoe UI,Helvetica,Arial,sans-serif" font-size=(FONT) fill=(MUTED) {
+            @if is_file { title { (title) } }
+            rect width=(WIDTH) height=(height) fill="#fff" {}
+            (body)
+        }
+    }
+}
+
+/// Text across the chart, with room to spare for a bold face, and its height.
+fn paragraph(text: &str, most_lines: usize) -> (Markup, f64) {
+    let lines = wrapped(text, (WIDTH - 16.0) / 1.1, most_lines);
+    let markup = html! {
+        @for (line, text) in lines.iter().enumerate() { (label(8.0, LINE_HEIGHT * line as f64 + 15.0, "start", text)) }
+    };
+    (markup, LINE_HEIGHT * lines.len() as f64)
 }
 
 /// How a line is drawn.

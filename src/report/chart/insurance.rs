@@ -2,11 +2,11 @@
 
 use std::borrow::Cow;
 
+use super::Units;
 use super::axis::Quantity;
 use super::canvas::{BLUE, Chart, Colour, GREEN, INK, ORANGE, PINK, RED, SKY, Stroke};
 use super::curve::{Point, thinned};
 use super::epidemic::Kept;
-use super::in_money;
 use super::plot::Plot;
 use super::resolution::smooth;
 use crate::insurance::results::Price;
@@ -65,7 +65,7 @@ impl<'a> Reserves<'a> {
             "Reserve"
         };
         let time = Quantity::time(self.scenario.inputs.calendar);
-        let mut plot = Plot::new("What the insurer holds", time, in_money(what, self.scenario));
+        let mut plot = Plot::new("What the insurer holds", time, Units(self.scenario).axis(what));
         for (name, colour, premium) in self.premiums() {
             plot.line(
                 &format!("{name} premium ({})", significant(premium, 4)),
@@ -88,7 +88,7 @@ impl<'a> Reserves<'a> {
 pub(crate) fn outgo(price: &Price, scenario: &Scenario) -> Option<Chart> {
     let risk = price.risk.as_ref()?;
     let histogram = risk.histogram.as_ref()?;
-    let across = Quantity::new(in_money("Present value of the outgo", scenario));
+    let across = Quantity::new(Units(scenario).axis("Present value of the outgo"));
     let mut plot = Plot::new("How large the outgo can be", across, "Share of runs (%)");
     let bins = histogram.edges.windows(2).zip(&histogram.shares);
     plot.columns("runs", SKY, bins.map(|(edges, share)| [edges[0], edges[1], 100.0 * share]).collect());

@@ -2,16 +2,27 @@
 //!
 //! `canvas`, `axis`, `curve`, `plot`, `bars` and `heat` know how to draw; the other files know what a result means.
 
+pub(super) mod allocation;
+pub(super) mod analysis;
 mod axis;
+mod bars;
 mod canvas;
 mod curve;
+pub(super) mod economics;
 pub(super) mod epidemic;
+pub(super) mod fit;
+pub(super) mod flows;
 mod heat;
 pub(super) mod insurance;
+pub(super) mod phase;
 mod plot;
 pub(super) mod resolution;
+mod sweep;
+mod units;
 
-pub(super) use canvas::{Chart, legible};
+use canvas::Chart;
+pub(super) use canvas::legible;
+pub(super) use units::Units;
 
 use crate::results::{Allocation, Analysis, Evaluation, Fit, Outline, Price, Simulation, Sweep};
 use crate::scenario::Scenario;
@@ -24,27 +35,56 @@ pub trait Charted {
     }
 }
 
-impl Charted for Outline {}
+/// The charts under one another, if there are any.
+fn file(charts: impl IntoIterator<Item = Chart>, scenario: &Scenario) -> Option<String> {
+    canvas::file(&charts.into_iter().collect::<Vec<_>>(), scenario.title())
+}
+
+impl Charted for Outline {
+    fn svg(&self, scenario: &Scenario) -> Option<String> {
+        let quiet = scenario.clone().with_control(scenario.control.silenced());
+        file(flows::diagram(&quiet.experiment(Vec::new()).ok()?.system), scenario)
+    }
+}
 
 impl Charted for Simulation {
     fn svg(&self, scenario: &Scenario) -> Option<String> {
-        Some(epidemic::Epidemic::new(self, scenario).compartments(&[]).file(scenario.title()))
+        file([epidemic::Epidemic::new(self, scenario).compartments(&[])], scenario)
+    }
+}
+
+impl Charted for Analysis {
+    fn svg(&self, scenario: &Scenario) -> Option<String> {
+        file(analysis::reproduction(self, scenario), scenario)
     }
 }
 
 impl Charted for Price {
     fn svg(&self, scenario: &Scenario) -> Option<String> {
-        Some(insurance::Reserves::new(self, scenario).chart(&[]).file(scenario.title()))
+        file([insurance::Reserves::new(self, scenario).chart(&[])], scenario)
     }
 }
 
-impl Charted for Analysis {}
-impl Charted for Allocation {}
-impl Charted for Evaluation {}
-impl Charted for Fit {}
-impl Charted for Sweep {}
+impl Charted for Allocation {
+    fn svg(&self, scenario: &Scenario) -> Option<String> {
+        file([allocation::against_baselines(self, scenario), allocation::doses(self)], scenario)
+    }
+}
 
-/// "Reserve (EUR)".
-fn in_money(what: &str, scenario: &Scenario) -> String {
-    format!("{what} ({})", scenario.inputs.currency.as_deref().unwrap_or("money units"))
+impl Charted for Evaluation {
+    fn svg(&self, scenario: &Scenario) -> Option<String> {
+        file([economics::break_even(self, scenario).unwrap_or_else(|| economics::savings(self, scenario))], scenario)
+    }
+}
+
+impl Charted for Fit {
+    fn svg(&self, scenario: &Scenario) -> Option<String> {
+        file(fit::against_data(self, scenario), scenario)
+    }
+}
+
+impl Charted for Sweep {
+    fn svg(&self, scenario: &Scenario) -> Option<String> {
+        file(sweep::charts(self, scenario), scenario)
+    }
 }

@@ -65,6 +65,14 @@ impl Plot {
         self.mark(name, colour, Shape::Line(stroke, points));
     }
 
+    /// A line with its points marked where they are few, so that one between two gaps still shows.
+    pub(super) fn joined_dots(&mut self, name: &str, colour: Colour, points: Vec<Point>) {
+        if points.len() <= HOVER_STRIPS {
+            self.mark(name, colour, Shape::Dots(Symbol::Dot, points.clone()));
+        }
+        self.line(name, colour, Stroke::Solid, points);
+    }
+
     /// A dashed line from an earlier result. All such lines share one key.
     pub(super) fn pinned(&mut self, name: &str, colour: Colour, points: Vec<Point>) {
         self.key("pinned", MUTED, Symbol::Line(Stroke::Dashed));

@@ -3,16 +3,26 @@
 use maud::{Markup, html};
 
 use super::parts::Part;
-use super::{Pinned, epidemic, insurance};
+use super::{Pinned, allocation, analysis, economics, epidemic, fit, insurance, model};
 use crate::engine::Experiment;
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::chart::epidemic::Epidemic;
 use crate::report::chart::insurance::Reserves;
 use crate::report::chart::resolution;
 use crate::report::text::digits::number;
-use crate::results::{Price, Simulation};
+use crate::results::{Allocation, Analysis, Evaluation, Price, Simulation};
 use crate::scenario::Scenario;
 use crate::study::question::Question;
+
+/// Above this many states, the analysis is too slow to follow a slider.
+const MOST_QUICK_STATES: usize = 24;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Depth {
+    /// Without the searches.
+    Quick,
+    Whole,
+}
 
 pub(super) struct Draft<'a> {
     scenario: &'a Scenario,
@@ -22,6 +32,7 @@ pub(super) struct Draft<'a> {
     parts: Vec<Part>,
     warnings: Vec<String>,
     failures: Vec<Error>,
+    /// Whether the scenario's method has answered any question.
     has_answer: bool,
 }
 
@@ -42,25 +53,41 @@ impl<'a> Draft<'a> {
         })
     }
 
-    pub(super) fn add_quick_parts(&mut self) -> Result<()> {
-        let scenario = self.scenario;
-        if let Some(simulation) = self.ask::<Simulation>("How the epidemic runs")? {
-            let charts = Epidemic::new(&simulation, scenario);
-            self.parts.push(epidemic::part(&simulation, &charts, &self.pinned.compartments, scenario));
-            self.pin.compartments = charts.kept();
+    pub(super) fn write(&mut self, depth: Depth) -> Result<()> {
+        let (scenario, system) = (self.scenario, self.experiment.system.clone());
+        let (inputs, is_whole) = (&scenario.inputs, depth == Depth::Whole);
+        let simulation = self.ask::<Simulation>(true, epidemic::HEADING)?;
+        let curves = simulation.as_ref().map(|simulation| Epidemic::new(simulation, scenario));
+        if let (Some(simulation), Some(curves)) = (&simulation, &curves) {
+            self.parts.push(epidemic::part(simulation, curves, &self.pinned.compartments, scenario));
+            self.pin.compartments = curves.kept();
         }
-        if scenario.inputs.policy.is_some()
-            && let Some(price) = self.ask::<Price>("What the cover costs")?
-        {
+        if let Some(price) = self.ask::<Price>(inputs.policy.is_some(), insurance::HEADING)? {
             let reserves = Reserves::new(&price, scenario);
             self.parts.push(insurance::part(&price, &reserves, &self.pinned.reserves, scenario));
             self.pin.reserves = reserves.kept();
         }
+        if let Some(best) = self.ask::<Allocation>(is_whole && inputs.allocation.is_some(), allocation::HEADING)? {
+            self.parts.push(allocation::part(&best, scenario));
+        }
+        if let Some(evaluation) = self.ask::<Evaluation>(is_whole && inputs.economics.is_some(), economics::HEADING)? {
+            self.parts.push(economics::part(&evaluation, scenario));
+        }
+        let has_infected = !system.model.those(|roles| roles.infected).is_empty();
+        let is_wanted = has_infected && (is_whole || system.states() <= MOST_QUICK_STATES);
+        if let Some(figures) = self.ask::<Analysis>(is_wanted, analysis::HEADING)? {
+            self.parts.push(analysis::part(&figures, curves.as_ref(), &self.experiment, scenario));
+        }
+        self.parts.extend(inputs.fitted.get().map(|(fitted, _)| fit::part(&fitted.fit, scenario)));
+        self.parts.push(model::part(&system));
         Ok(())
     }
 
-    /// The answer to one question; where it fails, the section under `heading` says why.
-    fn ask<T: Question>(&mut self, heading: &str) -> Result<Option<T>> {
+    /// The answer to one question, if it is wanted; where it fails, the section under `heading` says why.
+    fn ask<T: Question>(&mut self, is_wanted: bool, heading: &str) -> Result<Option<T>> {
+        if !is_wanted {
+            return Ok(None);
+        }
         match resolution::ask(self.scenario) {
             Ok((figures, warnings)) => {
                 warnings.into_iter().for_each(|warning| self.warn(warning));
@@ -104,7 +131,12 @@ impl<'a> Draft<'a> {
                     @for figure in &self.pin.headlines {
                         div {
                             dt { (figure.label) }
-                            dd.value { (figure.value) }
+                            dd.value {
+                                @match figure.value.split_once('\u{b1}') {
+                                    Some((value, error)) => { (value) small { "\u{b1} " (error.trim()) } }
+                                    None => (figure.value),
+                                }
+                            }
                             @if let Some(earlier) = self.pinned.headlines.iter().find(|each| each.label == figure.label) {
                                 dd.pinned { "pinned: " (earlier.value) }
                             }

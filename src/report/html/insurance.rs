@@ -2,16 +2,19 @@
 
 use maud::{Markup, html};
 
-use super::parts::{Figure, Part, Units, about, figures, section};
+use super::parts::{Figure, Part, about, figures, section};
 use crate::insurance::results::{Price, Risk};
+use crate::report::chart::Units;
 use crate::report::chart::epidemic::Kept;
 use crate::report::chart::insurance::{Reserves, outgo};
 use crate::report::text::digits::{percent, significant};
 use crate::scenario::Scenario;
 
+pub(super) const HEADING: &str = "What the cover costs";
+
 pub(super) fn part(price: &Price, reserves: &Reserves, pinned: &[Kept], scenario: &Scenario) -> Part {
     let units = Units(scenario);
-    let (money, rate) = (units.money("", ""), units.money("", &format!("per payer per {}", units.time())));
+    let (money, rate) = (units.money("", ""), units.premium());
     let at = format!("at a premium of {}", significant(price.reserve.premium, 4));
     let no_solvent =
         if price.premium.net.is_some() { "money is due before any premium comes in" } else { "nobody pays" };
@@ -36,14 +39,14 @@ pub(super) fn part(price: &Price, reserves: &Reserves, pinned: &[Kept], scenario
     let totals = [
         price.figure("Vaccine", vaccine, &units.money("", "for doses bought, less doses sold")),
         price.figure("Outgo", |price| Some(price.outgo), &units.money("", "in all")),
-        price.figure("Payer time", |price| Some(price.payer_time), &format!("person-{}s", units.time())),
+        price.figure("Payer time", |price| Some(price.payer_time), &units.person_time()),
     ];
     let cost = html! {
         (reserves.chart(pinned).figure())
         div { (figures("Premiums and reserve", premiums)) (figures("Present values", benefits.chain(totals))) }
     };
     let sections = html! {
-        (section("What the cover costs", cost))
+        (section(HEADING, cost))
         @if let Some(risk) = &price.risk { (section("The insurer's risk", price.risk_panels(risk, ruin, units))) }
     };
     Part { answer: price.in_words(units), headlines: headlines.into_iter().flatten().collect(), sections }
@@ -55,7 +58,7 @@ impl Price {
     }
 
     fn risk_panels(&self, risk: &Risk, ruin: Option<Figure>, units: Units) -> Markup {
-        let (money, rate) = (units.money("", ""), units.money("", &format!("per payer per {}", units.time())));
+        let (money, rate) = (units.money("", ""), units.premium());
         let tail = risk.var.iter().flat_map(|(level, _)| {
             let share = level.parse().map_or(level.to_owned(), percent);
             [

@@ -1,11 +1,16 @@
 //! The report as one page that needs no other file, and its quick sections for the live page.
 
+mod allocation;
+mod analysis;
 mod draft;
+mod economics;
 mod epidemic;
+mod fit;
 mod insurance;
+mod model;
 mod parts;
 
-use draft::Draft;
+use draft::{Depth, Draft};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use parts::Figure;
 use serde::{Deserialize, Serialize};
@@ -46,14 +51,14 @@ pub(crate) struct Live {
 pub(crate) fn live(scenario: &Scenario, pinned: Option<&Pinned>) -> Result<Live> {
     let nothing = Pinned::default();
     let mut draft = Draft::new(scenario, pinned.unwrap_or(&nothing))?;
-    draft.add_quick_parts()?;
+    draft.write(Depth::Quick)?;
     let (body, pin) = draft.finish()?;
     Ok(Live { html: legible(&html! { div.report { (body) } }.0), pin })
 }
 
 /// Everything that the scenario has sections for, as one HTML page that opens offline.
 ///
-/// A section that cannot be computed says why in its place. It fails only where none can be.
+/// A section that cannot be computed says why in its place. It fails only where the model cannot be run at all.
 ///
 /// ```
 /// let page = epicover::html_report(&epicover::Example::named("eyam")?.scenario()?)?;
@@ -63,7 +68,7 @@ pub(crate) fn live(scenario: &Scenario, pinned: Option<&Pinned>) -> Result<Live>
 pub fn html_report(scenario: &Scenario) -> Result<String> {
     let nothing = Pinned::default();
     let mut draft = Draft::new(scenario, &nothing)?;
-    draft.add_quick_parts()?;
+    draft.write(Depth::Whole)?;
     let closing = reproduction(scenario, &draft.experiment);
     let (body, _) = draft.finish()?;
     let title = scenario.title().unwrap_or("Epidemic report");

@@ -1,10 +1,9 @@
-//! The pieces that sections are made of, and the words for units.
+//! The pieces that sections are made of.
 
 use maud::{Markup, html};
 use serde::{Deserialize, Serialize};
 
 use crate::report::text::digits::{significant, with_error};
-use crate::scenario::Scenario;
 
 /// One figure in words.
 #[derive(Clone, Serialize, Deserialize)]
@@ -46,11 +45,14 @@ pub(super) fn section(heading: &str, panels: Markup) -> Markup {
 }
 
 pub(super) fn figures(caption: &str, figures: impl IntoIterator<Item = Option<Figure>>) -> Markup {
+    let figures: Vec<Figure> = figures.into_iter().flatten().collect();
     html! {
-        table.figures {
-            caption { (caption) }
-            @for figure in figures.into_iter().flatten() {
-                tr { th scope="row" { (figure.label) } td.number { (figure.value) } td.note { (figure.note) } }
+        @if !figures.is_empty() {
+            table.figures {
+                caption { (caption) }
+                @for figure in figures {
+                    tr { th scope="row" { (figure.label) } td.number { (figure.value) } td.note { (figure.note) } }
+                }
             }
         }
     }
@@ -61,37 +63,6 @@ pub(super) fn about(value: f64, error: Option<f64>) -> String {
     let known = error.filter(|error| *error > 0.0).map_or(4.0, |error| (value.abs() / error).log10().ceil());
     let digits = known.clamp(2.0, 4.0) as i32;
     significant(format!("{value:.*e}", digits as usize - 1).parse().unwrap_or(value), digits)
-}
-
-/// The scenario's units.
-#[derive(Clone, Copy)]
-pub(super) struct Units<'a>(pub(super) &'a Scenario);
-
-impl Units<'_> {
-    pub(super) fn time(self) -> &'static str {
-        self.0.inputs.calendar.unit
-    }
-
-    /// The currency between `before` and `after`, as in "12 EUR per dose".
-    pub(super) fn money(self, before: &str, after: &str) -> String {
-        let words = [before, self.0.inputs.currency.as_deref().unwrap_or(""), after];
-        words.into_iter().filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
-    }
-
-    /// "days", or with a start date "days (2020-04-01)".
-    pub(super) fn when(self, time: Option<f64>) -> String {
-        let date = time.and_then(|time| self.0.inputs.calendar.date_of(time));
-        format!("{}s{}", self.time(), date.map_or(String::new(), |date| format!(" ({date})")))
-    }
-
-    /// "after 12.5 days (2020-04-01)".
-    pub(super) fn after(self, time: f64) -> String {
-        if time == 0.0 {
-            "at the start".into()
-        } else {
-            format!("after {} {}", significant(time, 3), self.when(Some(time)))
-        }
-    }
 }
 
 #[cfg(test)]

@@ -1,0 +1,28 @@
+//! The charts of a fit: each series of observations beside the model.
+
+use super::axis::Quantity;
+use super::canvas::{BLUE, Chart, INK, Stroke, Symbol};
+use super::curve::points;
+use super::plot::Plot;
+use crate::fit::results::{Fit, FittedSeries};
+use crate::scenario::Scenario;
+
+const MOST_SERIES: usize = 8;
+
+pub(crate) fn against_data(fit: &Fit, scenario: &Scenario) -> Vec<Chart> {
+    let draw = |series: &FittedSeries| {
+        let up = if series.since.is_some() { "Count in each period" } else { "People" };
+        let title = format!("The model against the data: {}", series.label);
+        let mut plot = Plot::new(title, Quantity::time(scenario.inputs.calendar), up);
+        plot.line("fitted", BLUE, Stroke::Solid, points(&series.times, &series.expected));
+        plot.dots("observed", INK, Symbol::Dot, points(&series.times, &series.observed));
+        plot.draw().noting(if series.since.is_some() { "A count stands at the end of its period." } else { "" })
+    };
+    let mut charts: Vec<Chart> = fit.fitted.iter().take(MOST_SERIES).map(draw).collect();
+    if fit.fitted.len() > MOST_SERIES {
+        let note = format!("These are the first {MOST_SERIES} of {} series.", fit.fitted.len());
+        let last = charts.pop().map(|chart| chart.noting(&note));
+        charts.extend(last);
+    }
+    charts
+}

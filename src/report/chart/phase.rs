@@ -1,0 +1,152 @@
+//! The phase plane: the susceptible against the infected, with the path, the nullclines and the equilibria.
+//!
+//! A point of the plane does not fix the other compartments. The infected are split among theirs, and the rest of the
+//! living among theirs, as in the endemic equilibrium, or failing that as at the peak of the path.
+
+use super::axis::{Quantity, Span};
+use super::canvas::{BLUE, Chart, GREEN, INK, RED, Stroke, Symbol};
+use super::curve::{Point, points};
+use super::epidemic::{Epidemic, total};
+use super::plot::Plot;
+use crate::analysis::results::{Analysis, Equilibrium};
+use crate::engine::Experiment;
+use crate::model::{Compartment, Drift, Instance, Model};
+use crate::numeric::root;
+
+const GRID_LINES: u32 = 80;
+
+pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, experiment: &Experiment) -> Option<Chart> {
+    let (model, series) = (experiment.model(), &epidemic.simulation.series);
+    let susceptible = model.susceptible()?;
+    let (name, infected) = (model.compartment_name(susceptible), model.those(|roles| roles.infected));
+    let path = points(&series[name], &total(model, series, |roles| roles.infected)?);
+    let names: Vec<&str> = infected.iter().map(|&each| model.compartment_name(each)).collect();
+    let up =
+        if names.len() > 2 { "Infected (people)".into() } else { format!("Infected, {} (people)", names.join(" + ")) };
+    let mut plot = Plot::new("The phase plane", Quantity::new(format!("Susceptible, {name} (people)")), up);
+
+    let people = |equilibrium: &Equilibrium| -> Vec<f64> {
+        model.compartments.keys().map(|name| equilibrium.state.get(name).copied().flatten().unwrap_or(0.0)).collect()
+    };
+    let place = |state: &[f64]| [state[susceptible.0], infected.iter().map(|each| state[each.0]).sum()];
+    let equilibria = [("disease-free", INK, &analysis.disease_free), ("endemic", GREEN, &analysis.endemic)];
+    let equilibria = equilibria.into_iter().filter_map(|(kind, colour, found)| Some((kind, colour, found.as_ref()?)));
+    let places: Vec<Point> = equilibria.clone().map(|(.., each)| place(&people(each))).collect();
+    let corner =
+        [0, 1].map(|axis| Span::of(path.iter().chain(&places).map(|point| point[axis]).chain([0.0])).high * 1.04);
+    plot.reach([0.0, 0.0]);
+    plot.reach(corner);
+
+    let peak = (0..path.len()).max_by(|&a, &b| path[a][1].total_cmp(&path[b][1]))?;
+    let pattern =
+        analysis.endemic.as_ref().map_or_else(|| series.iter().map(|(_, values)| values[peak]).collect(), people);
+    plot.orbit(if epidemic.simulation.sd.is_some() { "mean path" } else { "path" }, INK, path);
+    let mut note = String::from("Summed over cells, where nullclines have no meaning.");
+    if let Some(instance) = experiment.instance().ok().filter(|_| model.cells.count() == 1) {
+        let mut field = Field::new(&instance, susceptible, pattern);
+        for (axis, what, colour) in [(0, name, BLUE), (1, "infected", RED)] {
+            let nullcline = field.nullcline(axis, corner);
+            if nullcline.iter().any(|point| point[axis].is_finite() && point[1 - axis].is_finite()) {
+                plot.line(&format!("{what} steady"), colour, Stroke::Dashed, nullcline);
+            }
+        }
+        note = field.assumptions(model);
+    }
+    for ((kind, colour, equilibrium), place) in equilibria.zip(places) {
+        let (symbol, stability) = match equilibrium.stable {
+            Some(true) => (Symbol::Dot, ", stable"),
+            Some(false) => (Symbol::Ring, ", unstable"),
+            None => (Symbol::Ring, ""),
+        };
+        plot.dots(&format!("{kind} equilibrium{stability}"), colour, symbol, vec![place]);
+    }
+    Some(plot.draw().noting(&note))
+}
+
+/// How fast the susceptible and the infected change at each point of the plane, in a model of one cell.
+struct Field<'a> {
+    drift: Drift<'a>,
+    /// The susceptible, the infected, and the rest of the living.
+    groups: [Vec<usize>; 3],
+    /// The state whose proportions are kept within each group.
+    pattern: Vec<f64>,
+}
+
+impl<'a> Field<'a> {
+    fn new(instance: &'a Instance<'a>, susceptible: Compartment, pattern: Vec<f64>) -> Self {
+        let model = &instance.system.model;
+        let others = |those: Vec<Compartment>| {
+            those.into_iter().filter(|&each| each != susceptible).map(|each| each.0).collect()
+        };
+        let (infected, rest) =
+            (model.those(|roles| roles.infected), model.those(|roles| !roles.infected && !roles.dead));
+        Self { drift: Drift::new(instance), groups: [vec![susceptible.0], others(infected), others(rest)], pattern }
+    }
+
+    /// The rate of change of the susceptible (`axis` 0) or the infected (1); NaN where there are not so many people.
+    fn change(&mut self, axis: usize, [susceptible, infected]: Point) -> f64 {
+        let sum = |group: &[usize], values: &[f64]| group.iter().map(|&each| values[each]).sum::<f64>();
+        let living: f64 = self.groups.iter().map(|group| sum(group, &self.pattern)).sum();
+        let rest = living - susceptible - infected;
+        if rest < -1e-9 * living && !self.groups[2].is_empty() {
+            return f64::NAN;
+        }
+        let mut state = self.pattern.clone();
+        for (group, people) in self.groups.iter().zip([susceptible, infected, rest]) {
+            let whole = sum(group, &self.pattern);
+            for &each in group {
+                state[each] = people * if whole > 0.0 { self.pattern[each] / whole } else { 1.0 / group.len() as f64 };
+            }
+        }
+        let mut change = vec![0.0; state.len()];
+        self.drift.evaluate(0.0, &state, &mut change);
+        sum(&self.groups[axis], &change)
+    }
+
+    /// Where the change along `axis` first turns sign on each grid line, off the axes of the plane. The infected's
+    /// nullcline is upright and the susceptible's level, so each is sought across the other's grid lines.
+    fn nullcline(&mut self, axis: usize, corner: Point) -> Vec<Point> {
+        let grid = |axis: usize| {
+            (0..=GRID_LINES).map(move |line| corner[axis] * (f64::from(line) / f64::from(GRID_LINES)).max(1e-9))
+        };
+        let on_line = |fixed: f64| {
+            let point = |free: f64| if axis == 0 { [fixed, free] } else { [free, fixed] };
+            let values: Vec<(f64, f64)> = grid(1 - axis).map(|free| (free, self.change(axis, point(free)))).collect();
+            let turn = values.windows(2).find(|pair| pair[0].1 * pair[1].1 <= 0.0 && pair[0].1 != 0.0);
+            point(turn.map_or(f64::NAN, |pair| root(|free| self.change(axis, point(free)), pair[0], pair[1])))
+        };
+        grid(axis).map(on_line).collect()
+    }
+
+    fn assumptions(&self, model: &Model) -> String {
+        let doses = if model.vaccination.is_some() { " and no doses" } else { "" };
+        let split = match self.groups.iter().any(|group| group.len() > 1) {
+            true => ", and with the other compartments in fixed proportions",
+            false => "",
+        };
+        format!("Nullclines (dashed) are drawn with the rates of time 0{doses}{split}.")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scenario::Scenario;
+
+    #[test]
+    fn the_nullclines_of_sirs_are_those_of_the_closed_form() {
+        let text = "model = { use = 'sirs' }\nparameters = { beta = 0.4, gamma = 0.1, omega = 0.02 }\n\
+                    initial = { S = 990, I = 10 }\nrun = { until = 10 }";
+        let experiment = Scenario::from_toml(text).unwrap().experiment(Vec::new()).unwrap();
+        let instance = experiment.instance().unwrap();
+        let mut field = Field::new(&instance, Compartment(0), instance.initial.clone());
+        let mut found = |axis| {
+            let points = field.nullcline(axis, [1000.0, 400.0]).into_iter().filter(|[s, i]| (s + i).is_finite());
+            Some(points.collect::<Vec<_>>()).filter(|points| points.len() > 50).unwrap()
+        };
+        for [s, i] in found(0) {
+            assert!((i - 0.02 * (1000.0 - s) / (0.4 * s / 1000.0 + 0.02)).abs() < 1e-9, "{s} {i}");
+        }
+        assert!(found(1).iter().all(|[s, _]| (s - 250.0).abs() < 1e-9));
+    }
+}

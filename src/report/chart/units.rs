@@ -1,0 +1,46 @@
+//! The scenario's units in words.
+
+use crate::report::text::digits::significant;
+use crate::scenario::Scenario;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Units<'a>(pub(crate) &'a Scenario);
+
+impl Units<'_> {
+    pub(crate) fn time(self) -> &'static str {
+        self.0.inputs.calendar.unit
+    }
+
+    pub(crate) fn person_time(self) -> String {
+        format!("person-{}s", self.time())
+    }
+
+    /// The currency between `before` and `after`, as in "12 EUR per dose".
+    pub(crate) fn money(self, before: &str, after: &str) -> String {
+        let words = [before, self.0.inputs.currency.as_deref().unwrap_or(""), after];
+        words.into_iter().filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
+    }
+
+    pub(crate) fn premium(self) -> String {
+        self.money("", &format!("per payer per {}", self.time()))
+    }
+
+    /// The label of an axis of money: "Reserve (EUR)".
+    pub(crate) fn axis(self, what: &str) -> String {
+        format!("{what} ({})", self.0.inputs.currency.as_deref().unwrap_or("money units"))
+    }
+
+    /// "days", or with a start date "days (2020-04-01)".
+    pub(crate) fn when(self, time: Option<f64>) -> String {
+        let date = time.and_then(|time| self.0.inputs.calendar.date_of(time));
+        format!("{}s{}", self.time(), date.map_or(String::new(), |date| format!(" ({date})")))
+    }
+
+    /// "after 12.5 days (2020-04-01)".
+    pub(crate) fn after(self, time: f64) -> String {
+        match time == 0.0 {
+            true => "at the start".into(),
+            false => format!("after {} {}", significant(time, 3), self.when(Some(time))),
+        }
+    }
+}

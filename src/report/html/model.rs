@@ -1,0 +1,39 @@
+//! The section on the model: its flow diagram and its rates.
+
+use maud::html;
+
+use super::parts::{Part, section};
+use crate::error::shorten;
+use crate::model::{Compartment, System};
+use crate::report::chart::flows::{arrows, diagram};
+use crate::report::text::digits::number;
+
+const MOST_ROWS: usize = 40;
+
+pub(super) fn part(system: &System) -> Part {
+    let (model, arrows, diagram) = (&system.model, arrows(system), diagram(system));
+    let end = |end: Option<usize>| end.map_or("", |index| model.compartment_name(Compartment(index)));
+    let panels = html! {
+        @if let Some(diagram) = &diagram { (diagram.figure()) }
+        div {
+            table {
+                caption { "Flows" }
+                thead { tr { th scope="col" { "Name" } th scope="col" { "Way" } th scope="col" { "People per time unit" } } }
+                @for arrow in arrows.iter().take(MOST_ROWS) {
+                    tr {
+                        th scope="row" { (arrow.name) }
+                        td { (end(arrow.from)) "\u{a0}\u{2192}\u{a0}" (end(arrow.to)) }
+                        td { code { (shorten(&arrow.rate, 300)) } }
+                    }
+                }
+            }
+            p.note {
+                @if diagram.is_none() { "The model is too large for a diagram. " }
+                @if arrows.len() > MOST_ROWS { "These are the first " (MOST_ROWS) " of " (arrows.len()) " flows. " }
+                @if model.cells.count() > 1 { "These flows happen in each of " (number(model.cells.count() as f64)) " cells. " }
+                @if !system.routes.is_empty() { "People also move between centres." }
+            }
+        }
+    };
+    Part { sections: section("The model", panels), ..Part::default() }
+}
