@@ -169,7 +169,7 @@ fn a_section_that_fails_says_why_and_the_rest_stay() {
     chart(&page, "What the insurer holds");
     chart(&page, "The phase plane");
     let error = html_report(&scenario(TOWN, &["run.method=gillespie", "initial.I=0.5"])).unwrap_err();
-    assert_eq!((error.kind(), error.key()), (ErrorKind::Input, Some("initial.I")));
+    assert_eq!((error.kind(), error.key()), (ErrorKind::Input, Some("initial.population")));
 }
 
 #[test]
