@@ -4,11 +4,13 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Whose fault an [`Error`] is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// The scenario, a data file or an argument is at fault.
@@ -23,8 +25,9 @@ pub enum ErrorKind {
 #[derive(Debug, Clone)]
 pub struct Error(Box<Details>);
 
-#[derive(Debug, Clone)]
-struct Details {
+/// An error in the form that travels between machines.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Details {
     kind: ErrorKind,
     message: String,
     help: Option<String>,
@@ -60,6 +63,14 @@ impl Error {
             None if known.is_empty() => error,
             None => error.help(format!("choose from {}", listing(&known))),
         }
+    }
+
+    pub(crate) fn into_details(self) -> Details {
+        *self.0
+    }
+
+    pub(crate) fn from_details(details: Details) -> Self {
+        Self(Box::new(details))
     }
 
     /// Adds the way out.

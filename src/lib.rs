@@ -32,7 +32,7 @@ mod study;
 mod table;
 
 pub use cli::run_command_line;
-pub use engine::Control;
+pub use engine::{Cluster, Control, compute_blocks};
 pub use error::{Error, ErrorKind, Result};
 pub use report::{Render, html_report, workbook_report};
 pub use scenario::{EXAMPLES, Example, Scenario, ScenarioBuilder};

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::Cluster;
 use crate::error::{Error, Result};
 
 type ProgressListener = dyn Fn(&str, f64) + Send + Sync;
@@ -16,6 +17,7 @@ pub struct Control {
     on_progress: Option<Arc<ProgressListener>>,
     on_message: Option<Arc<MessageListener>>,
     warnings: Arc<Mutex<Vec<String>>>,
+    pub(super) cluster: Option<Arc<dyn Cluster>>,
 }
 
 impl Control {
@@ -34,6 +36,12 @@ impl Control {
     #[must_use]
     pub fn on_message(self, listener: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { on_message: Some(Arc::new(listener)), ..self }
+    }
+
+    /// Sends sampled runs to other machines. The answer stays the same.
+    #[must_use]
+    pub fn with_cluster(self, cluster: impl Cluster + 'static) -> Self {
+        Self { cluster: Some(Arc::new(cluster)), ..self }
     }
 
     /// Makes the work end soon, with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).

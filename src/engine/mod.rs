@@ -6,6 +6,7 @@ mod kolmogorov;
 mod ledger;
 pub(crate) mod ode;
 mod paths;
+mod remote;
 mod run;
 pub(crate) mod sampling;
 mod track;
@@ -16,6 +17,7 @@ pub(crate) use ledger::{
     Accounts, Balance, Count, Course, Detail, Entry, Ledger, Runs, Side, Sides, Tally, Term, Watch, Weights, weighted,
 };
 pub(crate) use paths::{Figures, Paths, QUANTILE_LEVELS, Spread};
+pub use remote::{Cluster, compute_blocks};
 pub(crate) use run::{Method, Run};
 pub(crate) use track::{Reading, Track};
 

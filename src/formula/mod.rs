@@ -13,5 +13,5 @@ mod program;
 pub(crate) use graph::{Dependence, Expr, Graph, Input, Node, Steps};
 pub(crate) use interval::Interval;
 pub(crate) use operation::{Binary, Unary};
-pub(crate) use parse::{FUNCTIONS, Formula, Term, is_name};
+pub(crate) use parse::{Formula, Term, is_name};
 pub(crate) use program::{Code, Operation, Program, Stage};

@@ -7,7 +7,7 @@ use crate::error::{Error, Result, shorten};
 
 const DEEPEST: usize = 200;
 
-pub(crate) const FUNCTIONS: [&str; 10] = ["exp", "log", "sqrt", "abs", "sin", "cos", "min", "max", "if", "contact"];
+const FUNCTIONS: [&str; 10] = ["exp", "log", "sqrt", "abs", "sin", "cos", "min", "max", "if", "contact"];
 
 /// One part of a formula. Its operands are the positions of earlier parts.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -15,7 +15,7 @@ pub(crate) struct Document {
     /// As it was read, without the changes.
     pub(crate) text: Arc<str>,
     pub(crate) table: Arc<Table>,
-    /// Each path that was set, and its value as typed.
+    /// Each path that was set and its value, as typed.
     pub(crate) changes: Vec<(String, String)>,
 }
 
@@ -70,7 +70,7 @@ impl Document {
         if let Value::Table(table) = root {
             self.table = Arc::new(table);
         }
-        self.changes.push((keys.join("."), value.to_owned()));
+        self.changes.push((path.to_owned(), value.to_owned()));
         Ok(())
     }
 
@@ -88,8 +88,9 @@ impl Document {
         };
         let offset = DeTable::parse(&self.text).ok().and_then(|table| offset_in_table(table.get_ref(), &key));
         let made_it = |(path, _): &&(String, String)| {
-            after(&key, path).is_some()
-                || (after(path, &key).is_some() && !offset.is_some_and(|(_, is_whole)| is_whole))
+            let path = split_path(path).unwrap_or_default().join(".");
+            after(&key, &path).is_some()
+                || (after(&path, &key).is_some() && !offset.is_some_and(|(_, is_whole)| is_whole))
         };
         match (self.changes.iter().rev().find(made_it), offset) {
             (Some((path, value)), _) => error.in_file(&*self.name, None).quoting(&format!("--set {path}={value}")),

@@ -33,6 +33,17 @@ pub const EXAMPLES: &[Example] = examples![
     "" "country" ["country-contacts.csv"],
     "" "ring" ["ring-towns.csv", "ring-roads.csv"],
     "" "village-risk" [],
+    "models/" "si" [],
+    "models/" "sis" [],
+    "models/" "sir" [],
+    "models/" "sirs" [],
+    "models/" "seir" [],
+    "models/" "seirs" [],
+    "models/" "seird" [],
+    "models/" "msir" [],
+    "models/" "mseirs" [],
+    "models/" "logistic" [],
+    "models/" "bernoulli" [],
 ];
 
 impl Example {

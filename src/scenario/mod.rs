@@ -3,6 +3,7 @@
 mod ages;
 mod allocation;
 mod builder;
+mod bundle;
 mod calendar;
 mod centres;
 mod document;
@@ -183,5 +184,38 @@ impl Reader<'_> {
         let model = Model { migration: Vec::new(), ..self.model.clone() };
         let system = crate::model::System::compile(Arc::new(model), Vec::new())?;
         Ok(crate::model::Instance::new(&system, Vec::new(), None, false)?.population())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_schema_has_the_keys_that_are_read() {
+        let schema: serde_json::Value = serde_json::from_str(include_str!("../../scenario.schema.json")).unwrap();
+        let observations = [series::KEYS, fit::OBSERVATION_KEYS].concat();
+        let sections: [(&str, &[&str]); 15] = [
+            ("", KEYS),
+            ("/properties/model", model::KEYS),
+            ("/properties/centres", centres::TABLE_KEYS),
+            ("/properties/ages", ages::KEYS),
+            ("/properties/migration/anyOf/0", migration::KEYS),
+            ("/properties/vaccination", vaccination::KEYS),
+            ("/properties/run", run::KEYS),
+            ("/properties/policy", policy::KEYS),
+            ("/properties/policy/properties/benefits/additionalProperties", policy::BENEFIT_KEYS),
+            ("/properties/policy/properties/risk", policy::RISK_KEYS),
+            ("/properties/allocation", allocation::KEYS),
+            ("/properties/economics", economics::KEYS),
+            ("/properties/economics/properties/costs/additionalProperties", economics::COST_KEYS),
+            ("/properties/observations/anyOf/0", &observations),
+            ("/properties/fit", fit::KEYS),
+        ];
+        for (pointer, keys) in sections {
+            let listed = schema.pointer(pointer).unwrap()["properties"].as_object().unwrap();
+            let listed: std::collections::BTreeSet<&str> = listed.keys().map(String::as_str).collect();
+            assert_eq!(listed, keys.iter().copied().collect(), "{pointer}");
+        }
     }
 }

@@ -39,6 +39,11 @@ impl Files {
         Arc::make_mut(&mut self.attached).insert(name.to_owned(), bytes);
     }
 
+    /// The folder, as it is found from anywhere.
+    pub(crate) fn absolute_folder(&self) -> PathBuf {
+        std::path::absolute(&self.folder).unwrap_or_else(|_| self.folder.to_path_buf())
+    }
+
     /// A whole file.
     pub(crate) fn read_all(&self, name: &str) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();

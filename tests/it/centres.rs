@@ -43,9 +43,16 @@ proptest! {
 #[test]
 fn typed_and_tabled_centres_and_moves_agree_with_the_closed_form() {
     let base = "model = { compartments = [\"X\", \"Y\"] }\nrun = { until = 3 }\n";
-    let typed = format!("{base}centres = {{ 01 = {{ X = 100, Y = 100 }}, 02 = {{}} }}\nmigration = [{{ who = \"X\", from = 1, to = \"02\", rate = 0.2 }}, {{ who = \"X\", rate = 0.1 }}]");
-    let tabled = format!("{base}centres = {{ file = \"c.csv\", columns = {{ centre = \"code\" }} }}\nmigration = [{{ who = \"X\", file = \"m.csv\", scale = \"s\" }}]\nparameters.s = 0.1");
-    let tabled = ScenarioBuilder::from_toml(&tabled).unwrap().attach("c.csv", &b"code;name;X;Y\n01;a;100;100\n02;b;0;0\n"[..]).attach("m.csv", &b"from,to,rate\n001,2,3\n2,1,1\n1,1,9\n"[..]);
+    let typed = format!(
+        "{base}centres = {{ 01 = {{ X = 100, Y = 100 }}, 02 = {{}} }}\nmigration = [{{ who = \"X\", from = 1, to = \"02\", rate = 0.2 }}, {{ who = \"X\", rate = 0.1 }}]"
+    );
+    let tabled = format!(
+        "{base}centres = {{ file = \"c.csv\", columns = {{ centre = \"code\" }} }}\nmigration = [{{ who = \"X\", file = \"m.csv\", scale = \"s\" }}]\nparameters.s = 0.1"
+    );
+    let tabled = ScenarioBuilder::from_toml(&tabled)
+        .unwrap()
+        .attach("c.csv", &b"code;name;X;Y\n01;a;100;100\n02;b;0;0\n"[..])
+        .attach("m.csv", &b"from,to,rate\n001,2,3\n2,1,1\n1,1,9\n"[..]);
     for scenario in [scenario(&typed, &[]), tabled.build().unwrap()] {
         let run = simulate(&scenario).unwrap();
         assert_close(last(&run.cells["01"]["X"]), 25.0 + 75.0 * (-1.2_f64).exp(), 1e-7);
@@ -63,24 +70,39 @@ fn a_travel_ban_and_head_counts_set_the_rate() {
         migration = [{ file = "m.csv", people = true, scale = "open" }]
         run = { until = 9 }
     "#;
-    let scenario = ScenarioBuilder::from_toml(text).unwrap().attach("m.csv", &b"from,to,people\na,b,50\nb,a,10\n"[..]).build().unwrap();
+    let scenario = ScenarioBuilder::from_toml(text)
+        .unwrap()
+        .attach("m.csv", &b"from,to,people\na,b,50\nb,a,10\n"[..])
+        .build()
+        .unwrap();
     assert_close(last(&simulate(&scenario).unwrap().cells["a"]["X"]), 200.0 * (-0.5_f64).exp(), 1e-7);
 }
 
 #[test]
 fn proportionate_mixing_is_one_group_and_a_lopsided_matrix_is_noted() {
     let ages = "ages={ groups = [\"young\", \"old\"], contacts = [[0.25, 0.75], [0.25, 0.75]] }";
-    let split = scenario(TOWN, &[ages, "initial.population=[250, 750]", "initial.I=[2.5, 7.5]", "centres={ here = {}, empty = { population = 0, I = 0 } }"]);
+    let split = scenario(
+        TOWN,
+        &[
+            ages,
+            "initial.population=[250, 750]",
+            "initial.I=[2.5, 7.5]",
+            "centres={ here = {}, empty = { population = 0, I = 0 } }",
+        ],
+    );
     let (run, one) = (simulate(&split).unwrap(), simulate(&scenario(TOWN, &[])).unwrap());
     assert_close(last(&run.cells["here:old"]["R"]), 0.75 * last(&one.series["R"]), 1e-7);
     assert_eq!(last(&run.cells["empty:old"]["I"]), 0.0);
     assert!(run.warnings.is_empty());
-    assert!(simulate(&split.with("ages.contacts", "[[1, 9], [1, 1]]").unwrap()).unwrap().warnings[0].contains("reciprocal"));
+    assert!(
+        simulate(&split.with("ages.contacts", "[[1, 9], [1, 1]]").unwrap()).unwrap().warnings[0].contains("reciprocal")
+    );
 }
 
 #[test]
 fn a_centre_may_have_its_own_number_formula_or_schedule() {
-    let centres = "centres={ a = { beta = 0.3 }, b = { beta = \"1.5 * gamma\" }, c = { beta = { steps = [[0, 0.3]] } }, d = {} }";
+    let centres =
+        "centres={ a = { beta = 0.3 }, b = { beta = \"1.5 * gamma\" }, c = { beta = { steps = [[0, 0.3]] } }, d = {} }";
     let run = simulate(&scenario(TOWN, &[centres])).unwrap();
     let alone = |beta: &str| last(&simulate(&scenario(TOWN, &[beta])).unwrap().series["R"]);
     for (centre, beta) in [("a", 0.3), ("b", 0.3), ("c", 0.3), ("d", 0.5)] {
@@ -90,7 +112,9 @@ fn a_centre_may_have_its_own_number_formula_or_schedule() {
 
 #[test]
 fn pulses_campaigns_and_rates_give_their_doses_on_time() {
-    let vaccinated = |plan: &str| simulate(&scenario(TOWN, &["initial.I=0", &format!("vaccination={{ {plan} }}")])).unwrap().series["W"].clone();
+    let vaccinated = |plan: &str| {
+        simulate(&scenario(TOWN, &["initial.I=0", &format!("vaccination={{ {plan} }}")])).unwrap().series["W"].clone()
+    };
     let cases = [
         ("doses = 400, start = 10, efficacy = 0.5", [0.0, 0.0, 200.0, 200.0, 200.0, 200.0, 200.0]),
         ("doses = 4000, start = 30", [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1000.0]),
@@ -105,7 +129,11 @@ fn pulses_campaigns_and_rates_give_their_doses_on_time() {
 
 #[test]
 fn while_nobody_waits_only_arrivals_are_dosed() {
-    let changes = ["initial={ S = 70 }", "model.flows.arrival=-> S: if(t < 20, 3, 15)", "vaccination={ doses = 1000, rate = 10 }"];
+    let changes = [
+        "initial={ S = 70 }",
+        "model.flows.arrival=-> S: if(t < 20, 3, 15)",
+        "vaccination={ doses = 1000, rate = 10 }",
+    ];
     let run = simulate(&scenario(TOWN, &changes)).unwrap();
     assert_close(run.series["W"][4], 70.0 + 60.0, 1e-8);
     assert_close(last(&run.series["S"]), 50.0, 1e-8);
@@ -114,7 +142,11 @@ fn while_nobody_waits_only_arrivals_are_dosed() {
 #[test]
 fn doses_are_bought_at_the_start_and_sold_as_they_are_given() {
     let plan = "vaccination={ doses = 600, end = 10, dose_cost = 4, dose_price = 5, shares = { a = 1 } }";
-    let figures = price(&scenario(TOWN, &[plan, "centres={ a = { I = 0 }, b = {} }", "policy={ payers = \"S\", interest = 0.1 }"])).unwrap();
+    let figures = price(&scenario(
+        TOWN,
+        &[plan, "centres={ a = { I = 0 }, b = {} }", "policy={ payers = \"S\", interest = 0.1 }"],
+    ))
+    .unwrap();
     assert_close(figures.vaccine_cost, 2400.0 - 300.0 * (1.0 - (-1_f64).exp()) / 0.1, 1e-8);
     assert_eq!(figures.premium.solvent, None);
 }

@@ -13,9 +13,14 @@ fn a_newcomer_writes_an_example_and_prices_it() {
     let list = String::from_utf8(epicover(folder.path(), &["new"]).stdout).unwrap();
     assert!(list.contains("serbia") && list.contains("The plague in Eyam"));
     assert!(epicover(folder.path(), &["new", "serbia", "here"]).status.success());
-    let price: Value = serde_json::from_slice(&epicover(folder.path(), &["price", "here/serbia.toml", "--json"]).stdout).unwrap();
+    let price: Value =
+        serde_json::from_slice(&epicover(folder.path(), &["price", "here/serbia.toml", "--json"]).stdout).unwrap();
     let (everyone, first, last) = (6_797_708.0_f64, 6_434_601.0_f64, 5_544_159.0);
-    assert_close(price["fit"]["estimates"]["beta"].as_f64().unwrap(), 2.0 * (first / last).ln() / (1.0 - last / everyone), 1e-12);
+    assert_close(
+        price["fit"]["estimates"]["beta"].as_f64().unwrap(),
+        2.0 * (first / last).ln() / (1.0 - last / everyone),
+        1e-12,
+    );
     assert_close(price["premium"]["solvent"].as_f64().unwrap(), 363_107.0 / first, 1e-9);
 
     fs::write(folder.path().join("here/serbia.toml"), "mine").unwrap();
@@ -29,7 +34,11 @@ fn files_saved_on_windows_give_the_same_answer() {
     let text = format!("\u{feff}{}", fs::read_to_string(examples().join("eyam.toml")).unwrap().replace('\n', "\r\n"));
     let expected = epicover(examples(), &["price", "eyam.toml", "--json"]).stdout;
     assert!(!expected.is_empty());
-    for bytes in [text.clone().into_bytes(), text.encode_utf16().flat_map(u16::to_le_bytes).collect(), text.encode_utf16().flat_map(u16::to_be_bytes).collect()] {
+    for bytes in [
+        text.clone().into_bytes(),
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+    ] {
         fs::write(folder.path().join("saved.toml"), bytes).unwrap();
         assert_eq!(epicover(folder.path(), &["price", "saved.toml", "--json"]).stdout, expected);
     }
@@ -39,10 +48,15 @@ fn files_saved_on_windows_give_the_same_answer() {
 fn a_failure_prints_nothing_and_leaves_the_earlier_file_whole() {
     let folder = tempfile::tempdir().unwrap();
     let out = folder.path().join("paths.csv");
-    let run = |change: &str| epicover(examples(), &["simulate", "eyam.toml", "--set", change, "--out", out.to_str().unwrap()]);
+    let run = |change: &str| {
+        epicover(examples(), &["simulate", "eyam.toml", "--set", change, "--out", out.to_str().unwrap()])
+    };
     assert!(run("run.every=2.5").status.success());
     let written = fs::read_to_string(&out).unwrap();
-    assert!(written.starts_with("time,date,S,I,R,flows.infection,") && written.contains("\n0,1666-06-18,254,7,0,0,"), "{written}");
+    assert!(
+        written.starts_with("time,date,S,I,R,flows.infection,") && written.contains("\n0,1666-06-18,254,7,0,0,"),
+        "{written}"
+    );
     for (change, code) in [("run.evry=1", 2), ("model.flows.growth=-> R: (1 + R)^2", 1)] {
         let failed = run(change);
         assert_eq!((failed.status.code(), failed.stdout.len()), (Some(code), 0));
@@ -54,7 +68,10 @@ fn a_failure_prints_nothing_and_leaves_the_earlier_file_whole() {
 
 #[test]
 fn users_text_cannot_steer_the_terminal() {
-    let output = epicover(examples(), &["price", "eyam.toml", "--set", "title=\"\\u001b[2Jgone\"", "--set", "currency=\"\\u0007\""]);
+    let output = epicover(
+        examples(),
+        &["price", "eyam.toml", "--set", "title=\"\\u001b[2Jgone\"", "--set", "currency=\"\\u0007\""],
+    );
     let text = String::from_utf8(output.stdout).unwrap();
     assert!(text.contains("gone") && !text.contains(['\u{1b}', '\u{7}']));
 }
@@ -77,7 +94,8 @@ fn a_closed_pipe_is_no_fault() {
 fn ctrl_c_stops_a_long_run_cleanly() {
     use std::io::BufRead;
     // Without `until` there is a warning, which shows that the work has begun.
-    let mut child = started(&["simulate", "serbia.toml", "--set", "run={}", "--method", "gillespie", "--runs", "1000000"]);
+    let mut child =
+        started(&["simulate", "serbia.toml", "--set", "run={}", "--method", "gillespie", "--runs", "1000000"]);
     let mut messages = std::io::BufReader::new(child.stderr.take().unwrap()).lines();
     assert!(messages.next().unwrap().unwrap().starts_with("warning"));
     assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());

@@ -16,7 +16,10 @@ fn files_in(folder: &Path) -> Vec<PathBuf> {
 fn pages() -> Vec<(PathBuf, String)> {
     let root = examples().parent().unwrap();
     let paths = files_in(&root.join("docs")).into_iter().chain([root.join("README.md")]);
-    paths.filter(|path| path.extension().is_some_and(|kind| kind == "md")).map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
+    paths
+        .filter(|path| path.extension().is_some_and(|kind| kind == "md"))
+        .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
+        .collect()
 }
 
 fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
@@ -48,7 +51,8 @@ fn run_all<'a>(lines: impl Iterator<Item = &'a str>, source: &str, prepare: impl
         fs::copy(&file, copy).unwrap();
     }
     prepare(folder.path());
-    let commands = lines.filter_map(|line| line.strip_prefix("epicover ").or(line.strip_prefix("cargo run --release -- ")));
+    let commands =
+        lines.filter_map(|line| line.strip_prefix("epicover ").or(line.strip_prefix("cargo run --release -- ")));
     let run = |command: &str| {
         let arguments = arguments(command);
         let output = epicover(folder.path(), &arguments.iter().map(String::as_str).collect::<Vec<_>>());
@@ -82,7 +86,8 @@ fn every_example_is_offered_by_new_and_its_commands_run() {
 fn the_scenarios_in_the_docs_are_valid_and_their_links_lead_somewhere() {
     for (path, page) in pages() {
         for block in blocks(&page, "toml") {
-            let builder = ScenarioBuilder::from_toml(block).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+            let builder =
+                ScenarioBuilder::from_toml(block).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
             if block.lines().any(|line| line.starts_with("[model]")) {
                 let checked = builder.in_folder(examples()).build().and_then(|scenario| epicover::check(&scenario));
                 assert!(checked.is_ok(), "{}: {}", path.display(), checked.unwrap_err());

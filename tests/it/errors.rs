@@ -21,13 +21,16 @@ benefits.pay = { while_in = "I", amount = 1 }
 "#;
 
 fn failure(text: &str, changes: &[&str]) -> Error {
-    try_scenario(text, changes).and_then(|scenario| price(&scenario)).map(drop).expect_err(&format!("{text} {changes:?}"))
+    try_scenario(text, changes)
+        .and_then(|scenario| price(&scenario))
+        .map(drop)
+        .expect_err(&format!("{text} {changes:?}"))
 }
 
 #[test]
 fn a_slip_is_shown_on_its_line_with_the_nearest_name() {
     let cases = [
-        ("\"sir\"", "\"siir\"", 2, "`sir`"),
+        ("\"sir\"", "\"SIR\"", 2, "`sir`"),
         ("gamma =", "gama =", 5, "`gamma`"),
         ("0.5", "\"2 * gama\"", 4, "`gamma`"),
         ("0.2", "1/5", 5, "in quotes"),

@@ -79,7 +79,8 @@ fn smooth_and_periodic_rates_integrate_as_on_paper() {
     // On for a third of each of ten periods.
     assert_close(left(&["parameters.k=cos(2 * pi * t) > 0.5"]), 1000.0 * (-10.0_f64 / 3.0).exp(), 1e-7);
     // A schedule's value may be a parameter, and its time a date.
-    let changes = ["start_date=2020-02-27", "parameters.late=0.2", "parameters.k={ steps = [[0, 0.1], [2020-03-01, \"late\"]] }"];
+    let changes =
+        ["start_date=2020-02-27", "parameters.late=0.2", "parameters.k={ steps = [[0, 0.1], [2020-03-01, \"late\"]] }"];
     assert_close(left(&changes), 1000.0 * (-0.3 - 1.4_f64).exp(), 1e-7);
 }
 
@@ -98,7 +99,13 @@ fn a_stiff_model_settles_over_centuries() {
 
 #[test]
 fn a_wave_returns_on_time_from_far_below_one_person() {
-    let changes = ["model.flows.gain=-> X: g * X", "model.flows.catch=Y -> X: 0", "model.compartments=[\"X\", \"Y\"]", "parameters.g=2 * (t > 40)", "run.until=80"];
+    let changes = [
+        "model.flows.gain=-> X: g * X",
+        "model.flows.catch=Y -> X: 0",
+        "model.compartments=[\"X\", \"Y\"]",
+        "parameters.g=2 * (t > 40)",
+        "run.until=80",
+    ];
     assert_close(left(&changes), 1000.0, 1e-5);
 }
 

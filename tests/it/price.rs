@@ -41,14 +41,24 @@ fn the_three_benefits_match_their_closed_forms() {
         assert_close(figures.premium.net.unwrap(), net, 1e-8);
         assert_close(figures.premium.solvent.unwrap(), net, 1e-8);
         assert_close(figures.premium.single.unwrap(), net * annuity / 50.0, 1e-8);
-        assert_close(figures.reserve.values[50], (net - 12.0) * 50.0 * (1.0 - (-0.6_f64).exp()) / 0.15 * 0.2_f64.exp(), 1e-7);
+        assert_close(
+            figures.reserve.values[50],
+            (net - 12.0) * 50.0 * (1.0 - (-0.6_f64).exp()) / 0.15 * 0.2_f64.exp(),
+            1e-7,
+        );
         assert_eq!((figures.reserve.final_value, figures.reserve.capital_needed), (Some(0.0), 0.0));
     }
 }
 
 #[test]
 fn an_instalment_a_dated_term_and_a_yearly_rate_are_read_in_the_time_unit() {
-    let changes = ["time_unit=week", "start_date=2021-01-01", "policy.term=2021-01-29", "policy.interest=10% a year", "policy.opening_instalment=true"];
+    let changes = [
+        "time_unit=week",
+        "start_date=2021-01-01",
+        "policy.term=2021-01-29",
+        "policy.interest=10% a year",
+        "policy.opening_instalment=true",
+    ];
     let figures = price(&scenario(LIFE, &changes)).unwrap();
     let force = 0.1 + 1.1_f64.ln() * 7.0 / 365.25;
     let annuity = 50.0 * (1.0 - (-4.0 * force).exp()) / force;
@@ -67,7 +77,13 @@ fn the_thresholds_of_sir_match_their_closed_forms_and_part_the_shapes() {
     assert_close(thresholds.convex.unwrap(), convex, 1e-7);
     assert_close(thresholds.concave.unwrap(), concave, 1e-7);
     assert_close(thresholds.increasing.unwrap(), 1.0 / 9.0, 1e-7);
-    let shapes = [(0.0, "decreasing convex"), (0.11, "non-monotonic convex"), (0.999 * convex, "increasing convex"), (1.01 * convex, "increasing concave-convex"), (1.001 * concave, "increasing concave")];
+    let shapes = [
+        (0.0, "decreasing convex"),
+        (0.11, "non-monotonic convex"),
+        (0.999 * convex, "increasing convex"),
+        (1.01 * convex, "increasing concave-convex"),
+        (1.001 * concave, "increasing concave"),
+    ];
     for (premium, shape) in shapes {
         let reserve = price(&base.with("policy.premium", &premium.to_string()).unwrap()).unwrap().reserve.clone();
         assert_eq!(reserve.shape.unwrap(), shape, "{premium}");
@@ -112,10 +128,25 @@ fn risk_figures_match_a_binomial_outgo() {
     // Each of 50 survives with chance 1/2 and is then paid 1.
     let risk = "policy.risk={ levels = [0.9], loading = 0.2, variance = 0.1, deviation = 0.5, esscher = 0.1, attachment = 25, ruin_target = 0.1 }";
     let benefits = "policy.benefits={ endowment = { at_end = \"Alive\", amount = 1 } }";
-    let changes = [risk, benefits, "policy.interest=0", "policy.premium=0", "policy.opening_reserve=27.5", "parameters.mu=log(2) / 8", "run.method=gillespie", "run.runs=20000"];
+    let changes = [
+        risk,
+        benefits,
+        "policy.interest=0",
+        "policy.premium=0",
+        "policy.opening_reserve=27.5",
+        "parameters.mu=log(2) / 8",
+        "run.method=gillespie",
+        "run.runs=20000",
+    ];
     let figures = price(&scenario(LIFE, &changes)).unwrap();
-    let chances: Vec<f64> = (0..=50).scan(0.5_f64.powi(50), |chance, k| Some(std::mem::replace(chance, *chance * f64::from(50 - k) / f64::from(k + 1)))).collect();
-    let expect = |function: &dyn Fn(f64) -> f64| chances.iter().enumerate().map(|(k, chance)| chance * function(k as f64)).sum::<f64>();
+    let chances: Vec<f64> = (0..=50)
+        .scan(0.5_f64.powi(50), |chance, k| {
+            Some(std::mem::replace(chance, *chance * f64::from(50 - k) / f64::from(k + 1)))
+        })
+        .collect();
+    let expect = |function: &dyn Fn(f64) -> f64| {
+        chances.iter().enumerate().map(|(k, chance)| chance * function(k as f64)).sum::<f64>()
+    };
     let payer_time = 25.0 * 8.0 / 2_f64.ln();
     type Figure = fn(&epicover::results::Price) -> Option<f64>;
     let cases: [(Figure, f64); 8] = [
@@ -130,7 +161,10 @@ fn risk_figures_match_a_binomial_outgo() {
     ];
     for (case, (figure, expected)) in cases.into_iter().enumerate() {
         let (value, error) = (figure(&figures).unwrap(), figure(figures.standard_error.as_ref().unwrap()).unwrap());
-        assert!((value - expected).abs() < 4.0 * error && error < 0.02 * expected, "{case}: {value} +- {error}, not {expected}");
+        assert!(
+            (value - expected).abs() < 4.0 * error && error < 0.02 * expected,
+            "{case}: {value} +- {error}, not {expected}"
+        );
     }
     assert!([29.0, 30.0].contains(&figures.risk.as_ref().unwrap().var["0.9"]));
     assert_eq!(figures.reserve.ruin_target, Some(figures.risk.as_ref().unwrap().var["0.9"]));
@@ -138,11 +172,29 @@ fn risk_figures_match_a_binomial_outgo() {
 
 #[test]
 fn the_ruin_target_is_met_by_its_premium_and_by_its_reserve() {
-    let base = scenario(SIR, &["initial.population=80", "run.method=gillespie", "run.runs=4000", "policy.premium=0.3", "policy.opening_reserve=40", "policy.risk.ruin_target=0.05"]);
+    let base = scenario(
+        SIR,
+        &[
+            "initial.population=80",
+            "run.method=gillespie",
+            "run.runs=4000",
+            "policy.premium=0.3",
+            "policy.opening_reserve=40",
+            "policy.risk.ruin_target=0.05",
+        ],
+    );
     let figures = price(&base).unwrap();
-    for (key, value) in [("policy.premium", figures.premium.ruin_target), ("policy.opening_reserve", figures.reserve.ruin_target)] {
+    for (key, value) in
+        [("policy.premium", figures.premium.ruin_target), ("policy.opening_reserve", figures.reserve.ruin_target)]
+    {
         let met = price(&base.with(key, &value.unwrap().to_string()).unwrap()).unwrap();
         assert_close(met.risk.as_ref().unwrap().ruin_probability, 0.05, 0.011);
     }
-    assert!(price(&base.with("run.runs", "500").unwrap()).unwrap().warnings.iter().any(|warning| warning.contains("too few")));
+    assert!(
+        price(&base.with("run.runs", "500").unwrap())
+            .unwrap()
+            .warnings
+            .iter()
+            .any(|warning| warning.contains("too few"))
+    );
 }

@@ -204,7 +204,7 @@ impl<'a> Ensemble<'a> {
     /// Every block, merged.
     pub(super) fn total(&self) -> Result<Total> {
         let mut total = Total::new(self.shape);
-        self.compute(self.blocks(), |block| total.add(block))?;
+        crate::engine::remote::compute(self, self.experiment, self.request, |block| total.add(block))?;
         total.warnings.iter().for_each(|warning| self.experiment.control.warn(warning));
         Ok(total)
     }

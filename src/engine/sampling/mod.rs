@@ -24,6 +24,8 @@ mod walk;
 
 pub(super) use bookkeeper::accounts;
 pub(super) use chronicle::paths;
-use ensemble::{Ensemble, Request, Setup, Stream};
+pub(super) use ensemble::{Ensemble, Request};
+use ensemble::{Setup, Stream};
 use exact::Exact;
+pub(super) use sheet::Block;
 use walk::Walk;

@@ -1,0 +1,32 @@
+"""Epidemic models, insurance premiums and reserves, vaccine allocation and its economics.
+
+>>> import epicover
+>>> round(epicover.Scenario.example("serbia").price().premium.net, 4)
+0.0247
+"""
+
+from ._errors import ComputationError, EpicoverError, EpicoverWarning, InputError
+from ._native import VERSION
+from ._results import Allocation, Analysis, Answer, Evaluation, Figures, Fit, Outline, Price, Simulation, Sweep
+from ._scenario import Scenario, examples
+
+__version__ = VERSION
+
+__all__ = [
+    "Allocation",
+    "Analysis",
+    "Answer",
+    "ComputationError",
+    "EpicoverError",
+    "EpicoverWarning",
+    "Evaluation",
+    "Figures",
+    "Fit",
+    "InputError",
+    "Outline",
+    "Price",
+    "Scenario",
+    "Simulation",
+    "Sweep",
+    "examples",
+]

@@ -1,0 +1,190 @@
+//! `epicover._native`: the library's functions, for the Python package to dress.
+
+mod work;
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use epicover::results::SweepPart;
+use epicover::{Example, Render, ScenarioBuilder, SweepPlan};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use work::{interruptibly, raise};
+
+type Changes = Vec<(String, String)>;
+type Attachments = BTreeMap<String, PyBackedBytes>;
+
+/// An answer in any of its forms, by name.
+#[pyclass(frozen)]
+struct Answer(Box<dyn Fn(&str) -> Option<String> + Send + Sync>);
+
+impl Answer {
+    fn new<T: Render + Send + Sync + 'static>(answer: epicover::Answer<T>) -> Self {
+        Self(Box::new(move |form| match form {
+            "json" => Some(answer.to_json()),
+            "text" => Some(answer.to_text()),
+            "csv" => Some(answer.to_csv()),
+            _ => answer.to_svg(),
+        }))
+    }
+}
+
+#[pymethods]
+impl Answer {
+    fn render(&self, py: Python, form: &str) -> Option<String> {
+        py.detach(|| (self.0)(form))
+    }
+}
+
+/// A sweep as Python passes it: each key with its typed range or its list, the figures, and one at a time or not.
+#[derive(FromPyObject)]
+struct Plan(Vec<(String, Option<String>, Vec<String>)>, Vec<String>, bool);
+
+impl Plan {
+    fn build(self) -> SweepPlan {
+        let Self(varied, figures, one_at_a_time) = self;
+        let plan = varied.into_iter().fold(SweepPlan::new(), |plan, (path, typed, listed)| match typed {
+            Some(typed) => plan.vary(&path, &typed),
+            None => plan.vary_over(&path, listed),
+        });
+        let plan = figures.iter().fold(plan, |plan, path| plan.figure(path));
+        if one_at_a_time { plan.one_at_a_time() } else { plan }
+    }
+}
+
+#[pyclass(frozen)]
+struct Scenario(epicover::Scenario);
+
+impl Scenario {
+    fn build(
+        py: Python,
+        start: epicover::Result<ScenarioBuilder>,
+        changes: Changes,
+        files: Attachments,
+    ) -> PyResult<Self> {
+        let builder = changes.iter().fold(start, |builder, (path, value)| builder?.set(path, value)).map_err(raise)?;
+        let builder = files.iter().fold(builder, |builder, (name, contents)| builder.attach(name, &contents[..]));
+        py.detach(|| builder.build()).map(Self).map_err(raise)
+    }
+
+    fn work<T: Send>(
+        &self,
+        py: Python,
+        cluster: Option<Py<PyAny>>,
+        job: impl FnOnce(&epicover::Scenario) -> epicover::Result<T> + Send,
+    ) -> PyResult<T> {
+        interruptibly(py, cluster, |control| job(&self.0.clone().with_control(control)))?.map_err(raise)
+    }
+}
+
+#[pymethods]
+impl Scenario {
+    #[staticmethod]
+    fn from_path(py: Python, path: PathBuf) -> PyResult<Self> {
+        Self::build(py, ScenarioBuilder::from_path(path), Changes::new(), Attachments::new())
+    }
+
+    #[staticmethod]
+    fn from_toml(py: Python, text: &str, folder: PathBuf, files: Attachments) -> PyResult<Self> {
+        Self::build(
+            py,
+            ScenarioBuilder::from_toml(text).map(|builder| builder.in_folder(folder)),
+            Changes::new(),
+            files,
+        )
+    }
+
+    #[staticmethod]
+    fn example(name: &str) -> PyResult<Self> {
+        Example::named(name).and_then(Example::scenario).map(Self).map_err(raise)
+    }
+
+    #[staticmethod]
+    fn from_bundle(py: Python, bundle: &[u8]) -> PyResult<Self> {
+        py.detach(|| epicover::Scenario::from_bundle(bundle)).map(Self).map_err(raise)
+    }
+
+    fn to_bundle(&self) -> PyResult<Vec<u8>> {
+        self.0.to_bundle().map_err(raise)
+    }
+
+    fn changed(&self, py: Python, changes: Changes, files: Attachments) -> PyResult<Self> {
+        Self::build(py, Ok(self.0.edit()), changes, files)
+    }
+
+    fn title(&self) -> Option<&str> {
+        self.0.title()
+    }
+
+    fn to_toml(&self) -> String {
+        self.0.to_toml()
+    }
+
+    fn ask(&self, py: Python, question: &str, cluster: Option<Py<PyAny>>) -> PyResult<Answer> {
+        let ask: fn(&epicover::Scenario) -> epicover::Result<Answer> = match question {
+            "check" => |scenario| epicover::check(scenario).map(Answer::new),
+            "simulate" => |scenario| epicover::simulate(scenario).map(Answer::new),
+            "analyse" => |scenario| epicover::analyse(scenario).map(Answer::new),
+            "price" => |scenario| epicover::price(scenario).map(Answer::new),
+            "allocate" => |scenario| epicover::allocate(scenario).map(Answer::new),
+            "evaluate" => |scenario| epicover::evaluate(scenario).map(Answer::new),
+            "fit" => |scenario| epicover::fit(scenario).map(Answer::new),
+            _ => return Err(PyValueError::new_err(format!("there is no question `{question}`"))),
+        };
+        self.work(py, cluster, ask)
+    }
+
+    fn html_report(&self, py: Python, cluster: Option<Py<PyAny>>) -> PyResult<String> {
+        self.work(py, cluster, epicover::html_report)
+    }
+
+    fn workbook_report(&self, py: Python, cluster: Option<Py<PyAny>>) -> PyResult<Vec<u8>> {
+        self.work(py, cluster, epicover::workbook_report)
+    }
+
+    fn sweep(&self, py: Python, plan: Plan) -> PyResult<Answer> {
+        self.work(py, None, |scenario| epicover::sweep(scenario, &plan.build()).map(Answer::new))
+    }
+
+    fn count_rows(&self, py: Python, plan: Plan) -> PyResult<usize> {
+        self.work(py, None, |scenario| plan.build().count_rows(scenario))
+    }
+
+    fn sweep_part(&self, py: Python, plan: Plan, start: usize, stop: usize) -> PyResult<String> {
+        self.work(py, None, |scenario| Ok(plan.build().part(scenario, start..stop)?.to_json()))
+    }
+
+    fn join_sweep(&self, py: Python, plan: Plan, parts: Vec<String>) -> PyResult<Answer> {
+        self.work(py, None, |scenario| {
+            let parts: Vec<SweepPart> =
+                parts.iter().map(|part| SweepPart::from_json(part)).collect::<epicover::Result<_>>()?;
+            plan.build().join(scenario, parts).map(Answer::new)
+        })
+    }
+}
+
+#[pyfunction]
+fn compute_blocks(py: Python, task: &[u8], start: usize, stop: usize) -> PyResult<Vec<u8>> {
+    interruptibly(py, None, |control| epicover::compute_blocks(task, start..stop, &control))
+}
+
+#[pyfunction]
+fn example_names() -> Vec<&'static str> {
+    epicover::EXAMPLES.iter().map(|example| example.name).collect()
+}
+
+#[pyfunction]
+fn run_command_line(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| epicover::run_command_line(arguments))
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{Answer, Scenario, compute_blocks, example_names, run_command_line};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}
