@@ -1,0 +1,127 @@
+"""Runs the workloads beside their peers, checks that the answers agree, and prints the ratios."""
+
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import python_peers as peers
+from measure import ROOT, WORKLOADS, Timing, best_of, country, program, rust_peers, solve_alone, towns
+
+disagreements: list[str] = []
+
+
+def compare(ours: Timing, others: dict[str, Timing], unit: str, scale: float, within: float) -> None:
+    """Times are multiplied by `scale`; answers must agree to `within`, relatively."""
+    print(f"  {'epicover':34}{ours.seconds * scale:10.4g} {unit:12}{ours.answer:18.10g}   {ours.megabytes:.0f} MB")
+    for name, other in others.items():
+        agrees = abs(other.answer / ours.answer - 1) <= within
+        verdict = f"{other.seconds / ours.seconds:.2f} x ours" if agrees else "ANSWERS DIFFER"
+        print(f"  {name:34}{other.seconds * scale:10.4g} {unit:12}{other.answer:18.10g}   {verdict}")
+        if not agrees:
+            disagreements.append(name)
+
+
+def per_run(timing: Timing) -> Timing:
+    return Timing(timing.seconds / timing.answer.get("runs", 1), timing.answer["series"]["R"][-1], timing.megabytes)
+
+
+def events(answer: Any, leaving: float = 0.0) -> float:
+    """In a mean run: the flows, and the moves of people who leave home at the rate `leaving`, the sick at half that."""
+    time = answer["summary"]["person_time"]
+    return float(sum(flow[-1] for flow in answer["flows"].values()) + leaving * (sum(time.values()) - time["I"] / 2))
+
+
+def sampled(loop: Callable[[int, np.random.Generator], float], runs: int) -> Timing:
+    loop(1, np.random.default_rng(0))
+    return best_of(3, lambda: loop(runs, np.random.default_rng(1)), runs)
+
+
+def w1(_: Path) -> None:
+    ours = program("simulate", WORKLOADS / "town.toml")
+    others = rust_peers("W1") | {"direct method in numba": sampled(peers.town, 2000)}
+    compare(per_run(ours), others, "ns an event", 1e9 / events(ours.answer), 2e-3)
+    print(f"  price takes {program('price', WORKLOADS / 'town.toml').seconds / ours.seconds:.2f} x simulate")
+    two = program("simulate", WORKLOADS / "town.toml", threads=2)
+    print(f"  two threads give {ours.seconds / two.seconds:.2f} x one")
+    if two.answer != ours.answer:
+        disagreements.append("two threads")
+
+
+def w2(folder: Path) -> None:
+    ours = program("simulate", towns(folder, 10))
+    scale = 1e9 / events(ours.answer, 0.009)
+    compare(per_run(ours), {"numba, grouped by town": sampled(peers.ten_towns, 300)}, "ns an event", scale, 2e-2)
+    many = program("simulate", towns(folder, 1000), "--runs", 4)
+    each = 1e9 * per_run(many).seconds / events(many.answer, 0.009)
+    print(f"  1,000 towns: {each:.1f} ns an event, {each / (per_run(ours).seconds * scale):.2f} x ten towns")
+    print(f"  two threads give {ours.seconds / program('simulate', towns(folder, 10), threads=2).seconds:.2f} x one")
+
+
+def w3(_: Path) -> None:
+    figure = "simulate.summary.infections"
+    sweep = ("sweep", WORKLOADS / "curve.toml", "--vary", "parameters.beta=0.15:0.6:10000", "--figure", figure)
+    ours = program(*sweep)
+    mean = np.mean([row[figure] for row in ours.answer["rows"]])
+    compare(Timing(ours.seconds / 10000, mean, ours.megabytes), rust_peers("W3"), "us a solve", 1e6, 1e-6)
+    print(f"  two threads give {ours.seconds / program(*sweep, threads=2).seconds:.2f} x one\n  One solve alone:")
+    one = program("simulate", WORKLOADS / "curve.toml")
+    alone = Timing(solve_alone(WORKLOADS / "curve.toml", 2000), one.answer["summary"]["infections"], one.megabytes)
+    compare(alone, {"SciPy odeint, equations in numba": best_of(200, lambda: peers.curve(0.3))}, "us", 1e6, 1e-6)
+
+
+def w4(folder: Path) -> None:
+    scenario, tables = country(folder, 3220)
+    ours, moves = program("simulate", scenario), peers.movement(*tables)
+    methods = ("DOP853", "RK45")
+    others = {f"SciPy solve_ivp {name}": best_of(3, partial(peers.country, tables[0], moves, name)) for name in methods}
+    compare(Timing(solve_alone(scenario, 5), per_run(ours).answer, ours.megabytes), others, "s", 1, 1e-6)
+    print(f"  with reading {len(tables[1]):,} links and printing: {ours.seconds:.3f} s")
+    growth("cells and links", ours, program("simulate", country(folder, 32200)[0]))
+
+
+def w5(_: Path) -> None:
+    ours = per_run(program("simulate", WORKLOADS / "village.toml"))
+    compare(ours, {"SciPy expm_multiply": best_of(1, peers.village)}, "s", 1, 1e-7)
+
+
+def growth(what: str, small: Timing, large: Timing) -> None:
+    time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
+    print(f"  ten times the {what}: {time:.1f} x the time, {memory:.1f} x the memory", end=" ")
+    print(f"({large.seconds:.2f} s, {large.megabytes:.0f} MB)")
+
+
+def sizes(folder: Path) -> None:
+    eyam = ROOT / "examples/eyam.toml"
+    print(f"  price on a small ODE scenario: {1000 * program('price', eyam, passes=20).seconds:.1f} ms")
+    small, large = (program("price", eyam, "--method", "gillespie", "--runs", n, passes=1) for n in (10**5, 10**6))
+    growth("runs, to a million", small, large)
+    small, large = (program("simulate", eyam, "--set", f"run.every={5 / n}") for n in (10**5, 10**6))
+    growth("output times, to a million", small, large)
+    timings = []
+    for rows in (300_000, 3_000_000):
+        lines = (
+            f"2021-{1 + row % 12:02}-{1 + row % 28:02},region {row % 997},{row % 50},none\n" for row in range(rows)
+        )
+        (folder / "rows.csv").write_text("date,region,cases,remarks\n" + "".join(lines))
+        timings.append(program("data", folder / "rows.csv", "--column", "cases"))
+    growth("data rows, to three million", *timings)
+
+
+def main() -> None:
+    parts = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5, "sizes": sizes}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"there is no workload {', '.join(unknown)}; choose from {', '.join(parts)}")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or parts:
+            print(name, flush=True)
+            parts[name](Path(folder))
+    if disagreements:
+        sys.exit(f"answers differ: {', '.join(disagreements)}")
+
+
+if __name__ == "__main__":
+    main()
