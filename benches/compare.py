@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 import python_peers as peers
 from measure import ROOT, WORKLOADS, Timing, best_of, country, program, rust_peers, solve_alone, towns
 

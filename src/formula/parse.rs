@@ -37,10 +37,6 @@ impl Formula {
         Ok(Self { key: key.to_owned(), text: text.trim().to_owned(), terms: parser.terms })
     }
 
-    pub(crate) fn number(value: f64, key: &str) -> Self {
-        Self { key: key.to_owned(), text: value.to_string(), terms: vec![Term::Number(value)] }
-    }
-
     /// Every name in it, with repeats.
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         self.terms.iter().filter_map(|term| match term {
