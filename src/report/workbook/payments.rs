@@ -1,0 +1,167 @@
+//! A policy's payments by period, in a form that a spreadsheet can discount exactly.
+//!
+//! Money flows all through a period, so no fixed date within it gives the right present value. Each payment is
+//! instead a quantity Q with the one time t at which Q e^(-d t) is its present value. Running the policy's tallies
+//! at two forces of interest gives both.
+
+use super::tab::thinned;
+use crate::engine::{self, Balance, Count, Experiment, Ledger, Side, Watch};
+use crate::error::Result;
+use crate::insurance::results::Price;
+use crate::insurance::{Benefit, Policy};
+use crate::scenario::Scenario;
+
+/// Past this, neighbouring periods are joined; the present values stay exact.
+const MOST_PERIODS: usize = 10_000;
+
+/// Interest that comes to less than this over the term is too slight to tell when in a period money is paid.
+const SLIGHT_INTEREST: f64 = 1e-4;
+
+pub(super) struct Payments<'a> {
+    pub(super) policy: &'a Policy,
+    /// The end of each period. The first period is the instant 0.
+    pub(super) ends: Vec<f64>,
+    pub(super) payers: Stream,
+    /// The benefits, then the vaccine if there is any.
+    pub(super) outgo: Vec<Stream>,
+    /// The payers at time 0.
+    pub(super) first_payers: f64,
+}
+
+pub(super) struct Stream {
+    pub(super) name: String,
+    /// What its quantities count.
+    pub(super) unit: String,
+    /// What is paid for each unit. Where that differs by cell or by run, there is none and the unit is money.
+    pub(super) amount: Option<f64>,
+    pub(super) periods: Vec<Payment>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Payment {
+    pub(super) quantity: f64,
+    pub(super) time: f64,
+}
+
+impl<'a> Payments<'a> {
+    pub(super) fn of(scenario: &Scenario, policy: &'a Policy, price: &Price) -> Result<Self> {
+        let experiment = scenario.experiment(Vec::new())?;
+        let times = &price.reserve.times;
+        let ends: Vec<f64> = thinned(times.len(), MOST_PERIODS + 1).into_iter().map(|index| times[index]).collect();
+        let ledger = policy.ledger(&experiment);
+        let on = |side: Side| (0..ledger.tallies.len()).filter(|&tally| ledger.tallies[tally].side == side).collect();
+        let [payers, first_payers, outgo]: [Vec<usize>; 3] = [Side::Under, Side::Aside, Side::Over].map(on);
+        let (vaccine, benefits) = outgo.split_at(outgo.len() - policy.benefits.len());
+        let vaccine = if experiment.vaccination.is_some() { vaccine } else { &[] };
+        let tallies = [&payers, benefits, vaccine].concat();
+
+        let interest = policy.force_of_interest;
+        let horizon = ledger.horizon(experiment.run.until);
+        let other = if (interest * horizon).abs() < SLIGHT_INTEREST { 0.01 / horizon } else { 0.0 };
+        let (present, totals) = by_period(&experiment, &ledger, &tallies, &ends)?;
+        let (at_other, _) = by_period(&experiment, &Ledger { discount: other, ..ledger.clone() }, &tallies, &ends)?;
+        let stream = |index: usize, name: &str, unit: &str, amount: Option<f64>| {
+            let payment = |period: usize| {
+                let values = [(interest, present[index][period]), (other, at_other[index][period])];
+                let time = time_of_payment(values, ends[period.saturating_sub(1)], ends[period]);
+                Payment { quantity: values[0].1 * (interest * time).exp() / amount.unwrap_or(1.0), time }
+            };
+            let periods = (0..ends.len()).map(payment).collect();
+            Stream { name: name.to_owned(), unit: unit.to_owned(), amount, periods }
+        };
+
+        let person_time = format!("person-{}s", scenario.inputs.calendar.unit);
+        let money = scenario.inputs.currency.as_deref().unwrap_or("money");
+        let mut outgo = Vec::new();
+        for benefit in &policy.benefits {
+            let amount = one_amount(&experiment, benefit)?;
+            let unit = match (amount, benefit.counts[0]) {
+                (None, _) => money,
+                (_, Count::TimeIn(_)) => &person_time,
+                (_, Count::Flow(_)) => "events",
+                _ => "people",
+            };
+            outgo.push(stream(1 + outgo.len(), &benefit.name, unit, amount));
+        }
+        if !vaccine.is_empty() {
+            outgo.push(stream(1 + outgo.len(), "vaccine", money, None));
+        }
+        let payers = stream(0, "payers", &person_time, None);
+        Ok(Self { policy, payers, outgo, first_payers: totals[first_payers[0]], ends })
+    }
+
+    pub(super) fn present_value(&self, stream: &Stream, period: usize) -> f64 {
+        let Payment { quantity, time } = stream.periods[period];
+        stream.amount.unwrap_or(1.0) * quantity * (-self.policy.force_of_interest * time).exp()
+    }
+
+    pub(super) fn total(&self, stream: &Stream) -> f64 {
+        (0..self.ends.len()).map(|period| self.present_value(stream, period)).sum()
+    }
+
+    pub(super) fn total_outgo(&self) -> f64 {
+        self.outgo.iter().map(|stream| self.total(stream)).sum()
+    }
+
+    pub(super) fn net_premium(&self) -> Option<f64> {
+        let payer_time = self.total(&self.payers);
+        (payer_time > 0.0).then(|| self.total_outgo() / payer_time)
+    }
+
+    /// The premium at which the reserve is shown.
+    pub(super) fn premium(&self) -> f64 {
+        self.policy.premium.or(self.net_premium()).unwrap_or(0.0)
+    }
+
+    /// The reserve at `time`, after the present values `outgo` and `payer_time`.
+    pub(super) fn reserve(&self, premium: f64, time: f64, outgo: f64, payer_time: f64) -> f64 {
+        (self.policy.force_of_interest * time).exp() * (self.policy.opening_reserve + premium * payer_time - outgo)
+    }
+}
+
+/// The benefit's amount, if it is the same in every cell and every run, and not 0.
+fn one_amount(experiment: &Experiment, benefit: &Benefit) -> Result<Option<f64>> {
+    let instance = experiment.instance()?;
+    let amounts = instance.amount(benefit.amount);
+    let is_fixed = !experiment.is_uncertain() || experiment.model().amounts[benefit.amount.0].as_number().is_some();
+    Ok(amounts.first().copied().filter(|&first| is_fixed && first != 0.0 && amounts.iter().all(|&each| each == first)))
+}
+
+/// What each of `tallies` gains in each period, and the total of every tally in the ledger.
+///
+/// An engine follows only two sides through time, so the tallies take turns. All stay in the ledger, so that the
+/// solver takes the steps that it took for the price.
+fn by_period(
+    experiment: &Experiment,
+    ledger: &Ledger,
+    tallies: &[usize],
+    ends: &[f64],
+) -> Result<(Vec<Vec<f64>>, Vec<f64>)> {
+    let inner = &ends[..ends.len().saturating_sub(1)];
+    let times = inner.iter().copied().chain([ledger.horizon(experiment.run.until)]).collect();
+    let mut ledger = Ledger { balance: Some(Balance { times, watch: Watch::Gap { factor: 0.0 } }), ..ledger.clone() };
+    let (mut gains, mut totals) = (Vec::new(), Vec::new());
+    for pair in tallies.chunks(2) {
+        ledger.tallies.iter_mut().for_each(|tally| tally.side = Side::Aside);
+        let sides = pair.iter().zip([(Side::Under, 1), (Side::Over, 0)]);
+        sides.clone().for_each(|(&tally, (side, _))| ledger.tallies[tally].side = side);
+        let accounts = engine::accounts(experiment, &ledger)?;
+        let points = accounts.course.as_ref().map_or(&[][..], |course| &course.at_times);
+        let points = &points[..points.len().min(inner.len())];
+        for (&tally, (_, position)) in sides {
+            let so_far = |period: usize| points.get(period).map_or(accounts.totals[tally], |at| at.mean[position]);
+            let gain = |period: usize| so_far(period) - period.checked_sub(1).map_or(0.0, so_far);
+            gains.push((0..ends.len()).map(gain).collect());
+        }
+        totals = accounts.totals;
+    }
+    Ok((gains, totals))
+}
+
+/// The time at which one payment would have both present values, each given with its force of interest.
+fn time_of_payment([(force, value), (other_force, other_value)]: [(f64, f64); 2], start: f64, end: f64) -> f64 {
+    let time = (other_value / value).ln() / (force - other_force);
+    // Where next to nothing is paid, the ratio is the solver's noise.
+    let slack = 0.01 * (end - start);
+    if (start - slack..=end + slack).contains(&time) { time.clamp(start, end) } else { start.midpoint(end) }
+}
