@@ -1,0 +1,66 @@
+// Asks the server for one job and follows its reply: lines of JSON, and after the last of them the product's bytes.
+
+/** @import { Slider } from "./sliders.js" */
+
+/**
+ * @typedef {object} Source A scenario with what it needs.
+ * @property {string} name Its file's name.
+ * @property {string} text
+ * @property {string} [example] The example whose data files it reads.
+ * @property {File[]} files The data files opened with it.
+ */
+
+/** @typedef {{ task: string, finished: number | null }} Progress */
+/** @typedef {{ text: string, line?: number | null, data_file?: string | null }} Problem */
+/** @typedef {{ sliders?: Slider[], progress?: Progress, error?: Problem, ready?: true }} Message */
+
+const NEWLINE = 10;
+const UNREACHABLE = { text: "The server does not answer. Start it again with `epicover serve`; your text is still here." };
+
+/**
+ * Aborting the signal hangs up, which stops the work; the outcome is then to be passed over.
+ * @param {string} path
+ * @param {Source & { pinned?: unknown }} order
+ * @param {AbortSignal} signal
+ * @param {(message: Message) => void} listen
+ * @returns {Promise<Blob | Problem>}
+ */
+export async function ask(path, order, signal, listen) {
+  const head = JSON.stringify({ ...order, files: order.files.map(({ name, size }) => ({ name, size })) });
+  try {
+    const body = order.files.length > 0 ? new Blob([head, "\n", ...order.files]) : head;
+    const response = await fetch(path, { method: "POST", body, signal });
+    if (!response.ok || !response.body) return { text: await response.text() };
+    return await follow(response.body.getReader(), listen);
+  } catch {
+    return UNREACHABLE;
+  }
+}
+
+/**
+ * @param {ReadableStreamDefaultReader<Uint8Array<ArrayBuffer>>} reader
+ * @param {(message: Message) => void} listen
+ * @returns {Promise<Blob | Problem>}
+ */
+async function follow(reader, listen) {
+  const decoder = new TextDecoder();
+  const product = [];
+  let line = "";
+  /** @type {Message} */
+  let last = {};
+  for (let part = await reader.read(); !part.done; part = await reader.read()) {
+    let bytes = part.value;
+    while (!last.ready && bytes.length > 0) {
+      const length = bytes.indexOf(NEWLINE) + 1 || bytes.length;
+      line += decoder.decode(bytes.subarray(0, length), { stream: true });
+      bytes = bytes.subarray(length);
+      if (line.endsWith("\n")) {
+        last = JSON.parse(line);
+        line = "";
+        listen(last);
+      }
+    }
+    product.push(bytes);
+  }
+  return last.ready ? new Blob(product) : (last.error ?? UNREACHABLE);
+}
