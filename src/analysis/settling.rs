@@ -132,7 +132,9 @@ impl<'a> Settling<'a> {
             if let Ok(moves) = self.implicit_step(here) {
                 let falls = moves.iter().zip(&here.sizes).take(self.layout.states()).map(|(moved, size)| -moved / size);
                 let share = 0.999 / falls.fold(0.999, f64::max);
-                if share > 0.9 {
+                // A step too long for a growing population runs back in time, against every net flow.
+                let goes_forward = moves.iter().zip(&here.change).any(|(moved, change)| moved * change > 0.0);
+                if share > 0.9 && goes_forward {
                     return Ok((moves, share));
                 }
             }
@@ -150,7 +152,7 @@ impl<'a> Settling<'a> {
         let entries = jacobian.iter().map(|&(row, column, value)| (row, column, -value)).chain(inertia);
         let scaled = entries.map(|(row, column, value)| (row, column, weights[row] * value * sizes[column]));
         let right_side: Vec<f64> = change.iter().zip(&weights).map(|(change, weight)| change * weight).collect();
-        let shares = Solver::new(Sparse::new(sizes.len(), scaled)).solve(&right_side, 1e-11)?;
+        let shares = Solver::new(Sparse::new(sizes.len(), scaled)).solve(&right_side, 1e-13)?;
         Ok(shares.iter().zip(sizes).map(|(share, size)| share * size).collect())
     }
 

@@ -139,13 +139,13 @@ fn of_two_strains_the_fitter_stays_and_a_tie_has_no_elasticity() {
 #[test]
 fn an_unstable_endemic_state_is_found() {
     // Immunity of nearly fixed length keeps the waves going.
-    let stages: String = (1..8).map(|k| format!("on{k} = 'R{k} -> R{}: 0.08 * R{k}'\n", k + 1)).collect();
+    let stages: String = (1..8).map(|k| format!("on{k} = 'R{k} -> R{}: 0.2 * R{k}'\n", k + 1)).collect();
     let analysis = analyse(&format!(
-        "parameters = {{ beta = 2, gamma = 0.5 }}\ninitial = {{ S = 999, I = 1 }}\n[model]\ninfected = ['I']\n\
+        "parameters = {{ beta = 1, gamma = 0.5 }}\ninitial = {{ S = 999, I = 1 }}\n[model]\ninfected = ['I']\n\
          compartments = ['S', 'I', 'R1', 'R2', 'R3', 'R4', 'R5', 'R6', 'R7', 'R8']\n[model.flows]\n\
-         infection = 'S -> I: beta * S * contact(I)'\nrecovery = 'I -> R1: gamma * I'\nloss = 'R8 -> S: 0.08 * R8'\n{stages}"
+         infection = 'S -> I: beta * S * contact(I)'\nrecovery = 'I -> R1: gamma * I'\nloss = 'R8 -> S: 0.2 * R8'\n{stages}"
     ));
-    assert_near(&analysis, &[("endemic/state/S", 250.0), ("endemic/state/I", 750.0 / 51.0)]);
+    assert_near(&analysis, &[("endemic/state/S", 500.0), ("endemic/state/I", 500.0 / 21.0)]);
     assert_eq!(analysis["endemic"]["stable"], false);
     assert!(figure(&analysis, "endemic/eigenvalues/0/1") > 0.0);
 }
@@ -277,4 +277,10 @@ fn the_text_tells_of_waves_in_a_fitting_unit() {
     let report = epicover::analyse(&scenario(&text, &[])).unwrap().to_text();
     // The period is close to 2 pi / sqrt(mu (beta - gamma)), which is 947 days.
     assert!(report.contains("a stable focus: damped waves every 2.6 years"), "{report}");
+}
+
+#[test]
+fn a_count_that_explodes_is_not_said_to_settle_at_zero() {
+    let analysis = analyse("model = { compartments = ['X'], flows = { growth = '-> X: X * X' } }\ninitial.X = 1");
+    assert!(analysis["disease_free"].is_null() && notes(&analysis).contains("for ever"));
 }

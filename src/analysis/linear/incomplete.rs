@@ -1,18 +1,12 @@
 //! Incomplete LU factors with a threshold (Saad's ILUT), to precondition an iterative solve.
 //!
 //! Exact factors of a country's commuting network fill in to many times its size. These keep the largest entries of
-//! each row alone, and so are exact on chains and rings and stay sparse on anything else.
+//! each row alone, and so stay sparse.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::{Sparse, largest};
-
-/// Entries below this share of their row's largest are dropped.
-const NEGLIGIBLE: f64 = 1e-5;
-
-/// Each triangle of a row may hold this many entries more than the whole row of the matrix.
-const FILL: usize = 16;
 
 pub(super) struct Incomplete {
     /// Below a diagonal of ones.
@@ -23,14 +17,16 @@ pub(super) struct Incomplete {
 }
 
 impl Incomplete {
-    pub(super) fn new(matrix: &Sparse) -> Self {
+    /// Entries below the share `negligible` of their row's largest are dropped. Each triangle of a row may hold `fill`
+    /// entries more than the whole row of the matrix.
+    pub(super) fn new(matrix: &Sparse, negligible: f64, fill: usize) -> Self {
         let size = matrix.size();
         let mut this = Self { lower: Sparse::empty(), upper: Sparse::empty(), pivots: Vec::with_capacity(size) };
         let (mut values, mut last_seen_in) = (vec![0.0; size], vec![usize::MAX; size]);
         let (mut waiting, mut left, mut right) = (BinaryHeap::new(), Vec::new(), Vec::new());
         for row in 0..size {
             let scale = largest(matrix.row(row).map(|(_, value)| value));
-            let (floor, most) = (NEGLIGIBLE * scale, matrix.row(row).len() + FILL);
+            let (floor, most) = (negligible * scale, matrix.row(row).len() + fill);
             (values[row], last_seen_in[row]) = (0.0, row);
             let mut addition = Some((1.0, matrix.row(row)));
             while let Some((factor, entries)) = addition.take() {
@@ -38,7 +34,7 @@ impl Incomplete {
                     let change = factor * value;
                     if last_seen_in[column] == row {
                         values[column] += change;
-                    } else if change.abs() > 0.1 * floor {
+                    } else if change.abs() > floor {
                         (values[column], last_seen_in[column]) = (change, row);
                         if column < row { waiting.push(Reverse(column)) } else { right.push(column) }
                     }

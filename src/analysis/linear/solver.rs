@@ -1,18 +1,25 @@
 //! Solves linear systems: by dense factors when small, and otherwise by restarted GMRES on incomplete ones.
 
+use std::cell::OnceCell;
+
 use super::dense::Factors;
 use super::incomplete::Incomplete;
 use super::{Dense, SMALL, Sparse, add_multiple, combination, length, normalise, project_out};
 use crate::error::{Error, Result};
 
 const RESTART: usize = 80;
-const MOST_CYCLES: usize = 12;
 
 pub(crate) struct Solver(Method);
 
 enum Method {
     Direct(Factors),
-    Iterative(Sparse, Incomplete),
+    /// Rough factors are the faster on most networks. Fine ones are made only once those have failed, as they may
+    /// where rates differ by many orders of magnitude.
+    Iterative {
+        matrix: Sparse,
+        rough: Box<Incomplete>,
+        fine: OnceCell<Box<Incomplete>>,
+    },
 }
 
 impl Solver {
@@ -20,25 +27,30 @@ impl Solver {
         if matrix.size() <= SMALL {
             return Self(Method::Direct(Dense::new(matrix.size(), matrix.entries()).factorise()));
         }
-        let factors = Incomplete::new(&matrix);
-        Self(Method::Iterative(matrix, factors))
+        Self(Method::Iterative { rough: Box::new(Incomplete::new(&matrix, 1e-3, 4)), fine: OnceCell::new(), matrix })
     }
 
     /// The residual is at most `tolerance` times `right_side` in length, or as small as rounding allows.
     pub(crate) fn solve(&self, right_side: &[f64], tolerance: f64) -> Result<Vec<f64>> {
         let solution = match &self.0 {
             Method::Direct(factors) => Some(factors.solve(right_side)),
-            Method::Iterative(matrix, factors) => gmres(matrix, factors, right_side, tolerance),
+            Method::Iterative { matrix, rough, fine } => {
+                let quick = fine.get().is_none().then(|| gmres(matrix, rough, right_side, tolerance, 4)).flatten();
+                quick.or_else(|| {
+                    let fine = fine.get_or_init(|| Box::new(Incomplete::new(matrix, 1e-12, 24)));
+                    gmres(matrix, fine, right_side, tolerance, 12)
+                })
+            }
         };
         let solution = solution.filter(|solution| solution.iter().all(|value| value.is_finite()));
         solution.ok_or_else(|| Error::computation("a linear system is singular, or its solution did not converge"))
     }
 }
 
-fn gmres(matrix: &Sparse, factors: &Incomplete, right_side: &[f64], tolerance: f64) -> Option<Vec<f64>> {
+fn gmres(matrix: &Sparse, factors: &Incomplete, right_side: &[f64], tolerance: f64, cycles: usize) -> Option<Vec<f64>> {
     let goal = tolerance * length(right_side);
     let (mut solution, mut residual) = (vec![0.0; matrix.size()], right_side.to_vec());
-    for _ in 0..MOST_CYCLES {
+    for _ in 0..cycles {
         add_multiple(&mut solution, 1.0, &cycle(matrix, factors, residual, goal));
         residual = right_side.to_vec();
         add_multiple(&mut residual, -1.0, &matrix.times(&solution));
