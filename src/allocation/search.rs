@@ -20,7 +20,7 @@ pub(super) fn best(problem: &Problem) -> Result<Choice> {
     }
     problem.control.progress("polishing the best split", 0.0);
     // A few draws of uncertain parameters find the valley, but its floor takes more.
-    let draws = (Landscape::allowance(&problem.experiment) / 50).max(32);
+    let draws = (Landscape::allowance(&problem.experiment) / 150).max(32);
     let landscape = Landscape::new(problem, draws, problem.search_seed());
     let (point, still_gaining) = descend(&landscape, &best.choice, landscape.budget().clamp(40, POLISH))?;
     best = point;
@@ -39,7 +39,7 @@ pub(super) fn best(problem: &Problem) -> Result<Choice> {
 
 /// The floors of the valleys that were found, the lowest first; never none.
 pub(super) fn valleys(problem: &Problem) -> Result<Vec<Point>> {
-    let draws = (Landscape::allowance(&problem.experiment) / 1000).clamp(8, 128);
+    let draws = (Landscape::allowance(&problem.experiment) / 1000).clamp(8, 32);
     let landscape = Landscape::new(problem, draws, problem.search_seed());
     if problem.timing { timing::valleys(&landscape) } else { valleys_at(&landscape, problem.campaign.start) }
 }

@@ -22,8 +22,13 @@ pub(super) fn describe(problem: &Problem, found: Choice) -> Result<Allocation> {
     })?;
     let gains = baselines.each_ref().map(|(_, baseline)| score.gain_over(baseline));
     let values = baselines.each_ref().map(|(_, baseline)| baseline.estimate());
-    let is_noise = |gain: Estimate| gain.standard_error.is_some_and(|error| gain.value.abs() < 2.0 * error);
-    let within_noise = BASELINES.into_iter().zip(gains).filter(|(_, gain)| gain.is_some_and(is_noise));
+    let is_noise = |&baseline: &usize| {
+        let fitted = baselines[baseline].0.iter().zip(&stock.caps).map(|(doses, cap)| doses.min(*cap));
+        let is_the_answer = best.start == problem.campaign.start && fitted.eq(best.doses.iter().copied());
+        let is_small = |gain: Estimate| gain.standard_error.is_some_and(|error| gain.value.abs() <= 2.0 * error);
+        !is_the_answer && gains[baseline].is_some_and(is_small)
+    };
+    let within_noise = (0..BASELINES.len()).filter(is_noise).map(|baseline| BASELINES[baseline]).collect();
     let [premium, sick_time, infections, deaths] = figures(problem, &best, objective)?;
     control.progress("scoring the answer", 0.5);
     let next_dose = next_dose(problem, &best, &score)?;
@@ -56,7 +61,7 @@ pub(super) fn describe(problem: &Problem, found: Choice) -> Result<Allocation> {
         deaths: value(deaths),
         baselines: by_baseline(values.map(value)),
         gains: by_baseline(gains.map(value)),
-        within_noise: within_noise.map(|(name, _)| name).collect(),
+        within_noise,
         by_share,
         by_start,
         standard_error: objective.standard_error.map(|objective| AllocationErrors {

@@ -77,7 +77,7 @@ impl Allocation {
             page.paragraph(&format!("The other {rest} cells get fewer doses; --out FILE.csv lists them all."));
         }
         let unit = unit(self.minimised, page);
-        page.paragraph(&format!("Next dose: what one more dose there would take off the {label}, in {unit}."));
+        page.paragraph(&format!("Next dose: what one more dose there would take off the {label} ({unit})."));
     }
 
     fn write_outcome(&self, page: &mut Page) {
