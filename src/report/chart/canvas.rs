@@ -6,7 +6,7 @@
 use maud::{Markup, PreEscaped, html};
 
 pub(super) const WIDTH: f64 = 500.0;
-const FONT: f64 = 15.0;
+pub(super) const FONT: f64 = 15.0;
 const LINE_HEIGHT: f64 = 20.0;
 
 pub(super) type Colour = &'static str;

@@ -7,7 +7,7 @@ use super::canvas::{BLUE, Chart, Colour, INK, PALETTE, RED, Stroke};
 use super::curve::{Point, points, thinned};
 use super::heat::{Bands, HeatMap};
 use super::plot::Plot;
-use super::resolution::smooth;
+use super::resolution::smooth_simulation;
 use crate::model::{Compartment, Model, Roles};
 use crate::numeric::ByName;
 use crate::report::text::digits::{number, significant};
@@ -28,7 +28,7 @@ pub(crate) struct Epidemic<'a> {
 
 impl<'a> Epidemic<'a> {
     pub(crate) fn new(simulation: &'a Simulation, scenario: &'a Scenario) -> Self {
-        Self { simulation: smooth(simulation, &simulation.times, scenario), scenario }
+        Self { simulation: smooth_simulation(simulation, scenario), scenario }
     }
 
     fn time(&self) -> Quantity {

@@ -14,6 +14,9 @@ pub(crate) fn against_data(fit: &Fit, scenario: &Scenario) -> Vec<Chart> {
         let up = if series.since.is_some() { "Count in each period" } else { "People" };
         let title = format!("The model against the data: {}", series.label);
         let mut plot = Plot::new(title, Quantity::time(scenario.inputs.calendar), up);
+        if series.since.is_none() {
+            plot = plot.floating();
+        }
         plot.line("fitted", BLUE, Stroke::Solid, points(&series.times, &series.expected));
         plot.dots("observed", INK, Symbol::Dot, points(&series.times, &series.observed));
         plot.draw().noting(if series.since.is_some() { "A count stands at the end of its period." } else { "" })

@@ -44,13 +44,14 @@ pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, experiment: 
     let mut note = String::from("Summed over cells, where nullclines have no meaning.");
     if let Some(instance) = experiment.instance().ok().filter(|_| model.cells.count() == 1) {
         let mut field = Field::new(&instance, susceptible, pattern);
+        note = "No nullcline crosses this part of the plane.".into();
         for (axis, what, colour) in [(0, name, BLUE), (1, "infected", RED)] {
             let nullcline = field.nullcline(axis, corner);
-            if nullcline.iter().any(|point| point[axis].is_finite() && point[1 - axis].is_finite()) {
+            if nullcline.iter().any(|point| point[1 - axis].is_finite()) {
                 plot.line(&format!("{what} steady"), colour, Stroke::Dashed, nullcline);
+                note = field.assumptions(model);
             }
         }
-        note = field.assumptions(model);
     }
     for ((kind, colour, equilibrium), place) in equilibria.zip(places) {
         let (symbol, stability) = match equilibrium.stable {

@@ -263,9 +263,12 @@ pub(super) fn labelled_axis(ticks: impl Iterator<Item = (f64, String)>, ends: [f
 
 /// The label of an upright axis between two heights.
 pub(super) fn label_up(text: &str, [top, bottom]: [f64; 2]) -> Markup {
-    let text = fitted(text, bottom - top + 40.0);
-    let middle = top.midpoint(bottom).max(canvas::width_of(&text) / 2.0);
-    html! { g transform="rotate(-90)" { (label(-middle, 14.0, "middle", &text)) } }
+    // The unit comes last, so a long label shrinks before it is cut.
+    let room = bottom - top + 40.0;
+    let shrink = (room / canvas::width_of(text)).clamp(0.75, 1.0);
+    let text = fitted(text, room / shrink);
+    let middle = top.midpoint(bottom).max(shrink * canvas::width_of(&text) / 2.0);
+    html! { g transform="rotate(-90)" font-size=(px(shrink * canvas::FONT)) { (label(-middle, 14.0, "middle", &text)) } }
 }
 
 fn is_finite(point: &Point) -> bool {

@@ -7,11 +7,15 @@ use crate::engine::Method;
 use crate::error::Result;
 use crate::scenario::Scenario;
 use crate::study::question::Question;
+use crate::study::simulation::Simulation;
 
 const MOST_TIMES: f64 = 4000.0;
 
+/// A step of more than this share of a curve's range shows as a corner.
+const LEAP: f64 = 0.06;
+
 /// Above this many states, a second run costs more than a smoother line is worth.
-const MANY_STATES: usize = 1000;
+const MANY_STATES: usize = 500;
 
 /// The figures as their command gives them, and their warnings. Needless output times are left out where that
 /// cannot change a figure.
@@ -24,22 +28,38 @@ pub(crate) fn ask<T: Question>(scenario: &Scenario) -> Result<(T, Vec<String>)> 
 
 /// `figures`, or where their `times` are too few for a smooth line, the same question at closer times.
 pub(super) fn smooth<'a, T: Question + Clone>(figures: &'a T, times: &[f64], scenario: &Scenario) -> Cow<'a, T> {
+    let (enough, wanted) = if is_costly::<T>(scenario) { (50, 200.0) } else { (250, 600.0) };
+    let finer = (times.len() < enough).then(|| at_closer_times(times, wanted, scenario));
+    finer.flatten().map_or(Cow::Borrowed(figures), Cow::Owned)
+}
+
+/// As [`smooth`], and closer still where a short, sharp wave would be drawn with corners.
+pub(super) fn smooth_simulation<'a>(simulation: &'a Simulation, scenario: &Scenario) -> Cow<'a, Simulation> {
+    let simulation = smooth(simulation, &simulation.times, scenario);
+    let leaps = |(_, values): (&str, &Vec<f64>)| {
+        let span = Span::of(values.iter().copied());
+        values.windows(2).any(|pair| (pair[1] - pair[0]).abs() > LEAP * (span.high - span.low))
+    };
+    let is_rough = !is_costly::<Simulation>(scenario) && simulation.series.iter().any(leaps);
+    let finer = is_rough.then(|| at_closer_times(&simulation.times, MOST_TIMES, scenario));
+    finer.flatten().map_or(simulation, Cow::Owned)
+}
+
+fn is_costly<T: Question>(scenario: &Scenario) -> bool {
     let (run, model) = (scenario.inputs.run, scenario.model());
     let is_random = run.method.is_random() || !model.uncertain.is_empty() || model.posterior.is_some();
-    let is_costly = (T::USES_METHOD && is_random) || model.cells.count() * model.compartments.len() > MANY_STATES;
-    let (enough, wanted) = if is_costly { (50, 200.0) } else { (250, 600.0) };
-    let Some(&end) = times.last().filter(|&&end| end > 0.0 && times.len() < enough) else {
-        return Cow::Borrowed(figures);
-    };
+    (T::USES_METHOD && is_random) || model.cells.count() * model.compartments.len() > MANY_STATES
+}
+
+/// The figures at up to `wanted` times over the span of `times`, if those are closer and the question succeeds.
+fn at_closer_times<T: Question>(times: &[f64], wanted: f64, scenario: &Scenario) -> Option<T> {
+    let (run, end) = (scenario.inputs.run, *times.last().filter(|end| **end > 0.0)?);
     let mut every = Span { low: 0.0, high: end }.step(wanted).max(run.until / 1e5);
     if let Some(step) = run.step.filter(|_| T::USES_METHOD && run.method != Method::Ode) {
         every = (every / step).ceil() * step;
     }
-    if every >= run.every {
-        return Cow::Borrowed(figures);
-    }
     let quiet = scenario.clone().with_control(scenario.control.silenced());
-    ask_every(&quiet, every).map_or(Cow::Borrowed(figures), |(finer, _)| Cow::Owned(finer))
+    (every < 0.99 * times.get(1)?).then(|| ask_every(&quiet, every).ok())?.map(|(figures, _)| figures)
 }
 
 fn ask_every<T: Question>(scenario: &Scenario, every: f64) -> Result<(T, Vec<String>)> {

@@ -52,7 +52,7 @@ fn in_words(allocation: &Allocation, units: Units) -> String {
     let best = about(allocation.objective, errors.map(|errors| errors.objective));
     let mut words = format!(
         "The best use of the doses gives {split}, starting {}. That brings the {} to {best} {}",
-        units.after(allocation.start),
+        if allocation.start == 0.0 { "at once".into() } else { units.after(allocation.start) },
         allocation.minimised.label(),
         allocation.minimised.measured_in(units),
     );

@@ -70,5 +70,5 @@ fn in_words(analysis: &Analysis) -> String {
     let outcome = herd.map_or("too few to keep the infection going at the starting rates".into(), |share| {
         format!("so the infection declines once {}% of people are immune", about(100.0 * share, None))
     });
-    format!("Among the fully susceptible, one case causes {} more, {outcome}.", about(r0, None))
+    format!("Among the fully susceptible, one case causes {} new ones, {outcome}.", about(r0, None))
 }

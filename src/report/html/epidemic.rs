@@ -57,7 +57,10 @@ fn outbreak(simulation: &Simulation, units: Units) -> String {
     let mut words = format!("{lead} epidemic brings {infections} infections");
     if let (Some(peak), Some(time)) = (summary.peak, summary.peak_time) {
         let peak = about(peak, errors.and_then(|errors| errors.peak));
-        words += &format!(", and peaks {} with {peak} people sick at once", units.after(time));
+        words += &match time < units.0.inputs.run.until {
+            true => format!(", and peaks {} with {peak} people sick at once", units.after(time)),
+            false => format!(", and the sick reach {peak} without having peaked"),
+        };
     }
     let until = units.after(units.0.inputs.run.until);
     words
