@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Evaluator, Instance, Route, System};
-use crate::numeric::vectorized;
+use crate::numeric::{fill_short, vectorized};
 
 /// How many routes over one network are moved at once.
 const BUNDLE: usize = 4;
@@ -138,10 +138,10 @@ struct Mover<'a> {
 impl Mover<'_> {
     #[inline]
     fn apply(&mut self, rates: &[f64], change: &mut [f64]) {
-        change[..self.system.states()].fill(0.0);
         if self.system.centres > 1 {
             return self.apply_in_centres(rates, change);
         }
+        fill_short(&mut change[..self.system.slots], |_| 0.0);
         for (channel, rate) in self.system.channels.iter().zip(rates) {
             channel.from.into_iter().for_each(|slot| change[slot] -= rate);
             channel.to.into_iter().for_each(|slot| change[slot] += rate);
@@ -151,6 +151,7 @@ impl Mover<'_> {
     #[inline(never)]
     fn apply_in_centres(&mut self, rates: &[f64], change: &mut [f64]) {
         let (system, centres) = (self.system, self.system.centres);
+        change[..system.states()].fill(0.0);
         vectorized(
             #[inline(always)]
             || {

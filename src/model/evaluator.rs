@@ -2,7 +2,7 @@
 
 use super::Instance;
 use crate::formula::{Program, Stage};
-use crate::numeric::vectorized;
+use crate::numeric::{fill_short, vectorized};
 
 const WIDE: usize = 32;
 
@@ -52,13 +52,10 @@ impl<'a> Evaluator<'a> {
         let (program, centres) = (self.program, self.centres);
         match &mut self.registers {
             Registers::One(registers) => {
-                registers.iter_mut().zip(&state[..program.slots]).for_each(|(register, people)| *register = [*people]);
+                fill_short(registers[..program.slots].as_flattened_mut(), |slot| state[slot]);
                 registers[program.time_register()] = [time];
                 program.run(Stage::Step, registers);
-                outputs
-                    .iter_mut()
-                    .zip(&program.outputs)
-                    .for_each(|(output, &register)| *output = registers[register][0]);
+                fill_short(&mut outputs[..program.outputs.len()], |output| registers[program.outputs[output]][0]);
             }
             Registers::Few(groups) => in_groups(program, groups, centres, time, state, outputs),
             Registers::Many(groups) => in_groups(program, groups, centres, time, state, outputs),

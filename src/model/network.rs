@@ -1,5 +1,7 @@
 //! Who moves where: sparse weights between centres, plus one weight from everywhere to everywhere.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -16,7 +18,10 @@ pub(crate) struct Network {
     pub(crate) everywhere: f64,
     /// The sum of all weights out of each centre.
     pub(crate) outflow: Vec<f64>,
-    starts: Vec<usize>,
+    /// The centres by their number of links, which is how links are stored: loops of one length in a row are predictable.
+    order: Vec<u32>,
+    /// Where the links into each centre lie.
+    ranges: Vec<Range<usize>>,
     origins: Vec<u32>,
     weights: Vec<f64>,
 }
@@ -31,21 +36,23 @@ impl Network {
             scaled.filter(|&(from, to, weight)| from as usize != to && weight > 0.0)
         };
         let everywhere: f64 = parts.iter().map(|(factor, moves)| factor * moves.everywhere).sum();
-        let mut starts = vec![0; centres + 1];
-        links().for_each(|(_, to, _)| starts[to + 1] += 1);
-        (0..centres).for_each(|to| starts[to + 1] += starts[to]);
-        let mut network = Self {
-            everywhere,
-            outflow: vec![everywhere * (centres - 1) as f64; centres],
-            origins: vec![0; starts[centres]],
-            weights: vec![0.0; starts[centres]],
-            starts: starts.clone(),
-        };
+        let mut counts = vec![0; centres];
+        links().for_each(|(_, to, _)| counts[to] += 1);
+        let mut order: Vec<u32> = (0..centres as u32).collect();
+        order.sort_by_key(|&centre| counts[centre as usize]);
+        let (mut ranges, mut stored) = (vec![0..0; centres], 0);
+        for &centre in &order {
+            ranges[centre as usize] = stored..stored;
+            stored += counts[centre as usize];
+        }
+        let outflow = vec![everywhere * (centres - 1) as f64; centres];
+        let mut network =
+            Self { everywhere, outflow, order, ranges, origins: vec![0; stored], weights: vec![0.0; stored] };
         for (from, to, weight) in links() {
-            network.origins[starts[to]] = from;
-            network.weights[starts[to]] = weight;
+            let place = network.ranges[to].end;
+            (network.origins[place], network.weights[place]) = (from, weight);
             network.outflow[from as usize] += weight;
-            starts[to] += 1;
+            network.ranges[to].end += 1;
         }
         network
     }
@@ -53,7 +60,7 @@ impl Network {
     /// The origins and weights of the links into `centre`, without `everywhere`.
     #[inline(always)]
     pub(crate) fn into_centre(&self, centre: usize) -> (&[u32], &[f64]) {
-        let range = self.starts[centre]..self.starts[centre + 1];
+        let range = self.ranges[centre].clone();
         (&self.origins[range.clone()], &self.weights[range])
     }
 
@@ -77,7 +84,7 @@ impl Network {
         if self.everywhere > 0.0 {
             pressure.iter().for_each(|values| add(&mut from_everywhere, self.everywhere, values));
         }
-        for (centre, net) in net.iter_mut().enumerate() {
+        for centre in self.order.iter().map(|&centre| centre as usize) {
             // Two sums, so that one addition need not wait for the last.
             let (mut even, mut odd) = (from_everywhere, [0.0; WIDTH]);
             add(&mut odd, -(self.outflow[centre] + self.everywhere), &pressure[centre]);
@@ -92,7 +99,7 @@ impl Network {
                 add(&mut even, *weight, &pressure[*origin as usize]);
             }
             add(&mut even, 1.0, &odd);
-            *net = even;
+            net[centre] = even;
         }
     }
 }

@@ -141,7 +141,10 @@ impl System {
 
     /// The people in `compartments`, over all cells.
     pub(crate) fn total(&self, state: &[f64], compartments: &[Compartment]) -> f64 {
-        compartments.iter().flat_map(|&each| &state[self.block(each)]).sum::<f64>() + 0.0
+        if self.cells() == 1 {
+            return compartments.iter().fold(0.0, |total, each| total + state[each.0]);
+        }
+        compartments.iter().fold(0.0, |total, &each| total + crate::numeric::sum(&state[self.block(each)]))
     }
 
     /// Whether rates change with time between jumps too.

@@ -7,7 +7,7 @@ mod statistics;
 
 pub use by_name::ByName;
 pub(crate) use search::{maximise, root};
-pub(crate) use simd::{InstructionSet, vectorized};
+pub(crate) use simd::{InstructionSet, fill_short, sum, vectorized};
 pub(crate) use statistics::{Estimate, mean, quantile_of_sorted};
 
 /// `value` to `digits` significant digits, for a message.

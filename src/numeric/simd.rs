@@ -47,6 +47,27 @@ impl InstructionSet {
     }
 }
 
+/// Eight sums side by side, so that additions need not wait for each other.
+pub(crate) fn sum(values: &[f64]) -> f64 {
+    let (blocks, rest) = values.as_chunks::<8>();
+    let mut sums = [0.0; 8];
+    blocks.iter().for_each(|block| (0..8).for_each(|k| sums[k] += block[k]));
+    sums.iter().chain(rest).sum()
+}
+
+/// Sets each of `values` from its position. For a handful, written-out stores beat a loop or a call to `memset`.
+#[inline(always)]
+pub(crate) fn fill_short(values: &mut [f64], value: impl Fn(usize) -> f64) {
+    macro_rules! store {
+        ($($position:literal)*) => {$(
+            let Some(place) = values.get_mut($position) else { return };
+            *place = value($position);
+        )*};
+    }
+    store!(0 1 2 3 4 5 6 7);
+    values.iter_mut().enumerate().skip(8).for_each(|(position, place)| *place = value(position));
+}
+
 /// [`InstructionSet::run`] on the widest set allowed.
 #[inline(always)]
 pub(crate) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {

@@ -33,6 +33,7 @@ pub const EXAMPLES: &[Example] = examples![
     "" "country" ["country-contacts.csv"],
     "" "ring" ["ring-towns.csv", "ring-roads.csv"],
     "" "village-risk" [],
+    "" "scarce-doses" [],
     "" "influenza" [],
     "models/" "si" [],
     "models/" "sis" [],

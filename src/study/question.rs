@@ -115,7 +115,10 @@ impl Question for Price {
 
 impl Question for Allocation {
     fn ask(inputs: &Inputs, experiment: &Experiment) -> Result<Self> {
-        experiment.vaccination.as_ref().ok_or_else(|| missing("vaccination", "with doses to allocate", "two-towns"))?;
+        experiment
+            .vaccination
+            .as_ref()
+            .ok_or_else(|| missing("vaccination", "with doses to allocate", "scarce-doses"))?;
         allocation::allocate(experiment, inputs.allocation.as_ref(), inputs.policy.as_ref())
     }
 }

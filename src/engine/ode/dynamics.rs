@@ -7,6 +7,7 @@ use super::integrator::{Accuracy, Equations};
 use crate::engine::{Reading, Run, Weights, weighted};
 use crate::formula::Dependence;
 use crate::model::{Drift, Instance};
+use crate::numeric::{fill_short, sum};
 
 /// Up to this many states, the Jacobian includes its dense parts.
 const SMALL: usize = 400;
@@ -105,7 +106,9 @@ impl<'a> Dynamics<'a> {
 
     pub(super) fn accuracy(&self, run: &Run, until: f64) -> Accuracy {
         let (system, model) = (self.instance.system, &self.instance.system.model);
-        let least = 1e-2 * run.tolerance * self.unit();
+        // The shape of a reserve is read from signs, also in the tail, so tallies need the finer floor.
+        let floor = if self.tallies().is_empty() { 1.0 } else { 1e-2 };
+        let least = floor * run.tolerance * self.unit().min(2.0 * run.ends_below);
         let mut absolute = vec![least; self.length];
         // Where a wave can come back from a trough far below one person, its timing hangs on that trough's digits.
         let infections = model.infections();
@@ -153,7 +156,7 @@ impl<'a> Dynamics<'a> {
     }
 
     /// The slopes of the integrals, which are linear in the state, the rates and the rates of dosing.
-    #[inline]
+    #[inline(always)]
     pub(super) fn integrands(&self, time: f64, [state, rates, doses]: [&[f64]; 3], slopes: &mut [f64]) {
         let system = self.instance.system;
         if let Integrals::Tallies { weights, .. } = &self.integrals {
@@ -164,11 +167,12 @@ impl<'a> Dynamics<'a> {
                 .for_each(|(slope, weights)| *slope = factor * tally_rate(weights, state, rates, doses));
         }
         let (person_time, flows) = slopes.split_at_mut(system.model.compartments.len());
-        flows.fill(0.0);
         if system.cells() == 1 {
-            person_time.iter_mut().zip(state).for_each(|(slope, people)| *slope = *people);
+            fill_short(person_time, |k| state[k]);
+            fill_short(flows, |_| 0.0);
             return system.channels.iter().zip(rates).for_each(|(channel, rate)| flows[channel.flow.0] = *rate);
         }
+        flows.fill(0.0);
         person_time.iter_mut().zip(state.chunks(system.cells())).for_each(|(slope, people)| *slope = sum(people));
         for (channel, rates) in system.channels.iter().zip(rates.chunks(system.centres)) {
             flows[channel.flow.0] += sum(rates);
@@ -180,14 +184,6 @@ fn tally_rate(weights: &Weights, state: &[f64], rates: &[f64], doses: &[f64]) ->
     weighted(&weights.time_in, state) + weighted(&weights.flows, rates) + weighted(&weights.doses, doses)
 }
 
-/// Eight sums side by side, so that additions need not wait for each other.
-fn sum(values: &[f64]) -> f64 {
-    let (blocks, rest) = values.as_chunks::<8>();
-    let mut sums = [0.0; 8];
-    blocks.iter().for_each(|block| (0..8).for_each(|k| sums[k] += block[k]));
-    sums.iter().chain(rest).sum()
-}
-
 impl Equations for Dynamics<'_> {
     fn slope(&mut self, time: f64, values: &[f64], slope: &mut [f64]) {
         let (slope, integrands) = slope.split_at_mut(self.first_integral);
@@ -196,6 +192,10 @@ impl Equations for Dynamics<'_> {
             dosing.add_to(slope);
         }
         self.integrands(time, [values, &self.drift.rates, &slope[self.instance.system.states()..]], integrands);
+    }
+
+    fn inputs(&self) -> usize {
+        self.instance.system.states()
     }
 
     fn jacobian(&mut self, time: f64, values: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {

@@ -29,6 +29,8 @@ pub(super) struct Explicit {
 
 struct Stages {
     blocks: usize,
+    /// The leading blocks that the equations read.
+    read: usize,
     /// `slopes[stage * blocks + block]`.
     slopes: Vec<Block>,
     trial: Vec<Block>,
@@ -63,7 +65,7 @@ impl Stages {
         length: usize,
         [time, step]: [f64; 2],
     ) {
-        self.aim::<STAGE>(before, step);
+        self.aim::<STAGE>(&before[..self.read], step);
         let slope = self.slopes[STAGE * self.blocks..].as_flattened_mut();
         equations.slope(time + TIMES[STAGE] * step, &self.trial.as_flattened()[..length], &mut slope[..length]);
     }
@@ -88,7 +90,7 @@ impl Explicit {
             before: zeros(1),
             after: zeros(1),
             slopes: [zeros(1), zeros(1)],
-            stages: Stages { blocks, slopes: zeros(STAGES.len()), trial: zeros(1), dense: Vec::new() },
+            stages: Stages { blocks, read: blocks, slopes: zeros(STAGES.len()), trial: zeros(1), dense: Vec::new() },
             next_step: 0.0,
         }
     }
@@ -102,6 +104,7 @@ impl Explicit {
         pace: &mut Pace,
     ) -> Result<f64, Halt> {
         let length = self.length;
+        self.stages.read = problem.inputs().min(length).div_ceil(WIDTH);
         self.before.as_flattened_mut()[..length].copy_from_slice(values);
         problem.slope(time, values, &mut self.slopes[0].as_flattened_mut()[..length]);
         if self.next_step == 0.0 {
@@ -200,7 +203,7 @@ impl Explicit {
     /// An estimate of the Jacobian's largest eigenvalue, from two slopes at the step's end.
     fn fastest_rate(&self) -> f64 {
         let distance = |a: &[Block], b: &[Block]| -> f64 {
-            a.as_flattened().iter().zip(b.as_flattened()).map(|(a, b)| (a - b) * (a - b)).sum()
+            a[..self.stages.read].as_flattened().iter().zip(b.as_flattened()).map(|(a, b)| (a - b) * (a - b)).sum()
         };
         (distance(&self.slopes[1], self.stages.of(11)) / distance(&self.after, &self.stages.trial)).sqrt()
     }

@@ -10,6 +10,11 @@ use crate::error::Error;
 pub(super) trait Equations {
     fn slope(&mut self, time: f64, values: &[f64], slope: &mut [f64]);
 
+    /// How many of the leading values `slope` reads. The others are running integrals, which stages can leave out.
+    fn inputs(&self) -> usize {
+        usize::MAX
+    }
+
     /// Lists the Jacobian as row, column and value: entries add up, and their places never change. It only steers
     /// the implicit solver's iteration, so entries that are not stiff may be left out.
     fn jacobian(&mut self, time: f64, values: &[f64], entry: &mut dyn FnMut(usize, usize, f64));

@@ -115,6 +115,9 @@ impl Walker<'_, '_> {
 /// The people in `compartments` at a time inside `step`.
 pub(super) fn total_at(dynamics: &mut Dynamics, step: &mut Step, time: f64, compartments: &[Compartment]) -> f64 {
     let system = dynamics.instance.system;
+    if time == step.ends.times[1] {
+        return system.total(step.ends.values[1], compartments);
+    }
     let mut buffer = [0.0; 16];
     let mut total = 0.0;
     for block in compartments.iter().map(|&each| system.block(each)) {
@@ -130,6 +133,10 @@ pub(super) fn total_at(dynamics: &mut Dynamics, step: &mut Step, time: f64, comp
 impl Equations for Walker<'_, '_> {
     fn slope(&mut self, time: f64, values: &[f64], slope: &mut [f64]) {
         self.dynamics.slope(time, values, slope);
+    }
+
+    fn inputs(&self) -> usize {
+        self.dynamics.inputs()
     }
 
     fn jacobian(&mut self, time: f64, values: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
