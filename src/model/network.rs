@@ -59,7 +59,7 @@ impl Network {
 
     /// The origins and weights of the links into `centre`, without `everywhere`.
     #[inline(always)]
-    pub(crate) fn into_centre(&self, centre: usize) -> (&[u32], &[f64]) {
+    pub(crate) fn links_into(&self, centre: usize) -> (&[u32], &[f64]) {
         let range = self.ranges[centre].clone();
         (&self.origins[range.clone()], &self.weights[range])
     }
@@ -67,7 +67,7 @@ impl Network {
     /// From, to and weight of every link, without `everywhere`.
     pub(crate) fn links(&self) -> impl Iterator<Item = (usize, usize, f64)> {
         (0..self.outflow.len()).flat_map(move |to| {
-            let (origins, weights) = self.into_centre(to);
+            let (origins, weights) = self.links_into(to);
             origins.iter().zip(weights).map(move |(&from, &weight)| (from as usize, to, weight))
         })
     }
@@ -88,7 +88,7 @@ impl Network {
             // Two sums, so that one addition need not wait for the last.
             let (mut even, mut odd) = (from_everywhere, [0.0; WIDTH]);
             add(&mut odd, -(self.outflow[centre] + self.everywhere), &pressure[centre]);
-            let (origins, weights) = self.into_centre(centre);
+            let (origins, weights) = self.links_into(centre);
             let ((origin_pairs, last_origin), (weight_pairs, last_weight)) =
                 (origins.as_chunks::<2>(), weights.as_chunks::<2>());
             for (origins, weights) in origin_pairs.iter().zip(weight_pairs) {

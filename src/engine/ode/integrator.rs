@@ -164,6 +164,8 @@ pub(super) fn conclude(
 mod tests {
     use super::*;
 
+    type Solver<'a> = &'a dyn Fn(&mut Sir, &mut [f64], &mut Pace) -> Result<f64, Halt>;
+
     /// SIR in shares, noting the infected at time 30 from the dense output.
     struct Sir {
         at_thirty: [f64; 1],
@@ -196,7 +198,7 @@ mod tests {
     fn the_explicit_kernel_and_rk4_agree_with_the_library_solver() {
         let control = Control::new();
         let accuracy = Accuracy { relative: 1e-9, absolute: vec![1e-14; 2], longest_step: f64::INFINITY };
-        let solve = |method: &dyn Fn(&mut Sir, &mut [f64], &mut Pace) -> Result<f64, Halt>| {
+        let solve = |method: Solver| {
             let (mut sir, mut values) = (Sir { at_thirty: [0.0] }, [0.999, 0.001]);
             let mut pace = Pace { control: &control, steps: 0, last_checked: 0.0 };
             assert_eq!(method(&mut sir, &mut values, &mut pace).unwrap(), 100.0);
