@@ -120,9 +120,7 @@ class Answer(Figures):
 
         # Only an empty field is missing, and codes keep their zeros: a cell may be called NA or 06037.
         text = io.StringIO(self.to_csv())
-        return pd.read_csv(
-            text, dtype={"cell": str}, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
+        return pd.read_csv(text, dtype={"cell": str}, keep_default_na=False, na_values=[""])
 
 
 class Outline(Answer):

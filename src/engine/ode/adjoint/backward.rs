@@ -116,7 +116,7 @@ impl<'a> Backward<'a> {
             for to in 0..centres {
                 let there: [f64; BUNDLE] =
                     std::array::from_fn(|lane| bundle.get(lane).map_or(0.0, |route| of_slot(route.slot)[to]));
-                let (origins, weights) = network.into_centre(to);
+                let (origins, weights) = network.links_into(to);
                 for (&from, weight) in origins.iter().zip(weights) {
                     let gain = &mut self.gains[from as usize];
                     (0..BUNDLE).for_each(|lane| gain[lane] += weight * there[lane]);
