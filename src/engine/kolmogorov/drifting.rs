@@ -124,8 +124,9 @@ impl RungeKutta {
         vectorized(
             #[inline(always)]
             || {
+                let links = lattice.all_links();
                 for &tile in &lattice.open {
-                    lattice.spread(tile, chances[tile as usize], Lanes::ZERO, slope);
+                    links.spread(tile, chances[tile as usize], Lanes::ZERO, slope);
                 }
             },
         );

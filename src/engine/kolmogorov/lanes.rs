@@ -56,18 +56,21 @@ impl Lanes {
         self.0.into_iter().fold(0.0, f64::max)
     }
 
-    /// Moved one lane up: what stays in the tile, and what spills into the next.
+    /// Moved one lane up; the last is added to the `next` tile.
     #[inline(always)]
-    pub(super) fn up(self) -> [Self; 2] {
+    pub(super) fn up(self, next: &mut Self) -> Self {
         let [a, b, c, d, e, f, g, h] = self.0;
-        [Self([0.0, a, b, c, d, e, f, g]), Self([h, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])]
+        // A whole vector is stored, since the next tile is read as one at once and would wait for a lone number.
+        *next += Self([h, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+        Self([0.0, a, b, c, d, e, f, g])
     }
 
-    /// Moved one lane down: what stays in the tile, and what spills into the one before.
+    /// Moved one lane down; the first is added to the tile `before`.
     #[inline(always)]
-    pub(super) fn down(self) -> [Self; 2] {
+    pub(super) fn down(self, before: &mut Self) -> Self {
         let [a, b, c, d, e, f, g, h] = self.0;
-        [Self([b, c, d, e, f, g, h, 0.0]), Self([0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, a])]
+        before.0[LANES - 1] += a;
+        Self([b, c, d, e, f, g, h, 0.0])
     }
 }
 

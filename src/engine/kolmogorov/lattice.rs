@@ -19,6 +19,8 @@ use crate::numeric::vectorized;
 /// A number for each state, by tile. It is 0 in every tile that is neither open nor in the fringe.
 pub(super) type Field = Vec<Lanes>;
 
+const UNLINKED: Range<u32> = u32::MAX..u32::MAX;
+
 const MOST_BYTES: usize = 4_000_000_000;
 
 /// A rate no further below 0 than this is a rounding error.
@@ -41,6 +43,36 @@ pub(super) struct Link {
     spill: u32,
 }
 
+/// The links of all tiles, borrowed apart from the lattice so that a sweep can keep their addresses in registers.
+pub(super) struct Links<'a> {
+    spans: &'a [Range<u32>],
+    links: &'a [Link],
+    rates: &'a [Lanes],
+}
+
+impl Links<'_> {
+    /// Adds to `into` what flows in and out of each state from `amounts` in one open tile, and `kept` to that tile.
+    #[inline(always)]
+    pub(super) fn spread(&self, tile: u32, amounts: Lanes, mut kept: Lanes, into: &mut [Lanes]) {
+        let span = self.spans[tile as usize].start as usize..self.spans[tile as usize].end as usize;
+        for (link, rate) in self.links[span.clone()].iter().zip(&self.rates[span]) {
+            let mut moving = *rate * amounts;
+            kept = kept - moving;
+            if link.shift > 0 {
+                moving = moving.up(&mut into[link.spill as usize]);
+            } else if link.shift < 0 {
+                moving = moving.down(&mut into[link.spill as usize]);
+            }
+            if link.target == tile {
+                kept += moving;
+            } else {
+                into[link.target as usize] += moving;
+            }
+        }
+        into[tile as usize] += kept;
+    }
+}
+
 /// A state with a rate that is negative or not finite. Nothing leaves it, and it is an error to get there.
 struct Fault {
     tile: usize,
@@ -57,13 +89,15 @@ pub(super) struct Lattice<'a> {
     corners: IndexSet<Box<[i64]>>,
     status: Vec<Status>,
     /// Each tile's part of `links`, from when it first opens.
-    spans: Vec<Option<Range<u32>>>,
+    spans: Vec<Range<u32>>,
     links: Vec<Link>,
     /// By link; up to date in open tiles.
     link_rates: Vec<Lanes>,
     rates: Rates<'a>,
     faults: Vec<Fault>,
     states: usize,
+    /// The tiles that have opened since they were last put in order.
+    out_of_order: usize,
     pub(super) open: Vec<u32>,
     pub(super) fringe: Vec<u32>,
     /// A bound on the probability that has been dropped or held back.
@@ -83,6 +117,7 @@ impl<'a> Lattice<'a> {
             rates: Rates::new(chain),
             faults: Vec::new(),
             states: 0,
+            out_of_order: 0,
             open: Vec::new(),
             fringe: Vec::new(),
             lost: 0.0,
@@ -96,7 +131,7 @@ impl<'a> Lattice<'a> {
 
     #[inline(always)]
     fn span(&self, tile: u32) -> Range<usize> {
-        self.spans[tile as usize].as_ref().map_or(0..0, |span| span.start as usize..span.end as usize)
+        self.spans[tile as usize].start as usize..self.spans[tile as usize].end as usize
     }
 
     /// The transitions out of an open tile, with their rates.
@@ -137,26 +172,23 @@ impl<'a> Lattice<'a> {
         self.check_size()
     }
 
-    /// Adds to `into` what flows in and out of each state from `amounts` in one open tile, and `kept` to that tile.
     #[inline(always)]
-    pub(super) fn spread(&self, tile: u32, amounts: Lanes, mut kept: Lanes, into: &mut [Lanes]) {
-        for (link, rate) in self.links(tile) {
-            let moving = *rate * amounts;
-            kept = kept - moving;
-            if link.shift == 0 {
-                into[link.target as usize] += moving;
-            } else {
-                let [inside, spilt] = if link.shift > 0 { moving.up() } else { moving.down() };
-                into[link.target as usize] += inside;
-                into[link.spill as usize] += spilt;
-            }
-        }
-        into[tile as usize] += kept;
+    pub(super) fn all_links(&self) -> Links<'_> {
+        Links { spans: &self.spans, links: &self.links, rates: &self.link_rates[..self.links.len()] }
+    }
+
+    /// The count off the axis in which the open tiles differ most.
+    pub(super) fn widest_count(&self) -> Option<usize> {
+        let width = |&count: &usize| {
+            let values = self.open.iter().map(|&tile| self.corner(tile)[count]);
+            values.clone().max().unwrap_or(0) - values.min().unwrap_or(0)
+        };
+        (0..self.chain.start.len()).filter(|&count| self.chain.axis.step(count) == 0).max_by_key(width)
     }
 
     /// The probability at which a tile opens. It falls as the lattice grows and the tolerance is used up.
     pub(super) fn threshold(&self) -> f64 {
-        ((0.2 * TOLERANCE - self.lost) / (50.0 * self.open.len().max(1) as f64)).clamp(1e-20, 1e-15)
+        ((0.2 * TOLERANCE - self.lost) / (50.0 * self.open.len().max(1) as f64)).clamp(1e-20, 2e-15)
     }
 
     /// Opens the fringe tiles where `field`, times `weight`, passes the threshold. They join the end of `open`.
@@ -168,13 +200,14 @@ impl<'a> Lattice<'a> {
         for position in first_new..self.open.len() {
             let tile = self.open[position];
             self.status[tile as usize] = Status::Open;
-            if self.spans[tile as usize].is_none() {
+            if self.spans[tile as usize] == UNLINKED {
                 self.link(tile);
                 self.check_size()?;
             }
             self.enlist_targets(tile);
             self.evaluate(tile);
             self.lost += threshold;
+            self.out_of_order += 1;
         }
         Ok(())
     }
@@ -183,13 +216,15 @@ impl<'a> Lattice<'a> {
     /// Every other field must be clear.
     pub(super) fn narrow(&mut self, chances: &mut Field) {
         self.fit(chances);
-        let least = 0.01 * self.threshold();
+        let least = 0.05 * self.threshold();
         let is_empty = |tile: &mut u32| chances[*tile as usize].sum() < least;
         self.fringe.extend(self.open.extract_if(.., is_empty));
         for tile in self.fringe.drain(..) {
             (self.status[tile as usize], chances[tile as usize]) = (Status::Idle, Lanes::ZERO);
         }
-        self.open.sort_unstable();
+        if self.out_of_order > 256 + self.open.len() / 16 {
+            self.put_in_order(chances);
+        }
         let total = self.open.iter().fold(Lanes::ZERO, |sum, &tile| sum + chances[tile as usize]).sum();
         self.lost += (1.0 - total).abs();
         for position in 0..self.open.len() {
@@ -199,6 +234,29 @@ impl<'a> Lattice<'a> {
             self.enlist_targets(tile);
         }
         self.faults.retain(|fault| self.status[fault.tile] == Status::Open);
+    }
+
+    /// Forgets all but the open tiles, and numbers those line by line, so that a sweep reads memory in order.
+    fn put_in_order(&mut self, chances: &mut Field) {
+        let (axis, layer) = (self.chain.axis, self.widest_count());
+        let place = |tile: u32| {
+            let corner = self.corner(tile);
+            let line = (0..corner.len()).map(move |count| corner[count] - corner[axis.rising] * axis.step(count));
+            layer.map(|count| corner[count]).into_iter().chain(line).chain([corner[axis.rising]])
+        };
+        let mut order = self.open.clone();
+        order.sort_by(|&a, &b| place(a).cmp(place(b)));
+        *chances = order.iter().map(|&tile| chances[tile as usize]).collect();
+        self.corners = order.iter().map(|&tile| self.corner(tile).into()).collect();
+        (self.status, self.spans) = (vec![Status::Open; order.len()], vec![UNLINKED; order.len()]);
+        (self.open, self.states, self.out_of_order) = ((0..order.len() as u32).collect(), 0, 0);
+        self.links.clear();
+        self.faults.clear();
+        for tile in 0..order.len() as u32 {
+            self.link(tile);
+            self.evaluate(tile);
+        }
+        self.fit(chances);
     }
 
     /// Brings the rates of the open tiles, and of those that open later, to `time`.
@@ -276,7 +334,7 @@ impl<'a> Lattice<'a> {
             }
         }
         self.link_rates.resize(self.links.len(), Lanes::ZERO);
-        self.spans[tile as usize] = Some(first as u32..self.links.len() as u32);
+        self.spans[tile as usize] = first as u32..self.links.len() as u32;
         self.states += chain.axis.falling.map_or(LANES, |falling| LANES.min(corner[falling] as usize + 1));
     }
 
@@ -284,7 +342,7 @@ impl<'a> Lattice<'a> {
         let (tile, is_new) = self.corners.insert_full(corner);
         if is_new {
             self.status.push(Status::Idle);
-            self.spans.push(None);
+            self.spans.push(UNLINKED);
         }
         tile as u32
     }

@@ -16,6 +16,7 @@ mod pulse;
 mod rates;
 mod size;
 mod uniformisation;
+mod wavefront;
 mod weights;
 
 use self::book::Book;

@@ -8,6 +8,7 @@ use super::forward::Forward;
 use super::lanes::Lanes;
 use super::lattice::{Field, Lattice};
 use super::moments::Moments;
+use super::wavefront::Wavefront;
 use super::weights::Chances;
 use crate::error::Result;
 use crate::numeric::vectorized;
@@ -89,25 +90,38 @@ impl Uniformiser {
         forward.count_work((rate * span) as usize + 1, span)
     }
 
-    /// Fills `at_end` and `integral`, and gives the tallies' rates at each term; or nothing if `rate` proves too low.
+    /// Fills `at_end` and `integral`, and gives the tallies' rates at each term; or nothing if `rate` proves too low,
+    /// or if tiles opened too late.
     fn sum_terms(&mut self, forward: &mut Forward, rate: f64, span: f64) -> Result<Option<Vec<Vec<f64>>>> {
         let lattice = &mut forward.lattice;
         let chances = Chances::poisson(rate * span);
-        let (mut series, mut still_to_come) = (Vec::new(), 1.0);
+        let times_spent = chances.times_spent(rate, span, 0.0).into_iter().enumerate();
+        let weights: Vec<[f64; 2]> = times_spent.map(|(k, time_spent)| [chances.of(k), time_spent]).collect();
+        let mut wavefront = Wavefront::new(lattice);
+        let (mut series, mut still_to_come, mut steps, mut held_back) = (Vec::new(), 1.0, 1, 0.0);
         self.fit(lattice, &mut forward.chances);
         lattice.listed().for_each(|tile| self.term[tile] = forward.chances[tile]);
-        for (k, time_spent) in chances.times_spent(rate, span, 0.0).into_iter().enumerate() {
+        let mut weights = &weights[..];
+        while let Some(of_pass) = weights.split_off(..steps.min(weights.len())).filter(|pass| !pass.is_empty()) {
             forward.control.proceed()?;
             series.extend(forward.book.iter().map(|book| book.rates(&Moments::of(lattice, &self.term))));
-            self.sweep(lattice, rate.recip(), chances.of(k), time_spent);
+            self.sweep(lattice, &wavefront, rate.recip(), of_pass);
             let first_new = lattice.open.len();
-            still_to_come -= chances.of(k);
             lattice.widen(&self.term, still_to_come)?;
             self.fit(lattice, &mut forward.chances);
-            if fastest(lattice, &lattice.open[first_new..]) > rate {
+            wavefront.add_opened(lattice);
+            // What reaches the fringe waits there to the end of the pass, so passes are short where much arrives.
+            let opened = &lattice.open[first_new..];
+            let arrived = still_to_come * opened.iter().map(|&tile| self.term[tile as usize].sum()).sum::<f64>();
+            held_back += if steps > 1 { arrived } else { 0.0 };
+            if fastest(lattice, opened) > rate || held_back > 0.1 * TOLERANCE {
                 return Ok(None);
             }
+            let is_calm = arrived <= 8.0 * lattice.threshold() * opened.len() as f64 && forward.book.is_none();
+            steps = if is_calm { steps + 1 } else { steps / 2 }.clamp(1, wavefront.most_steps());
+            still_to_come -= of_pass.iter().map(|[chance, _]| chance).sum::<f64>();
         }
+        lattice.lost += held_back;
         Ok(Some(series))
     }
 
@@ -117,26 +131,50 @@ impl Uniformiser {
         }
     }
 
-    /// Adds the term to both sums, with their weights, and moves on to the next term.
-    fn sweep(&mut self, lattice: &Lattice, step: f64, chance: f64, time_spent: f64) {
-        let (term, next_term) = (&mut self.term[..], &mut self.next_term[..]);
+    /// For each of the `weights`, adds the term to both sums and moves on to the next term.
+    fn sweep(&mut self, lattice: &Lattice, wavefront: &Wavefront, step: f64, weights: &[[f64; 2]]) {
+        let (even, odd) = (&mut self.term[..], &mut self.next_term[..]);
         let (at_end, integral) = (&mut self.at_end[..], &mut self.integral[..]);
         vectorized(
             #[inline(always)]
             || {
-                for &tile in &lattice.open {
-                    let here = std::mem::replace(&mut term[tile as usize], Lanes::ZERO);
-                    integral[tile as usize] += here * time_spent;
-                    if chance > 0.0 {
-                        at_end[tile as usize] += here * chance;
-                    }
-                    lattice.spread(tile, here * step, here, next_term);
-                }
-                for &tile in &lattice.fringe {
-                    next_term[tile as usize] += std::mem::replace(&mut term[tile as usize], Lanes::ZERO);
-                }
+                wavefront.pass(
+                    weights.len(),
+                    #[inline(always)]
+                    |k, layer| {
+                        let (term, next) = if k % 2 == 0 { (&mut *even, &mut *odd) } else { (&mut *odd, &mut *even) };
+                        sweep_layer(lattice, layer, step, weights[k], [term, next], [at_end, integral]);
+                    },
+                );
             },
         );
-        std::mem::swap(&mut self.term, &mut self.next_term);
+        if weights.len() % 2 == 1 {
+            std::mem::swap(&mut self.term, &mut self.next_term);
+        }
+        for &tile in &lattice.fringe {
+            self.term[tile as usize] += std::mem::take(&mut self.next_term[tile as usize]);
+        }
+    }
+}
+
+#[inline(always)]
+fn sweep_layer(
+    lattice: &Lattice,
+    layer: &[u32],
+    step: f64,
+    [chance, time_spent]: [f64; 2],
+    [term, next]: [&mut [Lanes]; 2],
+    [at_end, integral]: [&mut [Lanes]; 2],
+) {
+    // With equal lengths, one check of the bounds serves all four.
+    let (next, at_end, integral) = (&mut next[..term.len()], &mut at_end[..term.len()], &mut integral[..term.len()]);
+    let links = lattice.all_links();
+    for &tile in layer {
+        let here = std::mem::replace(&mut term[tile as usize], Lanes::ZERO);
+        integral[tile as usize] += here * time_spent;
+        if chance > 0.0 {
+            at_end[tile as usize] += here * chance;
+        }
+        links.spread(tile, here * step, here, next);
     }
 }

@@ -1,6 +1,6 @@
 //! Whole Poisson and binomial distributions, built outward from the mode so that nothing underflows.
 
-/// The chances of `first`, `first + 1`... events. Those left out are below 1e-15 of the largest.
+/// The chances of `first`, `first + 1`... events. Those left out are below 1e-14 of the largest.
 pub(super) struct Chances {
     pub(super) first: usize,
     pub(super) values: Vec<f64>,
@@ -9,7 +9,7 @@ pub(super) struct Chances {
 impl Chances {
     pub(super) fn poisson(mean: f64) -> Self {
         // With a small mean, the integrals over time rest on the small chance of one event.
-        Self::around(mean as usize, 1e-15 * mean.min(1.0), |k| mean / (k + 1.0))
+        Self::around(mean as usize, 1e-14 * mean.min(1.0), |k| mean / (k + 1.0))
     }
 
     pub(super) fn binomial(trials: usize, chance: f64) -> Self {
@@ -17,7 +17,7 @@ impl Chances {
             return Self { first: trials, values: vec![1.0] };
         }
         let (n, odds) = (trials as f64, chance / (1.0 - chance));
-        Self::around((((n + 1.0) * chance) as usize).min(trials), 1e-15, |k| odds * (n - k) / (k + 1.0))
+        Self::around((((n + 1.0) * chance) as usize).min(trials), 1e-14, |k| odds * (n - k) / (k + 1.0))
     }
 
     /// `ratio(k)` is the chance of k + 1 over that of k.
