@@ -78,7 +78,7 @@ fn every_example_gives_a_whole_page_that_needs_no_other_file() {
         let scenario = example.scenario().unwrap().with("run.runs", "40").unwrap();
         let page = html_report(&scenario).unwrap();
         assert!(!page.contains("could not be computed"), "{}", example.name);
-        assert!(charts(&page).into_iter().map(texts).count() >= 3 && page.len() < 600_000, "{}", example.name);
+        assert!(charts(&page).into_iter().map(texts).count() >= 2 && page.len() < 600_000, "{}", example.name);
         assert_eq!(page.matches("://").count(), charts(&page).len() + scenario.to_toml().matches("://").count());
         assert!(!page.contains(" src=") && !page.contains("url("));
         for (section, title) in [

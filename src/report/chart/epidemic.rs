@@ -20,6 +20,9 @@ const MOST_COLUMNS: usize = 40;
 /// A named curve, kept from an earlier result.
 pub(crate) type Kept = (String, Vec<Point>);
 
+/// A compartment's name, colour and series.
+type Shown<'a> = (&'a str, Colour, &'a [f64]);
+
 /// A simulation at times close enough to draw.
 pub(crate) struct Epidemic<'a> {
     pub(super) simulation: Cow<'a, Simulation>,
@@ -56,7 +59,7 @@ impl<'a> Epidemic<'a> {
     }
 
     /// The compartments that pass `test`, or as many of the largest as there are colours; and how many pass.
-    fn shown(&self, test: fn(Roles) -> bool) -> (Vec<(&str, Colour, &[f64])>, usize) {
+    fn shown(&self, test: fn(Roles) -> bool) -> (Vec<Shown<'_>>, usize) {
         let model = self.scenario.model();
         let series: Vec<(&str, &Vec<f64>)> = self.simulation.series.iter().collect();
         let mut chosen = model.those(test);
