@@ -10,11 +10,8 @@ use super::linear::{SMALL, largest};
 use super::results::Analysis;
 use super::transmission::Transmission;
 use crate::engine::{Experiment, ode};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::Instance;
-
-/// The most numbers that the states along the path may come to.
-const MOST_VALUES: f64 = 2e8;
 
 /// Large systems are solved at this many times at once; more would cost memory.
 const AT_ONCE: usize = 4;
@@ -114,11 +111,7 @@ impl Reproduction<'_> {
 
     /// The whole state at each time.
     fn path(&self, times: &[f64]) -> Result<Vec<Vec<f64>>> {
-        if self.instance.system.states() as f64 * times.len() as f64 > MOST_VALUES {
-            let error =
-                Error::input("compartments x cells x output times come to more than the limit of 200,000,000 numbers");
-            return Err(error.help("raise `every`, for fewer output times").at("run.every"));
-        }
+        crate::engine::check_output_size(self.instance.system, times)?;
         let figures = ode::figures(self.instance, self.experiment, times)?;
         let mut states = figures.states;
         if states.is_empty() {

@@ -26,13 +26,18 @@ use crate::error::{Error, Result};
 /// The most numbers that the paths of all cells may come to.
 const MOST_VALUES: f64 = 2e8;
 
-/// The epidemic at `times`, which rise from 0 to `until`.
-pub(crate) fn paths(experiment: &Experiment, times: &[f64]) -> Result<Paths> {
-    if experiment.system.states() as f64 * times.len() as f64 > MOST_VALUES {
+pub(crate) fn check_output_size(system: &crate::model::System, times: &[f64]) -> Result<()> {
+    if system.states() as f64 * times.len() as f64 > MOST_VALUES {
         let error =
             Error::input("compartments x cells x output times come to more than the limit of 200,000,000 numbers");
         return Err(error.help("raise `every`, for fewer output times").at("run.every"));
     }
+    Ok(())
+}
+
+/// The epidemic at `times`, which rise from 0 to `until`.
+pub(crate) fn paths(experiment: &Experiment, times: &[f64]) -> Result<Paths> {
+    check_output_size(&experiment.system, times)?;
     match experiment.run.method {
         Method::Kolmogorov => kolmogorov::paths(experiment, times),
         _ if experiment.is_sampled() => sampling::paths(experiment, times),

@@ -23,26 +23,18 @@ impl ScenarioBuilder {
     /// Starts from a file, in UTF-8, UTF-16 or a Windows code page. File names in it are relative to its folder.
     pub fn from_path(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let name = path.display().to_string();
-        let mut bytes = Vec::new();
-        std::fs::File::open(path).and_then(|file| file.take(LARGEST_FILE as u64 + 1).read_to_end(&mut bytes)).map_err(
-            |cause| {
-                Error::input(format!("cannot read the scenario `{name}`: {cause}"))
-                    .help("check the path, or write an example to start from with `epicover new`")
-            },
-        )?;
-        check_size(bytes.len(), &name)?;
-        Ok(Self::from_named_text(&decode_text(&bytes), &name)?.in_folder(path.parent().unwrap_or(Path::new(""))))
+        let builder = Self::from_named_text(&read_scenario(path)?, &path.display().to_string())?;
+        Ok(builder.in_folder(path.parent().unwrap_or(Path::new(""))))
     }
 
     /// Starts from text. File names in it are relative to the working folder.
     pub fn from_toml(text: &str) -> Result<Self> {
-        check_size(text.len(), "scenario")?;
         Self::from_named_text(text, "scenario")
     }
 
     /// `name` stands for the file in errors.
     pub(crate) fn from_named_text(text: &str, name: &str) -> Result<Self> {
+        check_size(text.len(), name)?;
         Ok(Self { document: Document::parse(text, name)?, files: Files::in_folder(PathBuf::new()) })
     }
 
@@ -71,6 +63,19 @@ impl ScenarioBuilder {
         let inputs = super::read(self).map_err(|error| self.document.locate(error))?;
         Ok(Scenario { inputs: Arc::new(inputs), control: Control::new() })
     }
+}
+
+/// A scenario file's text, valid or not.
+pub(crate) fn read_scenario(path: &Path) -> Result<String> {
+    let name = path.display().to_string();
+    let mut bytes = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(LARGEST_FILE as u64 + 1).read_to_end(&mut bytes));
+    read.map_err(|cause| {
+        Error::input(format!("cannot read the scenario `{name}`: {cause}"))
+            .help("check the path, or write an example to start from with `epicover new`")
+    })?;
+    check_size(bytes.len(), &name)?;
+    Ok(decode_text(&bytes).trim_start_matches('\u{feff}').to_owned())
 }
 
 fn check_size(bytes: usize, name: &str) -> Result<()> {

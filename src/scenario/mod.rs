@@ -24,6 +24,7 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 pub use builder::ScenarioBuilder;
+pub(crate) use builder::read_scenario;
 pub(crate) use calendar::Calendar;
 pub use examples::{EXAMPLES, Example};
 use item::Section;

@@ -51,7 +51,7 @@ impl Server {
         control: Control,
     ) -> Result<Self> {
         // A mistake in the text is for the page to show, but a file that cannot be read is said at once.
-        scenario.as_deref().map(order::read_scenario).transpose()?;
+        scenario.as_deref().map(crate::scenario::read_scenario).transpose()?;
         let bind = |port: u16| TcpListener::bind((Ipv4Addr::LOCALHOST, port));
         let fault = |cause: &dyn std::fmt::Display| {
             Error::input(format!("cannot listen on port {}: {cause}", port.unwrap_or(USUAL_PORT)))

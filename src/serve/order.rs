@@ -1,6 +1,5 @@
 //! What the page sends: a line of JSON with the scenario's text, then the bytes of any data files opened with it.
 
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -9,9 +8,7 @@ use serde::Deserialize;
 use crate::error::{Error, Result};
 use crate::report::html::Pinned;
 use crate::scenario::{Example, Scenario, ScenarioBuilder};
-use crate::table::{Files, decode_text};
-
-const LARGEST_SCENARIO: usize = 16 << 20;
+use crate::table::Files;
 
 /// No folder has this name, so files confined to it come from memory alone.
 const NO_FOLDER: &str = "\0";
@@ -51,7 +48,6 @@ impl Order {
 
     /// The scenario, which can read from disk only in the folder of the file that the server was `given`.
     pub(super) fn scenario(&self, given: Option<&Path>) -> Result<Scenario> {
-        check_size(self.text.len())?;
         let mut builder = ScenarioBuilder::from_named_text(&self.text, &self.name)?;
         let folder = given.and_then(Path::parent).unwrap_or(Path::new(NO_FOLDER));
         builder.files = Files::in_folder(folder.into()).confined();
@@ -77,25 +73,4 @@ fn gather_texts<'a>(value: &'a toml::Value, texts: &mut Vec<&'a str>) {
         toml::Value::Table(table) => table.values().for_each(|each| gather_texts(each, texts)),
         _ => {}
     }
-}
-
-fn check_size(bytes: usize) -> Result<()> {
-    match bytes {
-        ..=LARGEST_SCENARIO => Ok(()),
-        _ => Err(Error::input("the scenario is past the limit of 16 MB")
-            .help("move centres, migration or observations to data files, and name them with `file`")),
-    }
-}
-
-/// A scenario's text, valid or not.
-pub(super) fn read_scenario(path: &Path) -> Result<String> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path).and_then(|file| file.take(LARGEST_SCENARIO as u64 + 1).read_to_end(&mut bytes)).map_err(
-        |cause| {
-            Error::input(format!("cannot read the scenario `{}`: {cause}", path.display()))
-                .help("check the path, or leave it out to begin with an example")
-        },
-    )?;
-    check_size(bytes.len())?;
-    Ok(decode_text(&bytes).trim_start_matches('\u{feff}').to_owned())
 }

@@ -6,7 +6,7 @@ use tiny_http::{Method, Request};
 use super::Site;
 use super::http::{self, Refusal};
 use super::job::{self, Product};
-use super::order::{Order, read_scenario};
+use super::order::Order;
 use crate::report::html;
 use crate::scenario::EXAMPLES;
 
@@ -65,7 +65,7 @@ fn route(request: &mut Request, site: &Site) -> Result<Route, Refusal> {
 /// The file is read afresh, so that reloading the page shows what an editor has saved.
 fn scenarios(site: &Site) -> Result<Route, Refusal> {
     let given = site.scenario.as_deref().map(|path| {
-        let text = read_scenario(path).map_err(|error| Refusal("404 Not Found", error.to_string()))?;
+        let text = crate::scenario::read_scenario(path).map_err(|error| Refusal("404 Not Found", error.to_string()))?;
         Ok(json!({ "name": path.file_name().unwrap_or_default().to_string_lossy(), "text": text }))
     });
     let examples = EXAMPLES.iter().map(|each| json!({ "name": each.name, "title": each.title(), "text": each.text }));
