@@ -44,16 +44,15 @@ impl<'a> Drift<'a> {
     }
 
     /// Sets `rates` alone.
-    #[inline]
     pub(crate) fn evaluate_rates(&mut self, time: f64, state: &[f64]) {
         let state = clamp(self.instance.system, state, &mut self.clamped);
         self.evaluator.evaluate(time, state, &mut self.rates);
     }
 
     /// Sets `rates`, and writes the rate of change of every state to `change`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn evaluate(&mut self, time: f64, state: &[f64], change: &mut [f64]) {
-        self.evaluate_rates(time, state);
+        self.evaluator.evaluate(time, clamp(self.instance.system, state, &mut self.clamped), &mut self.rates);
         self.mover.apply(&self.rates, change);
     }
 
@@ -136,7 +135,7 @@ struct Mover<'a> {
 }
 
 impl Mover<'_> {
-    #[inline]
+    #[inline(always)]
     fn apply(&mut self, rates: &[f64], change: &mut [f64]) {
         if self.system.centres > 1 {
             return self.apply_in_centres(rates, change);

@@ -47,7 +47,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Fills `outputs[output * centres + centre]`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn evaluate(&mut self, time: f64, state: &[f64], outputs: &mut [f64]) {
         let (program, centres) = (self.program, self.centres);
         match &mut self.registers {

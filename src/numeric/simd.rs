@@ -28,6 +28,16 @@ impl InstructionSet {
         *CEILING
     }
 
+    /// This set, or the widest below it that the machine has; for kernels written in the library's vectors.
+    pub(crate) fn level(self) -> Level {
+        match self {
+            Self::Portable => Level::baseline(),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => LEVEL.as_avx2().map_or(Level::baseline(), fearless_simd::Simd::level),
+            _ => *LEVEL,
+        }
+    }
+
     /// Runs `kernel` compiled for this set, or for the widest below it that the machine has.
     ///
     /// The closure, and all that it calls in its hot loop, must be `#[inline(always)]`.

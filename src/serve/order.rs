@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::report::html::Pinned;
 use crate::scenario::{Example, Scenario, ScenarioBuilder};
 use crate::table::Files;

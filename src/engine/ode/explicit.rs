@@ -2,9 +2,12 @@
 //!
 //! The library's explicit pair is of order 5 and takes several times the steps at our tolerance; see the benchmark.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x4};
+
 use super::integrator::{Accuracy, Ends, Equations, Halt, Interpolant, Pace, Problem, Step, conclude};
 use super::tableau::{DENSE, ERRORS, Row, STAGES, TIMES};
-use crate::numeric::vectorized;
+use crate::numeric::InstructionSet;
 
 /// Vectors are padded to whole blocks, so that loops over them have no remainder.
 const WIDTH: usize = 4;
@@ -28,6 +31,7 @@ pub(super) struct Explicit {
 }
 
 struct Stages {
+    level: Level,
     blocks: usize,
     /// The leading blocks that the equations read.
     read: usize,
@@ -39,35 +43,55 @@ struct Stages {
 
 impl Stages {
     #[inline(always)]
-    fn weigh(slopes: &[Block], blocks: usize, row: Row, block: usize) -> Block {
-        let mut sum = [0.0; WIDTH];
+    fn weigh<S: Simd>(&self, simd: S, row: Row, block: usize) -> f64x4<S> {
+        let mut sum = f64x4::splat(simd, 0.0);
         for &(stage, weight) in row {
-            let slope = &slopes[stage * blocks + block];
-            (0..WIDTH).for_each(|k| sum[k] += weight * slope[k]);
+            sum += f64x4::load_array_ref(simd, &self.slopes[stage * self.blocks + block]) * weight;
         }
         sum
     }
 
-    /// Sets `trial` to where the stage is taken.
+    /// Where the stage is taken, in one block.
     #[inline(always)]
-    fn aim<const STAGE: usize>(&mut self, before: &[Block], step: f64) {
-        for (block, (trial, before)) in self.trial.iter_mut().zip(before).enumerate() {
-            let slope = Self::weigh(&self.slopes, self.blocks, STAGES[STAGE], block);
-            (0..WIDTH).for_each(|k| trial[k] = before[k] + step * slope[k]);
-        }
+    fn aim<S: Simd, const STAGE: usize>(&self, simd: S, before: &[Block], block: usize, step: f64) -> f64x4<S> {
+        f64x4::load_array_ref(simd, &before[block]) + self.weigh(simd, STAGES[STAGE], block) * step
     }
 
     #[inline(always)]
-    fn take<const STAGE: usize>(
+    fn take<S: Simd, const STAGE: usize>(
         &mut self,
+        simd: S,
         equations: &mut dyn Equations,
         before: &[Block],
         length: usize,
         [time, step]: [f64; 2],
     ) {
-        self.aim::<STAGE>(&before[..self.read], step);
+        for block in 0..self.read {
+            self.trial[block] = self.aim::<S, STAGE>(simd, before, block, step).to_array();
+        }
         let slope = self.slopes[STAGE * self.blocks..].as_flattened_mut();
         equations.slope(time + TIMES[STAGE] * step, &self.trial.as_flattened()[..length], &mut slope[..length]);
+    }
+
+    /// Takes the three stages that only the dense output needs, and sets its four highest terms.
+    #[inline(always)]
+    fn extend<S: Simd>(
+        &mut self,
+        simd: S,
+        equations: &mut dyn Equations,
+        before: &[Block],
+        length: usize,
+        [time, step]: [f64; 2],
+    ) {
+        self.take::<S, 13>(simd, equations, before, length, [time, step]);
+        self.take::<S, 14>(simd, equations, before, length, [time, step]);
+        self.take::<S, 15>(simd, equations, before, length, [time, step]);
+        for block in 0..self.blocks {
+            for (order, row) in DENSE.into_iter().enumerate() {
+                let high = (self.weigh(simd, row, block) * step).to_array();
+                self.dense[block * WIDTH..].iter_mut().zip(high).for_each(|(terms, high)| terms[4 + order] = high);
+            }
+        }
     }
 
     fn of(&self, stage: usize) -> &[Block] {
@@ -90,7 +114,14 @@ impl Explicit {
             before: zeros(1),
             after: zeros(1),
             slopes: [zeros(1), zeros(1)],
-            stages: Stages { blocks, read: blocks, slopes: zeros(STAGES.len()), trial: zeros(1), dense: Vec::new() },
+            stages: Stages {
+                level: InstructionSet::ceiling().level(),
+                blocks,
+                read: blocks,
+                slopes: zeros(STAGES.len()),
+                trial: zeros(1),
+                dense: Vec::new(),
+            },
             next_step: 0.0,
         }
     }
@@ -126,7 +157,7 @@ impl Explicit {
                 values.copy_from_slice(&self.before.as_flattened()[..length]);
                 return Err(halt);
             }
-            let error = self.attempt(problem, time, step);
+            let error = dispatch!(self.stages.level, simd => self.attempt(simd, problem, time, step));
             let mut factor = 0.9 / error.sqrt().sqrt().sqrt();
             if error.is_nan() || error > 1.0 {
                 self.next_step = step * factor.max(0.2);
@@ -167,37 +198,28 @@ impl Explicit {
     }
 
     /// Sets `after`, and gives the error in units of the tolerance.
-    fn attempt(&mut self, equations: &mut dyn Equations, time: f64, step: f64) -> f64 {
+    #[inline(always)]
+    fn attempt<S: Simd>(&mut self, simd: S, equations: &mut dyn Equations, time: f64, step: f64) -> f64 {
         let Self { stages, before, length, .. } = self;
-        vectorized(
-            #[inline(always)]
-            || {
-                stages.slopes[..stages.blocks].copy_from_slice(&self.slopes[0]);
-                macro_rules! take {
-                    ($($stage:literal)*) => { $(stages.take::<$stage>(equations, before, *length, [time, step]);)* };
-                }
-                take!(1 2 3 4 5 6 7 8 9 10 11);
-                std::mem::swap(&mut stages.trial, &mut self.after);
-                stages.aim::<12>(before, step);
-                // `trial` goes back to the last stage's place, which the test for stiffness reads.
-                std::mem::swap(&mut stages.trial, &mut self.after);
-                let (mut fifth, mut third) = ([0.0; WIDTH], [0.0; WIDTH]);
-                for (block, ((before, after), absolute)) in
-                    before.iter().zip(&self.after).zip(&self.absolute).enumerate()
-                {
-                    let high = Stages::weigh(&stages.slopes, stages.blocks, ERRORS[0], block);
-                    let low = Stages::weigh(&stages.slopes, stages.blocks, ERRORS[1], block);
-                    for k in 0..WIDTH {
-                        let size = if before[k].abs() > after[k].abs() { before[k].abs() } else { after[k].abs() };
-                        let weight = 1.0 / (absolute[k] + self.relative * size);
-                        fifth[k] += (high[k] * weight) * (high[k] * weight);
-                        third[k] += (low[k] * weight) * (low[k] * weight);
-                    }
-                }
-                let (fifth, third): (f64, f64) = (fifth.iter().sum(), third.iter().sum());
-                if fifth == 0.0 { 0.0 } else { step * fifth / ((fifth + 0.01 * third) * *length as f64).sqrt() }
-            },
-        )
+        stages.slopes[..stages.blocks].copy_from_slice(&self.slopes[0]);
+        macro_rules! take {
+            ($($stage:literal)*) => { $(stages.take::<S, $stage>(simd, equations, before, *length, [time, step]);)* };
+        }
+        take!(1 2 3 4 5 6 7 8 9 10 11);
+        let [mut fifth, mut third] = [f64x4::splat(simd, 0.0); 2];
+        for block in 0..stages.blocks {
+            let after = stages.aim::<S, 12>(simd, before, block, step);
+            self.after[block] = after.to_array();
+            let size = f64x4::load_array_ref(simd, &before[block]).abs().max(after.abs());
+            let weight =
+                f64x4::splat(simd, 1.0) / (f64x4::load_array_ref(simd, &self.absolute[block]) + size * self.relative);
+            let (high, low) =
+                (stages.weigh(simd, ERRORS[0], block) * weight, stages.weigh(simd, ERRORS[1], block) * weight);
+            fifth += high * high;
+            third += low * low;
+        }
+        let [fifth, third] = [fifth.to_array(), third.to_array()].map(|[a, b, c, d]| (a + b) + (c + d));
+        if fifth == 0.0 { 0.0 } else { step * fifth / ((fifth + 0.01 * third) * *length as f64).sqrt() }
     }
 
     /// An estimate of the Jacobian's largest eigenvalue, from two slopes at the step's end.
@@ -223,20 +245,7 @@ impl Dense<'_> {
         let (length, time, step) = (ends.values[0].len(), ends.times[0], ends.times[1] - ends.times[0]);
         stages.slopes[12 * stages.blocks..].as_flattened_mut()[..length].copy_from_slice(ends.slopes[1]);
         stages.dense.resize(stages.blocks * WIDTH, [0.0; 8]);
-        vectorized(
-            #[inline(always)]
-            || {
-                stages.take::<13>(equations, before, length, [time, step]);
-                stages.take::<14>(equations, before, length, [time, step]);
-                stages.take::<15>(equations, before, length, [time, step]);
-                for (block, terms) in stages.dense.chunks_exact_mut(WIDTH).enumerate() {
-                    for (order, row) in DENSE.into_iter().enumerate() {
-                        let high = Stages::weigh(&stages.slopes, stages.blocks, row, block);
-                        (0..WIDTH).for_each(|k| terms[k][4 + order] = step * high[k]);
-                    }
-                }
-            },
-        );
+        dispatch!(stages.level, simd => stages.extend(simd, equations, before, length, [time, step]));
         for (k, terms) in stages.dense[..length].iter_mut().enumerate() {
             let (rise, [first, last]) =
                 (ends.values[1][k] - ends.values[0][k], ends.slopes.map(|slopes| step * slopes[k]));
