@@ -55,7 +55,6 @@ pub(crate) struct FitPlan {
 #[derive(Debug, Clone)]
 pub(crate) struct Unknown {
     pub(crate) name: String,
-    pub(crate) key: String,
     /// Bounds are a uniform prior.
     pub(crate) prior: Distribution,
     pub(crate) guess: Option<f64>,

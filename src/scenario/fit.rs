@@ -152,5 +152,5 @@ fn open(name: &str, item: &Item, prior: Distribution, reader: &mut Reader) -> Re
             return Err(item.error(format!("`{name}` has several values, and an estimate is one number")).help(help));
         }
     }
-    Ok(Unknown { name, key: item.key.clone(), prior, guess })
+    Ok(Unknown { name, prior, guess })
 }

@@ -1,5 +1,7 @@
 //! What observations of a solution should show, and how that changes with the knobs.
 
+mod tangent;
+
 use super::dynamics::{Dynamics, Integrals};
 use super::integrator::{Equations, Step};
 use super::walk::{Goal, Observer, walk};
@@ -7,6 +9,7 @@ use crate::engine::{Experiment, Weights};
 use crate::error::{Error, Result};
 use crate::formula::Program;
 use crate::model::{Amount, Evaluator, Flow, Instance, Measure};
+use tangent::Derivatives;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Quantity {
@@ -54,6 +57,7 @@ pub(crate) struct Gauge<'a> {
     looks: Vec<Look>,
     /// Computes each measure for each age group.
     measures: Program,
+    derivatives: Derivatives,
 }
 
 impl<'a> Gauge<'a> {
@@ -67,7 +71,8 @@ impl<'a> Gauge<'a> {
         }
         looks.sort_by(|a, b| a.time.total_cmp(&b.time));
         let measures = Program::compile(&system.graph, &system.measures.concat(), system.slots);
-        Self { experiment, probes, free, rows, looks, measures }
+        let derivatives = Derivatives::new(experiment, free, looks.last().map_or(0.0, |look| look.time));
+        Self { experiment, probes, free, rows, looks, measures, derivatives }
     }
 
     fn horizon(&self) -> f64 {
