@@ -1,5 +1,4 @@
-//! Whether Markov chains have mixed: split R-hat and effective sample size, both on normal scores of ranks
-//! (Vehtari, Gelman, Simpson, Carpenter and Bürkner, 2021).
+//! Whether Markov chains have mixed: split R-hat and effective sample size, both on normal scores of ranks.
 
 use statrs::distribution::{ContinuousCDF, Normal};
 

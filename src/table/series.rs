@@ -42,6 +42,8 @@ pub(crate) struct SeriesRequest {
 pub(crate) struct Series {
     pub(crate) times: Times,
     pub(crate) values: Vec<f64>,
+    /// The times that have a row but no value.
+    pub(crate) left_out: Times,
     /// What the values are called.
     pub(crate) column: String,
     /// How the file was read.
@@ -303,6 +305,6 @@ impl<'a> Pass<'a> {
                     .push("rows of one time are added up; if they are rates, pick one with `where` / `--where`".into());
             }
         }
-        Ok(Series { times: totals.times, values: totals.values, column, notes, warnings })
+        Ok(Series { times: totals.times, values: totals.values, left_out: totals.left_out, column, notes, warnings })
     }
 }

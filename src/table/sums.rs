@@ -74,6 +74,7 @@ struct Point {
 pub(super) struct Totals {
     pub(super) times: Times,
     pub(super) values: Vec<f64>,
+    pub(super) left_out: Times,
     /// The most rows that were added up for one time.
     pub(super) most_rows: u32,
     pub(super) warnings: Vec<String>,
@@ -102,22 +103,26 @@ impl Sums {
             line: sum.line,
         });
         let mut warnings = Vec::new();
-        let (times, values, most_rows) = match times {
+        let (times, values, left_out, most_rows) = match times {
             Times::Numbers(numbers) => {
                 let numbers = numbers.into_iter().map(|time| if recipe.line_list { time.floor() } else { time });
                 let points = merge(numbers.zip(points).collect(), recipe);
                 let most_rows = most_rows(&points);
+                let mut left_out: Vec<f64> = points.iter().map(|(time, _)| *time).collect();
                 let (numbers, values) = values(points, recipe, |time| Some(time + 1.0), &mut warnings)?;
-                (Times::Numbers(numbers), values, most_rows)
+                left_out.retain(|time| numbers.binary_search_by(|kept| kept.total_cmp(time)).is_err());
+                (Times::Numbers(numbers), values, Times::Numbers(left_out), most_rows)
             }
             Times::Dates { days, period } => {
                 let points = merge(days.into_iter().zip(points).collect(), recipe);
                 let most_rows = most_rows(&points);
+                let mut left_out: Vec<_> = points.iter().map(|(day, _)| *day).collect();
                 let (days, values) = values(points, recipe, |day| day.checked_add(period.span()).ok(), &mut warnings)?;
-                (Times::Dates { days, period }, values, most_rows)
+                left_out.retain(|day| days.binary_search(day).is_err());
+                (Times::Dates { days, period }, values, Times::Dates { days: left_out, period }, most_rows)
             }
         };
-        Ok(Totals { times, values, most_rows, warnings })
+        Ok(Totals { times, values, left_out, most_rows, warnings })
     }
 }
 

@@ -10,7 +10,7 @@ use crate::fit::Observations;
 use crate::model::{Cells, Flow, Setting, Value};
 use crate::scenario::item::{Item, Section};
 use crate::scenario::{Calendar, Reader, series};
-use crate::table::{Period, Times, code_key, parse_iso_date};
+use crate::table::{Period, Series, Times, code_key, parse_iso_date};
 
 pub(super) fn read(item: &Item, reader: &mut Reader, window: Window) -> Result<Observations> {
     let section = item.section(&[series::KEYS, OBSERVATION_KEYS].concat())?;
@@ -68,8 +68,7 @@ fn read_rows(section: &Section, reader: &mut Reader, is_cumulative: bool) -> Res
         if let Some(typed) = section.get("times").or(section.get("values")) {
             return Err(typed.error("observations come from a `file` or are typed in, not both").help("remove one"));
         }
-        let series = reader.series(section, is_cumulative)?;
-        return Ok((series.times, series.values));
+        return Ok(with_empty_rows(reader.series(section, is_cumulative)?));
     }
     let times = section.require("times", "times = [1, 2, 3] and values = [4, 9, 20], or file = \"cases.csv\"")?;
     if let Some(item) = series::KEYS.iter().find_map(|key| section.get(key)) {
@@ -92,6 +91,27 @@ fn read_rows(section: &Section, reader: &mut Reader, is_cumulative: bool) -> Res
         days.map_or(Times::Numbers(numbers), |days| Times::Dates { days, period: Period::Day }),
         value_items.iter().map(value).collect::<Result<_>>()?,
     ))
+}
+
+/// A row without a value still ends a period, which the next count must not be taken to cover.
+fn with_empty_rows(series: Series) -> (Times, Vec<f64>) {
+    fn merge<T: PartialOrd>(times: Vec<T>, values: Vec<f64>, empty: Vec<T>) -> (Vec<T>, Vec<f64>) {
+        let mut rows: Vec<(T, f64)> = times.into_iter().zip(values).collect();
+        rows.extend(empty.into_iter().map(|time| (time, f64::NAN)));
+        rows.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
+        rows.into_iter().unzip()
+    }
+    match (series.times, series.left_out) {
+        (Times::Numbers(times), Times::Numbers(empty)) => {
+            let (times, values) = merge(times, series.values, empty);
+            (Times::Numbers(times), values)
+        }
+        (Times::Dates { days, period }, Times::Dates { days: empty, .. }) => {
+            let (days, values) = merge(days, series.values, empty);
+            (Times::Dates { days, period }, values)
+        }
+        (times, _) => (times, series.values),
+    }
 }
 
 /// The time of each row; for a date, that of the start of its day.
