@@ -110,6 +110,8 @@ impl Layout {
         let outward = if side == 0 { -1.0 } else { 1.0 };
         let (edge, y) = (MIDDLE + outward * HALF_BOX, self.height_of(home, side, Port::Own(index)));
         let (far, [away, back]) = (edge + outward * LABEL_ROOM, if side == 0 { [180.0, 0.0] } else { [0.0, 180.0] });
+        // An arrow from or to nowhere stops short of the lanes, so as not to seem to join them.
+        let short = far - outward * 12.0;
         let (path, head) = match (arrow.from, arrow.to) {
             (Some(_), Some(to)) => {
                 let lane = self.lanes[side].iter().position(|&each| each == to).unwrap_or(0) as f64;
@@ -117,8 +119,8 @@ impl Layout {
                 let arrival = self.height_of(to, side, Port::Arrival);
                 (format!("M{edge} {y}H{x}V{arrival}H{}", edge + outward * 8.0), arrowhead(edge, arrival, back, MUTED))
             }
-            (Some(_), None) => (format!("M{edge} {y}H{}", far - outward * 8.0), arrowhead(far, y, away, MUTED)),
-            (None, _) => (format!("M{far} {y}H{}", edge + outward * 8.0), arrowhead(edge, y, back, MUTED)),
+            (Some(_), None) => (format!("M{edge} {y}H{}", short - outward * 8.0), arrowhead(short, y, away, MUTED)),
+            (None, _) => (format!("M{short} {y}H{}", edge + outward * 8.0), arrowhead(edge, y, back, MUTED)),
         };
         html! {
             path d=(path) fill="none" stroke=(MUTED) stroke-width="1.5" stroke-linejoin="round" {}

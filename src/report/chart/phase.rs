@@ -32,10 +32,9 @@ pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, experiment: 
     let equilibria = [("disease-free", INK, &analysis.disease_free), ("endemic", GREEN, &analysis.endemic)];
     let equilibria = equilibria.into_iter().filter_map(|(kind, colour, found)| Some((kind, colour, found.as_ref()?)));
     let places: Vec<Point> = equilibria.clone().map(|(.., each)| place(&people(each))).collect();
-    let corner =
-        [0, 1].map(|axis| Span::of(path.iter().chain(&places).map(|point| point[axis]).chain([0.0])).high * 1.04);
-    plot.reach([0.0, 0.0]);
-    plot.reach(corner);
+    let window = window(&path, &places);
+    plot.reach(window.map(|span| span.low));
+    plot.reach(window.map(|span| span.high));
 
     let peak = (0..path.len()).max_by(|&a, &b| path[a][1].total_cmp(&path[b][1]))?;
     let pattern =
@@ -46,7 +45,7 @@ pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, experiment: 
         let mut field = Field::new(&instance, susceptible, pattern);
         note = "No nullcline crosses this part of the plane.".into();
         for (axis, what, colour) in [(0, name, BLUE), (1, "infected", RED)] {
-            let nullcline = field.nullcline(axis, corner);
+            let nullcline = field.nullcline(axis, window);
             if nullcline.iter().any(|point| point[1 - axis].is_finite()) {
                 plot.line(&format!("{what} steady"), colour, Stroke::Dashed, nullcline);
                 note = field.assumptions(model);
@@ -54,6 +53,10 @@ pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, experiment: 
         }
     }
     for ((kind, colour, equilibrium), place) in equilibria.zip(places) {
+        if !(window[0].low..=window[0].high).contains(&place[0]) {
+            note += &format!(" The {kind} equilibrium lies outside this view.");
+            continue;
+        }
         let (symbol, stability) = match equilibrium.stable {
             Some(true) => (Symbol::Dot, ", stable"),
             Some(false) => (Symbol::Ring, ", unstable"),
@@ -62,6 +65,18 @@ pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, experiment: 
         plot.dots(&format!("{kind} equilibrium{stability}"), colour, symbol, vec![place]);
     }
     Some(plot.draw().noting(&note))
+}
+
+/// From the origin to beyond the path and the equilibria; or round the path alone, where it would be a mere sliver.
+fn window(path: &[Point], equilibria: &[Point]) -> [Span; 2] {
+    let whole = [0, 1].map(|axis| {
+        let high = Span::of(path.iter().chain(equilibria).map(|point| point[axis]).chain([0.0])).high;
+        Span { low: 0.0, high: 1.04 * high }
+    });
+    let own = Span::of(path.iter().map(|point| point[0]));
+    let width = own.high - own.low;
+    let near = Span { low: (own.low - width / 4.0).max(0.0), high: own.high + width / 4.0 };
+    [if width < 0.08 * whole[0].high { near } else { whole[0] }, whole[1]]
 }
 
 /// How fast the susceptible and the infected change at each point of the plane, in a model of one cell.
@@ -106,9 +121,12 @@ impl<'a> Field<'a> {
 
     /// Where the change along `axis` first turns sign on each grid line, off the axes of the plane. The infected's
     /// nullcline is upright and the susceptible's level, so each is sought across the other's grid lines.
-    fn nullcline(&mut self, axis: usize, corner: Point) -> Vec<Point> {
+    fn nullcline(&mut self, axis: usize, window: [Span; 2]) -> Vec<Point> {
         let grid = |axis: usize| {
-            (0..=GRID_LINES).map(move |line| corner[axis] * (f64::from(line) / f64::from(GRID_LINES)).max(1e-9))
+            (0..=GRID_LINES).map(move |line| {
+                window[axis].low
+                    + (window[axis].high - window[axis].low) * (f64::from(line) / f64::from(GRID_LINES)).max(1e-9)
+            })
         };
         let on_line = |fixed: f64| {
             let point = |free: f64| if axis == 0 { [fixed, free] } else { [free, fixed] };
@@ -142,7 +160,10 @@ mod tests {
         let instance = experiment.instance().unwrap();
         let mut field = Field::new(&instance, Compartment(0), instance.initial.clone());
         let mut found = |axis| {
-            let points = field.nullcline(axis, [1000.0, 400.0]).into_iter().filter(|[s, i]| (s + i).is_finite());
+            let points = field
+                .nullcline(axis, [1000.0, 400.0].map(|high| Span { low: 0.0, high }))
+                .into_iter()
+                .filter(|[s, i]| (s + i).is_finite());
             Some(points.collect::<Vec<_>>()).filter(|points| points.len() > 50).unwrap()
         };
         for [s, i] in found(0) {
