@@ -30,7 +30,7 @@ pub(super) enum Command {
         #[arg(default_value = ".", value_name = "DIR")]
         folder: PathBuf,
     },
-    /// Check a scenario and show its equations (--out also writes .mmd, .dot and .tex)
+    /// Check a scenario and show its equations (--out also writes .mmd, .dot, .svg and .tex)
     Check(Question),
     /// Run the epidemic
     Simulate(Question),

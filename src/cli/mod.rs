@@ -43,7 +43,7 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString> 
 fn run(command: &Command, terminal: &Terminal) -> Result<()> {
     match command {
         Command::New { name, folder } => new::run(name.as_deref(), folder),
-        Command::Check(question) => ask(question, terminal, &["mmd", "dot", "tex"], study::check),
+        Command::Check(question) => ask(question, terminal, &["mmd", "dot", "tex", "svg"], study::check),
         Command::Simulate(question) => ask(question, terminal, &["svg"], study::simulate),
         Command::Analyse(question) => ask(question, terminal, &["svg"], study::analyse),
         Command::Price(question) => ask(question, terminal, &["svg"], study::price),
