@@ -6,7 +6,7 @@ use rand::SeedableRng;
 use rand_distr::{Distribution, Gamma, Poisson};
 use statrs::distribution::ContinuousCDF;
 
-use crate::support::{assert_close, epicover, examples, scenario, try_scenario};
+use crate::support::{assert_close, epicover, scenario, try_scenario};
 
 const SERBIA: &str = include_str!("../../examples/serbia.toml");
 const SCHOOL: &str = include_str!("../../examples/boarding-school.toml");
@@ -279,10 +279,11 @@ fn the_posterior_flows_into_the_price_with_its_correlations() {
 
 #[test]
 fn a_fit_is_the_same_on_any_number_of_threads() {
-    for method in ["fit.method=likelihood", "fit.method=bayes"] {
-        let run = |threads| {
-            epicover(examples(), &["fit", "boarding-school.toml", "--json", "--set", method, "--threads", threads])
-        };
+    let folder = tempfile::tempdir().unwrap();
+    for (text, method) in [(SCHOOL, "fit.method=likelihood"), (ARRIVALS, "fit.method=bayes")] {
+        std::fs::write(folder.path().join("fit.toml"), text).unwrap();
+        let run =
+            |threads| epicover(folder.path(), &["fit", "fit.toml", "--json", "--set", method, "--threads", threads]);
         let (one, three) = (run("1"), run("3"));
         assert!(one.status.success() && one.stdout == three.stdout, "{method}");
     }
