@@ -41,8 +41,8 @@ const VILLAGE: &str = "
     policy = { payers = ['S'], interest = 0.01, benefits = { pay = { while_in = 'I', amount = 1 } } }
 ";
 
-/// A factor of 1 that drifts with time in form only, so that the scalar sampler takes over from the lanes.
-const SCALAR: &str = "(1 + 1e-15 * t)";
+/// Factors of 1, whose forms lead to the lanes, to thinning in the lanes, and to the scalar sampler.
+const SAMPLERS: [&str; 3] = ["1", "(1 + 1e-15 * t)", "exp(1e-18 * t * I)"];
 
 fn simulated(text: &str, changes: &[&str]) -> Simulation {
     simulate(&scenario(text, changes)).unwrap().figures
@@ -79,6 +79,9 @@ fn arrivals_are_poisson_however_their_rate_changes() {
         ("if(t < 7, 0, 5)", 15.0),
         ("max(0, t - 8)^2", 8.0 / 3.0),
         ("1000 * exp(-(100 * (t - 6))^2)", 10.0 * std::f64::consts::PI.sqrt()),
+        ("3 * (1 + sin(500 * t))", 30.0 + 0.006 * (1.0 - 5000_f64.cos())),
+        ("2 * t * exp(1e-18 * t * X)", 100.0),
+        ("(t - 20) * (X - X - 1)", 150.0),
         ("1 / sqrt(t)", 2.0 * 10_f64.sqrt()),
     ];
     for (rate, mean) in integrals {
@@ -107,7 +110,7 @@ fn the_spread_among_billions_keeps_its_digits() {
 
 #[test]
 fn the_end_of_an_outbreak_is_the_last_of_five_recoveries() {
-    for factor in ["1", SCALAR] {
+    for factor in SAMPLERS {
         let simulation = simulated(RECOVERY, &[&format!("parameters.gamma='0.5 * {factor}'")]);
         assert_mean(
             &simulation,
@@ -147,7 +150,7 @@ fn migrants_follow_the_equations_in_every_centre() {
     ";
     let text = format!("{RECOVERY}{centres}");
     let exact = simulated(&text, &["run.method=ode", "run.until=3"]);
-    for factor in ["1", SCALAR] {
+    for factor in SAMPLERS {
         let sampled = simulated(&text, &[&format!("parameters.gamma='0.5 * {factor}'"), "run.until=3"]);
         for (cell, compartment) in ["a", "b", "c"].into_iter().flat_map(|cell| ["S", "I", "R"].map(|each| (cell, each)))
         {
@@ -170,7 +173,7 @@ fn a_pulse_takes_by_chance_and_shows_at_its_own_time() {
 
 #[test]
 fn doses_at_a_rate_stop_with_the_stock_or_the_people() {
-    for factor in ["1", SCALAR] {
+    for factor in SAMPLERS {
         let gamma = format!("parameters.gamma='0.5 * {factor}'");
         let campaign =
             |plan: &str| simulated(RECOVERY, &[&gamma, &format!("vaccination={{ {plan} }}"), "run.runs=1000"]);
@@ -186,7 +189,7 @@ fn doses_at_a_rate_stop_with_the_stock_or_the_people() {
 #[test]
 fn benefits_of_every_kind_are_discounted() {
     let sick_time = 5.0 * (1.0 - (-0.7_f64 * 4.0).exp()) / 0.7;
-    for factor in ["1", SCALAR] {
+    for factor in SAMPLERS {
         let price = priced(&format!("{RECOVERY}{POLICY}"), &[&format!("parameters.gamma='0.5 * {factor}'")]);
         assert_priced(&price, "/payer_time", 50.0 * (1.0 - (-0.8_f64).exp()));
         assert_priced(&price, "/benefits/sick_pay", 3.0 * sick_time);
@@ -240,7 +243,7 @@ fn a_draw_that_fails_is_named() {
 
 #[test]
 fn no_figure_depends_on_the_threads_or_the_output_times() {
-    for beta in ["parameters.beta=1", "parameters.beta='1 + 0.5 * sin(t)'"] {
+    for beta in ["parameters.beta=1", "parameters.beta='1 + 0.5 * sin(t)'", "parameters.beta='1 + 0.5 * sin(t + I)'"] {
         let on = |threads: usize| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             pool.install(|| format!("{:?} {}", simulated(VILLAGE, &[beta]), priced(VILLAGE, &[beta])))
@@ -260,6 +263,8 @@ fn a_bad_rate_ends_with_its_cause() {
     let causes = [
         ("5 - 2 * X", "negative"),
         ("4 - t", "negative"),
+        ("9 + t - 2 * X", "negative"),
+        ("(1 + t) * (5 - 2 * X)", "negative"),
         ("if(t < 4, 1, -1)", "negative"),
         ("1 + 1 / (3 - X)^2", "not finite"),
         ("sqrt(4 - t)", "not finite"),
@@ -275,7 +280,7 @@ fn a_bad_rate_ends_with_its_cause() {
 
 #[test]
 fn a_very_long_run_says_so_and_can_be_stopped() {
-    for beta in ["parameters.beta=1", "parameters.beta='1 + 0.5 * sin(t)'"] {
+    for beta in ["parameters.beta=1", "parameters.beta='1 + 0.5 * sin(t)'", "parameters.beta='1 + 0.5 * sin(t + I)'"] {
         let (switch, notices) = (Control::new(), Arc::new(Mutex::new(String::new())));
         let heard = notices.clone();
         let control = switch.clone().on_message(move |message| {

@@ -186,6 +186,10 @@ impl<'a> Bookkeeper<'a> {
             *total += factor * weighted(&weights.at_end, state);
         }
         self.rates.fill(0.0);
+        if time == 0.0 {
+            // There is no instant just after time 0.
+            self.highest = f64::NEG_INFINITY;
+        }
         self.watch();
     }
 

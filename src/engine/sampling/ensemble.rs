@@ -41,8 +41,10 @@ pub(crate) enum Request {
 /// What is settled before a run starts. Without uncertain parameters, all runs share one.
 pub(super) struct Setup<'a> {
     pub(super) instance: Instance<'a>,
-    /// By [`Instance::stretches`], up to the horizon.
+    /// By [`Instance::stretches`], up to the horizon; for the lanes, cut shorter where rates drift.
     pub(super) stretches: Vec<f64>,
+    /// False where the lanes would waste most of their candidates.
+    pub(super) suits_lanes: bool,
     /// Of each tally.
     pub(super) weights: Vec<Weights>,
 }
@@ -93,7 +95,14 @@ impl<'a> Ensemble<'a> {
             Request::Paths(_) => Vec::new(),
             Request::Accounts(ledger) => ledger.tallies.iter().map(|tally| Weights::new(tally, &instance)).collect(),
         };
-        Ok(Setup { stretches: instance.stretches(self.horizon)?, weights, instance })
+        let stretches = instance.stretches(self.horizon)?;
+        let ceilings = self.lanes.as_ref().and_then(|(layout, _)| layout.ceilings.as_ref());
+        let (stretches, suits_lanes) = match ceilings.map(|ceilings| ceilings.cut(&instance, &stretches)) {
+            Some(Some(shorter)) => (shorter, true),
+            Some(None) => (stretches, false),
+            None => (stretches, true),
+        };
+        Ok(Setup { instance, stretches, suits_lanes, weights })
     }
 
     /// The stream of `run`, and the knobs that it has drawn from it.

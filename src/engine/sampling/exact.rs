@@ -11,7 +11,7 @@ use super::sum_tree::SumTree;
 use super::thinning::Window;
 use super::transitions::Transition;
 use super::walk::Recorder;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formula::Stage;
 
 /// The draws between two looks at whether to go on.
@@ -96,14 +96,6 @@ impl Rates {
             self.sums[centre * transitions + index] = sum;
         }
         Ok(sum)
-    }
-
-    /// The error for a walk whose total rate is not a finite number.
-    pub(super) fn fault(&mut self, walk: &Walk) -> Error {
-        let found = (0..walk.system.centres).find_map(|centre| self.evaluate(walk, centre, walk.time).err());
-        found.unwrap_or_else(|| {
-            Error::computation("the rates overflow").help("look for a huge parameter").at("model.flows")
-        })
     }
 
     #[inline]

@@ -82,6 +82,14 @@ fn towns(count: usize) -> String {
     format!("{text}{RUN}")
 }
 
+/// The towns, with infections and recoveries that drift with time, each centre in its own way.
+fn seasons(count: usize) -> String {
+    towns(count).replace("if(t < 5, 0.5, 0.9)", "if(t < 5, 0.5, 0.9) * (1 + 0.9 * sin(3 * gamma * t))").replace(
+        "[parameters]",
+        "[model.flows]\nrecovery = 'I -> R: gamma * I * t / 4'\nvisit = '-> R: 0.1 * exp(-t)'\n[parameters]",
+    )
+}
+
 fn ledger(term: Term, discount: f64, watch: Watch) -> Request {
     let [susceptible, infected] = [0, 1].map(Compartment);
     let mut refund = Tally::of([Count::Doses], Amount::ONE, Side::Over);
@@ -120,7 +128,15 @@ fn bytes(ensemble: &Ensemble) -> Vec<Vec<u8>> {
 
 #[test]
 fn the_lanes_agree_with_the_scalar_sampler() {
-    for (text, runs) in [(village(), 4000), (towns(3), 4000), (towns(21), 600), (towns(70), 160)] {
+    let drifting = village().replace("steps", "linear");
+    for (text, runs) in [
+        (village(), 2000),
+        (drifting, 2000),
+        (towns(3), 2000),
+        (seasons(3), 1000),
+        (seasons(21), 100),
+        (towns(70), 100),
+    ] {
         let experiment = experiment(&text, runs);
         for request in &requests() {
             let samplers = [Some(InstructionSet::Avx512), None].map(|set| ensemble(&experiment, request, set));
@@ -146,7 +162,7 @@ fn the_lanes_agree_with_the_scalar_sampler() {
 
 #[test]
 fn every_instruction_set_gives_the_same_bits() {
-    for (text, runs) in [(village(), 200), (towns(3), 72), (towns(70), 5)] {
+    for (text, runs) in [(village(), 200), (seasons(3), 72), (towns(70), 5)] {
         let experiment = experiment(&text, runs);
         for request in &requests() {
             let sets = [InstructionSet::Portable, InstructionSet::Avx2, InstructionSet::Avx512];

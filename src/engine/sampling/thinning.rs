@@ -24,13 +24,19 @@ pub(super) struct Window {
     /// The candidates that may still be rejected before a new window is cheaper; 0 also when a bound has failed.
     rejections_left: usize,
     narrowest_in_a_row: u32,
-    registers: Vec<Interval>,
+    /// Of the centre that was bounded last.
+    pub(super) registers: Vec<Interval>,
 }
 
 impl Window {
     pub(super) fn new(walk: &Walk) -> Self {
         let width = walk.ensemble.horizon / 16.0;
         Self { start: 0.0, end: 0.0, width, rejections_left: 0, narrowest_in_a_row: 0, registers: Vec::new() }
+    }
+
+    /// What is left of the walk's stretch.
+    pub(super) fn over_stretch(walk: &Walk) -> Self {
+        Self { start: walk.time, end: walk.stretch_end(), ..Self::new(walk) }
     }
 
     pub(super) fn is_spent(&self, now: f64) -> bool {

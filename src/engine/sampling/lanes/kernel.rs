@@ -12,6 +12,7 @@ use super::{Lanes, each_lane};
 use crate::engine::Watch;
 use crate::engine::sampling::bookkeeper::average_discount;
 use crate::error::Result;
+use crate::formula::Stage;
 
 impl<const N: usize> Lanes<'_, N> {
     /// Takes `most` turns, or as many as it takes for all lanes to fall idle.
@@ -21,6 +22,7 @@ impl<const N: usize> Lanes<'_, N> {
             self.dice.roll(simd);
             let totals = match &mut self.centres {
                 Some(centres) => centres.total(simd),
+                None if self.layout.ceilings.is_some() => self.add_up_rates::<S, false>(simd),
                 None => self.add_up_rates::<S, true>(simd),
             };
             let troubled = self.draw(simd, totals) & self.busy;
@@ -34,6 +36,10 @@ impl<const N: usize> Lanes<'_, N> {
             if let Some(centres) = &mut self.centres {
                 centres.pick(simd, &mut self.target);
                 centres.fetch(simd, self.layout, &mut self.rows);
+            }
+            if self.layout.ceilings.is_some() {
+                self.add_up_drifting_rates(simd)?;
+            } else if self.centres.is_some() {
                 self.add_up_rates::<S, true>(simd);
             }
             self.fire(simd);
@@ -43,11 +49,24 @@ impl<const N: usize> Lanes<'_, N> {
         Ok(())
     }
 
-    /// The total rate of the centre in the rows, which is NaN where a rate is negative; and sets the running sums.
+    /// Sets the running sums at the candidate's time. A target beyond them is rejected.
+    #[inline(always)]
+    fn add_up_drifting_rates<S: Simd>(&mut self, simd: S) -> Result<()> {
+        self.rows[self.ensemble.experiment.system.program.time_register()] = self.time;
+        let mut faulty = 0;
+        for (k, total) in self.add_up_rates::<S, true>(simd).into_iter().enumerate() {
+            faulty |= (self.target.get(simd, k).simd_ge(0.0) & !total.simd_lt(f64::INFINITY)).to_bitmask() << (8 * k);
+        }
+        each_lane(faulty & self.busy).next().map_or(Ok(()), |lane| Err(self.fault(lane)))
+    }
+
+    /// The total rate of the centre in the rows, which is NaN where a rate is negative. Without the running sums, it
+    /// is the bound on rates that drift.
     #[inline(always)]
     fn add_up_rates<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
-        let rows = &mut self.rows[..];
-        evaluate(simd, &self.ensemble.experiment.system.program, rows);
+        let (rows, program) = (&mut self.rows[..], &self.ensemble.experiment.system.program);
+        let ceilings = self.layout.ceilings.as_ref().filter(|_| !WITH_SUMS);
+        evaluate(simd, ceilings.map_or(program.operations(Stage::Step), |ceilings| &ceilings.operations), rows);
         let mut totals = [f64x8::splat(simd, 0.0); N];
         for (&Event { rate, factor, source, stock, .. }, sums) in self.layout.events.iter().zip(&mut self.sums[1..]) {
             macro_rules! add {
@@ -180,8 +199,8 @@ impl<const N: usize> Lanes<'_, N> {
                 (&*ensemble.transitions.destinations[route], ensemble.experiment.system.routes[route].slot);
             leaving |= before & !passed;
             for lane in each_lane(before & !passed) {
-                let Some(run) = &mut self.runs[lane] else { continue };
-                let destination = destinations.pick(centres.current.as_flattened()[lane], run.walk.random.random());
+                let Some(walk) = &mut self.walks[lane] else { continue };
+                let destination = destinations.pick(centres.current.as_flattened()[lane], walk.random.random());
                 centres.arrive(lane, destination, slot, self.layout, &mut self.rows);
             }
         }

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::ceilings::Ceilings;
 use crate::engine::sampling::Request;
 use crate::engine::sampling::transitions::{Transition, Transitions};
 use crate::engine::{Count, Experiment, Ledger, Side, Weights};
@@ -17,6 +18,8 @@ const MOST_NUMBERS: usize = 100_000;
 #[derive(Clone, Copy)]
 pub(super) enum Local {
     Register(usize),
+    /// Of the driver in this register.
+    Ceiling(usize),
     Slot(usize),
     /// Of an age group.
     Stock(usize),
@@ -85,21 +88,26 @@ pub(in crate::engine::sampling) struct Layout {
     pub(super) events: Vec<Event>,
     /// Where the routes are among the events.
     pub(super) departures: Range<usize>,
+    /// Where rates drift with time.
+    pub(in crate::engine::sampling) ceilings: Option<Ceilings>,
 }
 
 impl Layout {
-    /// None where lanes cannot do it: rates drift with time, amounts differ by centre, or the system is very large.
+    /// None where lanes cannot do it: rates have no ceilings, amounts differ by centre, or the system is very large.
     pub(in crate::engine::sampling) fn new(
         experiment: &Experiment,
         request: &Request,
         transitions: &Transitions,
     ) -> Option<Self> {
         let system = &*experiment.system;
-        if system.drifts_with_time() || system.states() > MOST_NUMBERS {
+        if system.states() > MOST_NUMBERS {
             return None;
         }
         let mut this = Self { rows: system.program.constants.len(), ..Self::default() };
         this.one = this.row();
+        if system.drifts_with_time() {
+            this.ceilings = Some(Ceilings::new(&system.program, &mut this.rows)?);
+        }
         this.people = (0..system.slots).map(|slot| if system.centres == 1 { slot } else { this.row() }).collect();
         for (&row, (_, roles)) in this.people.iter().zip(&transitions.slots) {
             this.infected.extend(roles.infected.then_some(row));
@@ -123,6 +131,8 @@ impl Layout {
         let mut changing: Vec<_> = (0..system.slots).map(|slot| (slot, Local::Slot(slot))).collect();
         let mut differing: Vec<_> =
             differing_registers(&system.program).map(|row| (row, Local::Register(row))).collect();
+        let drivers = self.ceilings.iter().flat_map(|ceilings| &ceilings.drivers);
+        differing.extend(drivers.map(|&(register, row)| (row, Local::Ceiling(register))));
         let mut alike = Vec::new();
         let (people, signs) = (self.people.clone(), Signs::new(system));
         let here_and_in_all = |slot: Option<usize>| match slot {

@@ -1,8 +1,9 @@
-//! The exact chain with one run in each SIMD lane, for rates that are constant between jumps.
+//! The exact chain with one run in each SIMD lane.
 //!
 //! Every lane has a [`Walk`] and takes it through the plain events of a stretch. For all that is rare (a jump, a
 //! pulse, the end, a bad rate) the lane hands its numbers back to the walk, and takes them up again afterwards.
 
+mod ceilings;
 mod centres;
 mod dice;
 mod handover;
@@ -12,6 +13,7 @@ mod row;
 
 use std::cell::RefCell;
 use std::ops::Range;
+use std::sync::Arc;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
@@ -23,7 +25,7 @@ use self::row::Row;
 use super::bookkeeper::LITTLE_INTEREST;
 use super::exact::Rates;
 use super::sheet::Sheet;
-use super::{Ensemble, Request, Walk};
+use super::{Ensemble, Request, Setup, Walk};
 use crate::engine::{Ledger, Term, Watch};
 use crate::error::Result;
 use crate::numeric::InstructionSet;
@@ -34,11 +36,6 @@ pub(super) const NARROW: usize = 8;
 
 /// The turns between two looks at whether to go on.
 const TURNS_BETWEEN_CHECKS: u64 = 1 << 14;
-
-struct Run<'a> {
-    walk: Walk<'a>,
-    rates: Rates,
-}
 
 struct Lanes<'a, const N: usize> {
     ensemble: &'a Ensemble<'a>,
@@ -54,7 +51,9 @@ struct Lanes<'a, const N: usize> {
     events_may_lower_the_watch: bool,
     /// The runs that have no lane yet.
     waiting: Range<usize>,
-    runs: Vec<Option<Run<'a>>>,
+    walks: Vec<Option<Walk<'a>>>,
+    /// For taking up a walk, and the setup that they were made for.
+    rates: Option<(Rates, Arc<Setup<'a>>)>,
     /// A bit for each lane that has a run.
     busy: u64,
     /// As the layout has them.
@@ -133,7 +132,8 @@ impl<'a, const N: usize> Lanes<'a, N> {
                 && ledger.is_none_or(|ledger| ledger.term == Term::Outbreak),
             events_may_lower_the_watch: false,
             waiting: sheet.borrow().runs.clone(),
-            runs: (0..Row::<N>::LANES).map(|_| None).collect(),
+            walks: (0..Row::<N>::LANES).map(|_| None).collect(),
+            rates: None,
             busy: 0,
             rows: vec![Row::ZERO; layout.rows],
             sums: vec![Row::ZERO; layout.events.len() + 1],

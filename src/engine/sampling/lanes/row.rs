@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, i64x8, mask64x8};
 
-use crate::formula::{Binary, Code, Operation, Program, Stage, Unary};
+use crate::formula::{Binary, Code, Operation, Unary};
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -90,11 +90,11 @@ pub(super) fn sum<S: Simd, const N: usize>(simd: S, rows: &[Row<N>], chosen: &[u
     sums
 }
 
-/// As [`Program::run`] for the step stage, with the same bits. The vectors are written out, since the compiler's own
-/// copy whole rows through the stack.
+/// As [`Program::run`](crate::formula::Program::run), with the same bits. The vectors are written out, so that they
+/// are used in every build profile.
 #[inline(always)]
-pub(super) fn evaluate<S: Simd, const N: usize>(simd: S, program: &Program, rows: &mut [Row<N>]) {
-    for operation in program.operations(Stage::Step) {
+pub(super) fn evaluate<S: Simd, const N: usize>(simd: S, operations: &[Operation], rows: &mut [Row<N>]) {
+    for operation in operations {
         macro_rules! each {
             (|$($operand:ident),+| $value:expr) => {{
                 let Operation { result, $($operand),+, .. } = *operation;
@@ -114,6 +114,7 @@ pub(super) fn evaluate<S: Simd, const N: usize>(simd: S, program: &Program, rows
             Code::Binary(Binary::Divide) => each!(|a, b| a / b),
             Code::Binary(Binary::PerHead) => each!(|a, b| only(!b.simd_eq(0.0), a / b)),
             Code::Binary(Binary::Share) => each!(|a, b| only(!a.simd_eq(0.0), a / b)),
+            Code::Unary(Unary::Abs) => each!(|a| a.abs()),
             Code::Binary(op) => {
                 rows[operation.result as usize] = pairs(op, &rows[operation.a as usize], &rows[operation.b as usize])
             }
