@@ -62,8 +62,17 @@ impl<const N: usize> Lanes<'_, N> {
 
     /// The total rate of the centre in the rows, which is NaN where a rate is negative. Without the running sums, it
     /// is the bound on rates that drift.
-    #[inline(always)]
+    #[inline(never)]
     fn add_up_rates<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
+        // One copy for its several callers, since this is most of the kernel's code.
+        simd.vectorize(
+            #[inline(always)]
+            || self.add_up_rates_inline::<S, WITH_SUMS>(simd),
+        )
+    }
+
+    #[inline(always)]
+    fn add_up_rates_inline<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
         let (rows, program) = (&mut self.rows[..], &self.ensemble.experiment.system.program);
         let ceilings = self.layout.ceilings.as_ref().filter(|_| !WITH_SUMS);
         evaluate(simd, ceilings.map_or(program.operations(Stage::Step), |ceilings| &ceilings.operations), rows);

@@ -15,8 +15,8 @@ use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
 
+use fearless_simd::Level;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch};
 
 use self::centres::Centres;
 use self::dice::Dice;
@@ -88,18 +88,8 @@ pub(super) fn run_block<'a>(
 ) -> Result<()> {
     let is_narrow = sheet.borrow().runs.len() <= NARROW;
     match is_narrow {
-        true => Lanes::<{ NARROW / 8 }>::new(ensemble, layout, sheet).run(level(set)),
-        false => Lanes::<{ WIDE / 8 }>::new(ensemble, layout, sheet).run(level(set)),
-    }
-}
-
-/// `set`, or the widest below it that the machine has.
-fn level(set: InstructionSet) -> Level {
-    match set {
-        InstructionSet::Portable => Level::baseline(),
-        #[cfg(target_arch = "x86_64")]
-        InstructionSet::Avx2 => Level::new().as_avx2().map_or(Level::baseline(), Simd::level),
-        _ => Level::new(),
+        true => Lanes::<{ NARROW / 8 }>::new(ensemble, layout, sheet).run(set),
+        false => Lanes::<{ WIDE / 8 }>::new(ensemble, layout, sheet).run(set),
     }
 }
 
@@ -152,10 +142,29 @@ impl<'a, const N: usize> Lanes<'a, N> {
         }
     }
 
-    fn run(mut self, level: Level) -> Result<()> {
+    /// With the instructions of `set`, or the widest below it that the machine has.
+    #[cfg(target_arch = "x86_64")]
+    fn run(self, set: InstructionSet) -> Result<()> {
+        let level = Level::new();
+        match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
+            (Some(simd), ..) if set >= InstructionSet::Avx512 => self.run_with(simd),
+            (_, Some(simd), _) if set >= InstructionSet::Avx2 => self.run_with(simd),
+            (.., simd) => self.run_with(simd.expect("SSE2 is part of x86-64")),
+        }
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    fn run(self, _: InstructionSet) -> Result<()> {
+        fearless_simd::dispatch!(Level::new(), simd => self.run_with(simd))
+    }
+
+    fn run_with<S: Simd>(mut self, simd: S) -> Result<()> {
         (0..Row::<N>::LANES).try_for_each(|lane| self.take_next_run(lane))?;
         while self.busy != 0 {
-            dispatch!(level, simd => self.take_turns(simd, TURNS_BETWEEN_CHECKS))?;
+            simd.vectorize(
+                #[inline(always)]
+                || self.take_turns(simd, TURNS_BETWEEN_CHECKS),
+            )?;
             self.ensemble.pace.count(TURNS_BETWEEN_CHECKS * u64::from(self.busy.count_ones()));
             self.ensemble.pace.proceed()?;
             each_lane(self.busy).try_for_each(|lane| self.check_for_explosion(lane))?;
