@@ -177,7 +177,7 @@ impl Exact {
             self.draws += 1;
             if self.draws == DRAWS_BETWEEN_CHECKS {
                 self.draws = 0;
-                walk.ensemble.pace.count(DRAWS_BETWEEN_CHECKS);
+                walk.ensemble.pace.count(DRAWS_BETWEEN_CHECKS, now);
                 walk.ensemble.pace.proceed()?;
                 walk.check_for_explosion(now, walk.people.iter().sum(), DRAWS_BETWEEN_CHECKS)?;
             }

@@ -56,7 +56,7 @@ impl<'a> Pace<'a> {
 
     pub(super) fn finish(&self, runs: usize) {
         self.runs.fetch_add(runs, Relaxed);
-        self.count(0);
+        self.count(0, 0.0);
     }
 
     /// Counts the last events of a run; runs may be far too many to report on each.
@@ -64,26 +64,30 @@ impl<'a> Pace<'a> {
         self.events.fetch_add(events, Relaxed);
     }
 
-    pub(super) fn count(&self, events: u64) {
+    /// Counts `events` more on this thread, whose unfinished runs have together covered `time`.
+    pub(super) fn count(&self, events: u64, time: f64) {
         let events = (self.events.fetch_add(events, Relaxed) + events) as f64;
         let finished = self.runs.load(Relaxed) as f64 / self.experiment.run.runs as f64;
         if !self.is_judged.load(Relaxed)
             && self.started.elapsed().as_secs_f64() > TRIAL
             && !self.is_judged.swap(true, Relaxed)
         {
-            self.forecast(finished, events);
+            self.forecast(finished, events, time);
         }
         let by_events = self.expected_events.get().map_or(0.0, |expected| (events / expected).min(0.99));
         self.experiment.control.progress("sampling runs", finished.max(by_events));
     }
 
-    /// From the blocks that are finished; or where none is, from the events so far and those of the ODE.
-    fn forecast(&self, mut finished: f64, events: f64) {
+    /// From the blocks that are finished; or where none is, from the events so far and those of the ODE; or where
+    /// that fails, from the time covered.
+    fn forecast(&self, mut finished: f64, events: f64, time: f64) {
         let (experiment, elapsed) = (self.experiment, self.started.elapsed().as_secs_f64());
         if finished == 0.0 {
-            let each = experiment.instance().and_then(|instance| expected_events(experiment, &instance, self.horizon));
-            let Ok(each) = each else { return };
-            finished = events / self.expected_events.get_or_init(|| each * experiment.run.runs as f64);
+            let (runs, instance) = (experiment.run.runs as f64, experiment.instance());
+            finished = match instance.and_then(|instance| expected_events(experiment, &instance, self.horizon)) {
+                Ok(each) => events / self.expected_events.get_or_init(|| each * runs),
+                Err(_) => time / self.horizon * (rayon::current_num_threads() as f64 / runs).min(1.0),
+            };
         }
         if elapsed > SLOW * finished && finished > 0.0 {
             experiment.control.notice(&format!(
@@ -143,7 +147,8 @@ impl Walk<'_> {
             self.vigil.crowd = f64::INFINITY;
             is_hopeless = match expected_events(experiment, &self.setup.instance, horizon) {
                 Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
-                Err(_) => true,
+                // The ODE may also fail for reasons of its own, such as a rate that is negative for half a person.
+                Err(error) => error.message().contains("blows up"),
                 Ok(events) => events > MOST_EVENTS,
             };
         }

@@ -46,7 +46,7 @@ fn towns(count: usize) -> String {
         format!(
             "c{k} = {{ S = [{}, 2], I = [{}, 0], gamma = {} }}\n",
             k % 5,
-            usize::from(k % 4 == 0),
+            usize::from(k.is_multiple_of(4)),
             0.3 + 0.1 * (k % 3) as f64
         )
     };
@@ -198,7 +198,13 @@ fn blocks_computed_elsewhere_add_up_to_the_same() {
 #[test]
 fn output_times_in_groups_give_the_same_paths() {
     let times = [0.0, 1.0, 3.0, 3.5, 12.0];
-    for text in [towns(3), village().replace("gillespie", "ode")] {
+    let uncertain = "
+        model = { use = 'si' }
+        uncertain = { beta = 'uniform(0.8, 1.6)' }
+        initial = { S = 40, I = 3 }
+        run = { until = 12 }
+    ";
+    for text in [towns(3), uncertain.to_owned()] {
         let experiment = experiment(&text, 100);
         let [whole, grouped] =
             [5, 2].map(|size| format!("{:?}", paths_in_groups(&experiment, times.chunks(size)).unwrap()));

@@ -1,5 +1,6 @@
 //! The things that can happen in one centre, and where a migrant goes.
 
+use std::iter::repeat_n;
 use std::sync::Arc;
 
 use crate::engine::Experiment;
@@ -49,7 +50,7 @@ impl Transitions {
             });
         let by_network = system.routes.chunk_by(|a, b| Arc::ptr_eq(&a.network, &b.network));
         let destinations =
-            by_network.flat_map(|routes| vec![Arc::new(Destinations::new(&routes[0].network)); routes.len()]);
+            by_network.flat_map(|routes| repeat_n(Arc::new(Destinations::new(&routes[0].network)), routes.len()));
         let compartments = (0..system.slots).map(|slot| system.compartment_of(slot));
         let slots: Vec<_> = compartments.map(|each| (each.0, system.model.roles(each))).collect();
         Self {

@@ -165,7 +165,8 @@ impl<'a, const N: usize> Lanes<'a, N> {
                 #[inline(always)]
                 || self.take_turns(simd, TURNS_BETWEEN_CHECKS),
             )?;
-            self.ensemble.pace.count(TURNS_BETWEEN_CHECKS * u64::from(self.busy.count_ones()));
+            let time = each_lane(self.busy).map(|lane| self.time[lane]).sum();
+            self.ensemble.pace.count(TURNS_BETWEEN_CHECKS * u64::from(self.busy.count_ones()), time);
             self.ensemble.pace.proceed()?;
             each_lane(self.busy).try_for_each(|lane| self.check_for_explosion(lane))?;
         }
