@@ -106,9 +106,7 @@ impl<'a> Dynamics<'a> {
 
     pub(super) fn accuracy(&self, run: &Run, until: f64) -> Accuracy {
         let (system, model) = (self.instance.system, &self.instance.system.model);
-        // The shape of a reserve is read from signs, also in the tail, so tallies need the finer floor.
-        let floor = if self.tallies().is_empty() { 1.0 } else { 1e-2 };
-        let least = floor * run.tolerance * self.unit().min(2.0 * run.ends_below);
+        let least = 1e-2 * run.tolerance * self.unit().min(2.0 * run.ends_below);
         let mut absolute = vec![least; self.length];
         // Where a wave can come back from a trough far below one person, its timing hangs on that trough's digits.
         let infections = model.infections();
