@@ -13,12 +13,13 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use work::{interruptibly, raise};
 
+type Renderer = dyn Fn(&str) -> Option<String> + Send + Sync;
 type Changes = Vec<(String, String)>;
 type Attachments = BTreeMap<String, PyBackedBytes>;
 
 /// An answer in any of its forms, by name.
 #[pyclass(frozen)]
-struct Answer(Box<dyn Fn(&str) -> Option<String> + Send + Sync>);
+struct Answer(Box<Renderer>);
 
 impl Answer {
     fn new<T: Render + Send + Sync + 'static>(answer: epicover::Answer<T>) -> Self {
