@@ -9,9 +9,11 @@ mod interval;
 mod operation;
 mod parse;
 mod program;
+mod rows;
 
 pub(crate) use graph::{Dependence, Expr, Graph, Input, Node, Steps};
 pub(crate) use interval::Interval;
 pub(crate) use operation::{Binary, Unary};
 pub(crate) use parse::{Formula, Term, is_name};
 pub(crate) use program::{Code, Operation, Program, Stage};
+pub(crate) use rows::run_in_rows;

@@ -1,13 +1,15 @@
 //! Small numerical tools that know nothing of epidemics.
 
 mod by_name;
+mod row;
 mod search;
 mod simd;
 mod statistics;
 
 pub use by_name::ByName;
+pub(crate) use row::{Row, only, spoil, sum_of_rows, transposed};
 pub(crate) use search::{maximise, root};
-pub(crate) use simd::{InstructionSet, fill_short, sum, vectorized};
+pub(crate) use simd::{InstructionSet, fill_short, sum, vectorized, with_simd};
 pub(crate) use statistics::{Estimate, mean, quantile_of_sorted};
 
 /// `value` to `digits` significant digits, for a message.

@@ -1,6 +1,6 @@
 //! Chooses the instruction set at run time, so that one binary is fast on every machine.
 //!
-//! Kernels are plain loops over arrays, compiled once for each set. None may use a fused multiply-add that another
+//! Each kernel is compiled once for each set. None may use a fused multiply-add that another
 //! set lacks: every set then gives the same bits.
 
 use std::sync::LazyLock;
@@ -28,7 +28,7 @@ impl InstructionSet {
         *CEILING
     }
 
-    /// This set, or the widest below it that the machine has; for kernels written in the library's vectors.
+    /// This set, or the widest below it that the machine has.
     pub(crate) fn level(self) -> Level {
         match self {
             Self::Portable => Level::baseline(),
@@ -37,24 +37,43 @@ impl InstructionSet {
             _ => *LEVEL,
         }
     }
+}
 
-    /// Runs `kernel` compiled for this set, or for the widest below it that the machine has.
-    ///
-    /// The closure, and all that it calls in its hot loop, must be `#[inline(always)]`.
-    #[inline(always)]
-    pub(crate) fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
-        #[cfg(target_arch = "x86_64")]
-        {
-            use fearless_simd::Simd;
-            if let Some(simd) = LEVEL.as_avx512().filter(|_| self >= Self::Avx512) {
-                return simd.vectorize(kernel);
+/// Evaluates `body`, compiled for `level`, with the library's proof of that instruction set as `simd`.
+///
+/// All that `body` calls in its hot loop must be `#[inline(always)]`. Unlike the library's `dispatch!`, this makes no
+/// copy for SSE4.2, which would lengthen the build and gain little.
+macro_rules! with_simd {
+    ($level:expr, $simd:ident => $body:expr) => {
+        match $level {
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::Avx512($simd) => with_simd!(@on $simd, $body),
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::Avx2($simd) => with_simd!(@on $simd, $body),
+            #[cfg(target_arch = "x86_64")]
+            level => {
+                let $simd = level.as_sse2().expect("SSE2 is part of x86-64");
+                with_simd!(@on $simd, $body)
             }
-            if let Some(simd) = LEVEL.as_avx2().filter(|_| self >= Self::Avx2) {
-                return simd.vectorize(kernel);
-            }
+            #[cfg(not(target_arch = "x86_64"))]
+            level => fearless_simd::dispatch!(level, $simd => { let _ = $simd; $body }),
         }
-        kernel()
-    }
+    };
+    (@on $simd:ident, $body:expr) => {
+        fearless_simd::Simd::vectorize(
+            $simd,
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+
+pub(crate) use with_simd;
+
+/// Runs a `kernel` of plain loops, compiled for the widest set allowed. It must be `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
+    with_simd!(InstructionSet::ceiling().level(), simd => kernel())
 }
 
 /// Eight sums side by side, so that additions need not wait for each other.
@@ -76,10 +95,4 @@ pub(crate) fn fill_short(values: &mut [f64], value: impl Fn(usize) -> f64) {
     }
     store!(0 1 2 3 4 5 6 7);
     values.iter_mut().enumerate().skip(8).for_each(|(position, place)| *place = value(position));
-}
-
-/// [`InstructionSet::run`] on the widest set allowed.
-#[inline(always)]
-pub(crate) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
-    InstructionSet::ceiling().run(kernel)
 }

@@ -3,11 +3,11 @@
 //! The library's explicit pair is of order 5 and takes several times the steps at our tolerance; see the benchmark.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f64x4};
+use fearless_simd::{Level, f64x4};
 
 use super::integrator::{Accuracy, Ends, Equations, Halt, Interpolant, Pace, Problem, Step, conclude};
 use super::tableau::{DENSE, ERRORS, Row, STAGES, TIMES};
-use crate::numeric::InstructionSet;
+use crate::numeric::{InstructionSet, with_simd};
 
 /// Vectors are padded to whole blocks, so that loops over them have no remainder.
 const WIDTH: usize = 4;
@@ -157,7 +157,7 @@ impl Explicit {
                 values.copy_from_slice(&self.before.as_flattened()[..length]);
                 return Err(halt);
             }
-            let error = dispatch!(self.stages.level, simd => self.attempt(simd, problem, time, step));
+            let error = with_simd!(self.stages.level, simd => self.attempt(simd, problem, time, step));
             let mut factor = 0.9 / error.sqrt().sqrt().sqrt();
             if error.is_nan() || error > 1.0 {
                 self.next_step = step * factor.max(0.2);
@@ -245,7 +245,7 @@ impl Dense<'_> {
         let (length, time, step) = (ends.values[0].len(), ends.times[0], ends.times[1] - ends.times[0]);
         stages.slopes[12 * stages.blocks..].as_flattened_mut()[..length].copy_from_slice(ends.slopes[1]);
         stages.dense.resize(stages.blocks * WIDTH, [0.0; 8]);
-        dispatch!(stages.level, simd => stages.extend(simd, equations, before, length, [time, step]));
+        with_simd!(stages.level, simd => stages.extend(simd, equations, before, length, [time, step]));
         for (k, terms) in stages.dense[..length].iter_mut().enumerate() {
             let (rise, [first, last]) =
                 (ends.values[1][k] - ends.values[0][k], ends.slopes.map(|slopes| step * slopes[k]));

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f64x4, f64x8, i64x4, i64x8};
 
 use super::layout::Layout;
-use super::row::{Row, only};
+use crate::numeric::{Row, only, transposed};
 
 const MOST_GROUPS: usize = 16;
 
@@ -207,11 +207,4 @@ fn gathered<S: Simd>(simd: S, quads: &[Quad], chosen: [usize; 4]) -> [f64x4<S>; 
         vectors[k] = f64x4::load_array_ref(simd, &quads[chosen[k]].0);
     }
     transposed(vectors)
-}
-
-#[inline(always)]
-fn transposed<S: Simd>([a, b, c, d]: [f64x4<S>; 4]) -> [f64x4<S>; 4] {
-    let ((early_ac, late_ac), (early_bd, late_bd)) = (a.interleave(c), b.interleave(d));
-    let ((first, second), (third, fourth)) = (early_ac.interleave(early_bd), late_ac.interleave(late_bd));
-    [first, second, third, fourth]
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::ceilings::ceiling;
-use super::layout::{Gain, Local};
+use super::layout::{Gain, Local, Proxy};
 use super::{Lanes, TURNS_BETWEEN_CHECKS, each_lane};
 use crate::engine::sampling::bookkeeper::{self, annuity};
 use crate::engine::sampling::exact::Rates;
@@ -144,6 +144,7 @@ impl<'a, const N: usize> Lanes<'a, N> {
                 let sums = chronicle.person_time.iter().chain(&chronicle.flows).chain([&chronicle.doses]);
                 layout.sums.iter().zip(sums).for_each(|(&row, &sum)| set(row, sum));
                 (self.highest[lane], self.peak_time[lane]) = (chronicle.peak, chronicle.peak_time);
+                self.add_proxies(lane, -1.0);
             }
             Recorder::Accounts(books) => {
                 layout.sums.iter().zip(&books.totals).for_each(|(&row, &total)| set(row, total));
@@ -188,8 +189,15 @@ impl<'a, const N: usize> Lanes<'a, N> {
         self.watch.is_some() && self.layout.events.iter().flat_map(|event| &event.gains).any(lowers)
     }
 
+    fn add_proxies(&mut self, lane: usize, factor: f64) {
+        for &Proxy { sum, people, change } in &self.layout.proxies {
+            self.rows[sum][lane] += factor * change * self.rows[people][lane];
+        }
+    }
+
     /// Brings `walk` up to the lane's last event.
     fn hand_back(&mut self, lane: usize, walk: &mut Walk) {
+        self.add_proxies(lane, 1.0);
         let (layout, rows, count) = (self.layout, &self.rows, walk.system.centres);
         for centre in 0..count {
             let record = self.centres.as_mut().map(|centres| &*centres.record(lane, centre));
@@ -221,6 +229,7 @@ impl<'a, const N: usize> Lanes<'a, N> {
                 books.set_people(&walk.setup, &walk.state);
             }
         }
+        self.add_proxies(lane, -1.0);
     }
 }
 

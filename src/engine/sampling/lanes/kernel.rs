@@ -2,28 +2,27 @@
 //!
 //! Only sums, products and quotients are used, never fused, so every instruction set gives the same bits.
 
-use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, mask64x8};
 use rand::RngExt;
 
 use super::layout::{Event, Gain};
-use super::row::{Row, evaluate, only, spoil, sum};
 use super::{Lanes, each_lane};
 use crate::engine::Watch;
 use crate::engine::sampling::bookkeeper::average_discount;
 use crate::error::Result;
-use crate::formula::Stage;
+use crate::formula::{Stage, run_in_rows};
+use crate::numeric::{Row, only, spoil, sum_of_rows};
 
 impl<const N: usize> Lanes<'_, N> {
     /// Takes `most` turns, or as many as it takes for all lanes to fall idle.
     #[inline(always)]
     pub(super) fn take_turns<S: Simd>(&mut self, simd: S, most: u64) -> Result<()> {
         for _ in 0..most {
-            self.dice.roll(simd);
             let totals = match &mut self.centres {
                 Some(centres) => centres.total(simd),
                 None if self.layout.ceilings.is_some() => self.add_up_rates::<S, false>(simd),
-                None => self.add_up_rates::<S, true>(simd),
+                None => self.add_up_rates_inline::<S, true>(simd),
             };
             let troubled = self.draw(simd, totals) & self.busy;
             if troubled != 0 {
@@ -32,7 +31,9 @@ impl<const N: usize> Lanes<'_, N> {
                     break;
                 }
             }
+            self.dice.draw_words(simd);
             self.pass_time(simd);
+            self.dice.reduce_waits(simd);
             if let Some(centres) = &mut self.centres {
                 centres.pick(simd, &mut self.target);
                 centres.fetch(simd, self.layout, &mut self.rows);
@@ -43,6 +44,7 @@ impl<const N: usize> Lanes<'_, N> {
                 self.add_up_rates::<S, true>(simd);
             }
             self.fire(simd);
+            self.dice.finish_waits(simd);
             self.put_back(simd);
             self.settle(simd);
         }
@@ -75,7 +77,7 @@ impl<const N: usize> Lanes<'_, N> {
     fn add_up_rates_inline<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
         let (rows, program) = (&mut self.rows[..], &self.ensemble.experiment.system.program);
         let ceilings = self.layout.ceilings.as_ref().filter(|_| !WITH_SUMS);
-        evaluate(simd, ceilings.map_or(program.operations(Stage::Step), |ceilings| &ceilings.operations), rows);
+        run_in_rows(simd, ceilings.map_or(program.operations(Stage::Step), |ceilings| &ceilings.operations), rows);
         let mut totals = [f64x8::splat(simd, 0.0); N];
         for (&Event { rate, factor, source, stock, .. }, sums) in self.layout.events.iter().zip(&mut self.sums[1..]) {
             macro_rules! add {
@@ -107,26 +109,31 @@ impl<const N: usize> Lanes<'_, N> {
     /// Sets each lane's wait and target, and gives the lanes that cannot simply go on.
     #[inline(always)]
     fn draw<S: Simd>(&mut self, simd: S, totals: [f64x8<S>; N]) -> u64 {
+        let mut clear = [mask64x8::splat(simd, true); N];
         for (k, total) in totals.into_iter().enumerate() {
-            self.wait.set(k, self.dice.wait.get(simd, k) / total);
+            let wait = self.dice.wait.get(simd, k) / total;
+            self.wait.set(k, wait);
             self.target.set(k, self.dice.share.get(simd, k) * total);
-        }
-        let infected = sum(simd, &self.rows, if self.awaits_outbreak_end { &self.layout.infected } else { &[] });
-        let mut clear = 0;
-        for (k, infected) in infected.into_iter().enumerate() {
             // A total rate that is not finite leaves a wait of 0 or NaN.
-            let wait = self.wait.get(simd, k);
-            let is_usual = wait.simd_gt(0.0) & wait.simd_lt(self.longest_wait);
-            let is_in_time = (self.time.get(simd, k) + wait).simd_lt(self.limit.get(simd, k));
-            clear |= (is_usual & is_in_time & infected.simd_gt(self.alarm.get(simd, k))).to_bitmask() << (8 * k);
+            clear[k] = wait.simd_gt(0.0) & (self.time.get(simd, k) + wait).simd_lt(self.limit.get(simd, k));
         }
-        if self.discount != 0.0 {
-            for k in 0..N {
-                let wait = self.wait.get(simd, k);
-                self.span.set(k, self.discount_factor.get(simd, k) * wait * average_discount(wait * self.discount));
+        if !self.alarming.is_empty() {
+            for (k, infected) in sum_of_rows(simd, &self.rows, self.alarming).into_iter().enumerate() {
+                clear[k] &= infected.simd_gt(self.alarm.get(simd, k));
             }
         }
-        !clear
+        if self.discount != 0.0 {
+            for (k, clear) in clear.iter_mut().enumerate() {
+                let wait = self.wait.get(simd, k);
+                self.span.set(k, self.discount_factor.get(simd, k) * wait * average_discount(wait * self.discount));
+                *clear &= wait.simd_lt(self.longest_wait);
+            }
+        }
+        let mut bits = 0;
+        for (k, clear) in clear.into_iter().enumerate() {
+            bits |= clear.to_bitmask() << (8 * k);
+        }
+        !bits
     }
 
     #[inline(always)]
@@ -162,11 +169,25 @@ impl<const N: usize> Lanes<'_, N> {
     #[inline(always)]
     fn fire<S: Simd>(&mut self, simd: S) {
         let (rows, one) = (&mut self.rows[..], f64x8::splat(simd, 1.0));
-        for (event, sums) in self.layout.events.iter().zip(self.sums.windows(2)) {
+        // Only a share of a centre's rate, or of a bound, can lie past the last sum.
+        let may_miss = self.centres.is_some() || self.layout.ceilings.is_some();
+        let last = self.layout.events.len() + usize::from(may_miss);
+        for (position, (event, sums)) in self.layout.events.iter().zip(self.sums.windows(2)).enumerate() {
             let mut fired = [one; N];
-            for (k, fired) in fired.iter_mut().enumerate() {
-                let target = self.target.get(simd, k);
-                *fired = only(sums[0].get(simd, k).simd_le(target) & target.simd_lt(sums[1].get(simd, k)), one);
+            macro_rules! fire_where {
+                (|$k:ident, $target:ident| $test:expr) => {
+                    for ($k, fired) in fired.iter_mut().enumerate() {
+                        let $target = self.target.get(simd, $k);
+                        *fired = only($test, one);
+                    }
+                };
+            }
+            if position == 0 {
+                fire_where!(|k, target| target.simd_lt(sums[1].get(simd, k)));
+            } else if position + 1 == last {
+                fire_where!(|k, target| sums[0].get(simd, k).simd_le(target));
+            } else {
+                fire_where!(|k, target| sums[0].get(simd, k).simd_le(target) & target.simd_lt(sums[1].get(simd, k)));
             }
             for &row in &event.loses_one {
                 let row = &mut rows[row];
@@ -226,7 +247,7 @@ impl<const N: usize> Lanes<'_, N> {
     #[inline(always)]
     fn settle<S: Simd>(&mut self, simd: S) {
         if self.ledger.is_none() {
-            for (k, sick) in sum(simd, &self.rows, &self.layout.sick).into_iter().enumerate() {
+            for (k, sick) in sum_of_rows(simd, &self.rows, &self.layout.sick).into_iter().enumerate() {
                 // Maxima, since a choice would become a masked store, which is very slow on some processors.
                 let (peak, peak_time) = (self.highest.get(simd, k), self.peak_time.get(simd, k));
                 self.highest.set(k, peak.max(sick));
@@ -234,8 +255,10 @@ impl<const N: usize> Lanes<'_, N> {
             }
         }
         let Some(watch) = self.watch else { return };
-        let (over, under) =
-            (sum(simd, &self.rows, &self.layout.sides[0]), sum(simd, &self.rows, &self.layout.sides[1]));
+        let (over, under) = (
+            sum_of_rows(simd, &self.rows, &self.layout.sides[0]),
+            sum_of_rows(simd, &self.rows, &self.layout.sides[1]),
+        );
         for k in 0..N {
             let value = match watch {
                 // Over nothing, the quotient is infinite with the right sign, or NaN, which does not count.

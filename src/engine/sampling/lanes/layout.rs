@@ -47,6 +47,14 @@ pub(super) struct Gain {
     pub(super) weight: usize,
 }
 
+/// A flow that needs no count of its own, since it alone changes the row `people`, by `change` each time. Row `sum`
+/// holds its total less `change` times those people.
+pub(super) struct Proxy {
+    pub(super) sum: usize,
+    pub(super) people: usize,
+    pub(super) change: f64,
+}
+
 #[derive(Default)]
 pub(super) struct Event {
     pub(super) rate: usize,
@@ -78,6 +86,7 @@ pub(in crate::engine::sampling) struct Layout {
     pub(super) sick: Vec<usize>,
     /// The tallies; or the person-time of each compartment, the total of each flow, and the doses.
     pub(super) sums: Vec<usize>,
+    pub(super) proxies: Vec<Proxy>,
     /// The tallies over and under.
     pub(super) sides: [Vec<usize>; 2],
     pub(super) weights: Vec<Weight>,
@@ -86,6 +95,8 @@ pub(in crate::engine::sampling) struct Layout {
     /// A row of people, and what a tally gains from their time.
     pub(super) time_gains: Vec<(usize, Gain)>,
     pub(super) events: Vec<Event>,
+    /// Whether every rate is sure to be 0 once nobody is infected.
+    pub(super) rests_without_infected: bool,
     /// Where the routes are among the events.
     pub(super) departures: Range<usize>,
     /// Where rates drift with time.
@@ -187,6 +198,10 @@ impl Layout {
         self.quads =
             carried.chunks(4).map(|quad| std::array::from_fn(|k| quad.get(k).map_or(spare, |&(row, _)| row))).collect();
         self.changing = changing.len();
+        let infected: Vec<usize> = (0..system.slots).filter(|&slot| transitions.slots[slot].1.infected).collect();
+        let needs_infected = |&rate: &Node| infected.iter().any(|&slot| signs.is_safe(rate, Some(slot)));
+        self.rests_without_infected =
+            self.events.len() == system.rates.len() && system.rates.iter().all(needs_infected);
         self.departures = system.channels.len()..system.rates.len();
         self.locals = [carried, alike].concat();
     }
@@ -197,8 +212,15 @@ impl Layout {
         for (slot, &people) in self.people.iter().enumerate() {
             self.person_time.push((people, self.sums[system.compartment_of(slot).0]));
         }
-        for (event, channel) in self.events.iter_mut().zip(&system.channels) {
-            event.gains_one.push(self.sums[compartments + channel.flow.0]);
+        for (index, channel) in system.channels.iter().enumerate() {
+            let sum = self.sums[compartments + channel.flow.0];
+            let changed = || self.events.iter().flat_map(|event| event.loses_one.iter().chain(&event.gains_one));
+            let ends = [(channel.from, -1.0), (channel.to, 1.0)].into_iter().filter(|_| system.ages == 1);
+            let mut proxies = ends.filter_map(|(slot, change)| Some(Proxy { sum, people: self.people[slot?], change }));
+            match proxies.find(|proxy| changed().filter(|&&row| row == proxy.people).count() == 1) {
+                Some(proxy) => self.proxies.push(proxy),
+                None => self.events[index].gains_one.push(sum),
+            }
         }
         self.events[system.rates.len()..].iter_mut().for_each(|dose| dose.gains_one.extend(self.sums.last()));
     }

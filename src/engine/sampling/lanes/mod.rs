@@ -9,26 +9,21 @@ mod dice;
 mod handover;
 mod kernel;
 mod layout;
-mod row;
 
 use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
 
-use fearless_simd::Level;
-use fearless_simd::prelude::*;
-
 use self::centres::Centres;
 use self::dice::Dice;
 pub(super) use self::layout::Layout;
-use self::row::Row;
 use super::bookkeeper::LITTLE_INTEREST;
 use super::exact::Rates;
 use super::sheet::Sheet;
 use super::{Ensemble, Request, Setup, Walk};
 use crate::engine::{Ledger, Term, Watch};
 use crate::error::Result;
-use crate::numeric::InstructionSet;
+use crate::numeric::{InstructionSet, Row, with_simd};
 
 /// The lanes of the two kernels. The narrow one costs more for each event, but lets few runs use more cores.
 pub(super) const WIDE: usize = 32;
@@ -47,6 +42,8 @@ struct Lanes<'a, const N: usize> {
     /// Beyond it, the discount needs an exponential.
     longest_wait: f64,
     awaits_outbreak_end: bool,
+    /// The rows to compare with `alarm`; none where the outbreak's end would show as a wait without end.
+    alarming: &'a [usize],
     /// If none can, the watch is highest just after an event and need not be read just before it.
     events_may_lower_the_watch: bool,
     /// The runs that have no lane yet.
@@ -110,6 +107,8 @@ impl<'a, const N: usize> Lanes<'a, N> {
             Request::Accounts(ledger) => Some(ledger),
         };
         let (discount, centres) = (ledger.map_or(0.0, |ledger| ledger.discount), ensemble.experiment.system.centres);
+        let awaits_outbreak_end =
+            ensemble.transitions.has_infected && ledger.is_none_or(|ledger| ledger.term == Term::Outbreak);
         Self {
             ensemble,
             layout,
@@ -118,8 +117,8 @@ impl<'a, const N: usize> Lanes<'a, N> {
             watch: ledger.and_then(|ledger| Some(ledger.balance.as_ref()?.watch)),
             discount,
             longest_wait: LITTLE_INTEREST / discount.abs(),
-            awaits_outbreak_end: ensemble.transitions.has_infected
-                && ledger.is_none_or(|ledger| ledger.term == Term::Outbreak),
+            awaits_outbreak_end,
+            alarming: if awaits_outbreak_end && !layout.rests_without_infected { &layout.infected } else { &[] },
             events_may_lower_the_watch: false,
             waiting: sheet.borrow().runs.clone(),
             walks: (0..Row::<N>::LANES).map(|_| None).collect(),
@@ -142,29 +141,11 @@ impl<'a, const N: usize> Lanes<'a, N> {
         }
     }
 
-    /// With the instructions of `set`, or the widest below it that the machine has.
-    #[cfg(target_arch = "x86_64")]
-    fn run(self, set: InstructionSet) -> Result<()> {
-        let level = Level::new();
-        match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
-            (Some(simd), ..) if set >= InstructionSet::Avx512 => self.run_with(simd),
-            (_, Some(simd), _) if set >= InstructionSet::Avx2 => self.run_with(simd),
-            (.., simd) => self.run_with(simd.expect("SSE2 is part of x86-64")),
-        }
-    }
-
-    #[cfg(not(target_arch = "x86_64"))]
-    fn run(self, _: InstructionSet) -> Result<()> {
-        fearless_simd::dispatch!(Level::new(), simd => self.run_with(simd))
-    }
-
-    fn run_with<S: Simd>(mut self, simd: S) -> Result<()> {
+    fn run(mut self, set: InstructionSet) -> Result<()> {
         (0..Row::<N>::LANES).try_for_each(|lane| self.take_next_run(lane))?;
+        with_simd!(set.level(), simd => self.dice.roll(simd));
         while self.busy != 0 {
-            simd.vectorize(
-                #[inline(always)]
-                || self.take_turns(simd, TURNS_BETWEEN_CHECKS),
-            )?;
+            with_simd!(set.level(), simd => self.take_turns(simd, TURNS_BETWEEN_CHECKS))?;
             let time = each_lane(self.busy).map(|lane| self.time[lane]).sum();
             self.ensemble.pace.count(TURNS_BETWEEN_CHECKS * u64::from(self.busy.count_ones()), time);
             self.ensemble.pace.proceed()?;

@@ -1,0 +1,51 @@
+//! A program's operations over rows of lanes.
+
+use fearless_simd::prelude::*;
+
+use super::{Binary, Code, Operation, Unary};
+use crate::numeric::{Row, only};
+
+/// As [`Program::run`](super::Program::run), with the same bits. The vectors are written out, so that they
+/// are used in every build profile.
+#[inline(always)]
+pub(crate) fn run_in_rows<S: Simd, const N: usize>(simd: S, operations: &[Operation], rows: &mut [Row<N>]) {
+    for operation in operations {
+        macro_rules! each {
+            (|$($operand:ident),+| $value:expr) => {{
+                let Operation { result, $($operand),+, .. } = *operation;
+                for k in 0..N {
+                    $(let $operand = rows[$operand as usize].get(simd, k);)+
+                    rows[result as usize].set(k, $value);
+                }
+            }};
+        }
+        match operation.code {
+            Code::Product => each!(|a, b, c| a * b * c),
+            Code::AddProduct => each!(|a, b, c| a * b + c),
+            Code::If => each!(|a, b, c| a.simd_eq(0.0).select(c, b)),
+            Code::Binary(Binary::Multiply) => each!(|a, b| a * b),
+            Code::Binary(Binary::Add) => each!(|a, b| a + b),
+            Code::Binary(Binary::Subtract) => each!(|a, b| a - b),
+            Code::Binary(Binary::Divide) => each!(|a, b| a / b),
+            Code::Binary(Binary::PerHead) => each!(|a, b| only(!b.simd_eq(0.0), a / b)),
+            Code::Binary(Binary::Share) => each!(|a, b| only(!a.simd_eq(0.0), a / b)),
+            Code::Unary(Unary::Abs) => each!(|a| a.abs()),
+            Code::Binary(op) => {
+                rows[operation.result as usize] = pairs(op, &rows[operation.a as usize], &rows[operation.b as usize])
+            }
+            Code::Unary(op) => rows[operation.result as usize] = singles(op, &rows[operation.a as usize]),
+            // A table is read when the clock moves, never in a step.
+            Code::Steps => {}
+        }
+    }
+}
+
+#[inline(never)]
+fn pairs<const N: usize>(op: Binary, a: &Row<N>, b: &Row<N>) -> Row<N> {
+    Row(std::array::from_fn(|k| std::array::from_fn(|lane| op.apply(a.0[k][lane], b.0[k][lane]))))
+}
+
+#[inline(never)]
+fn singles<const N: usize>(op: Unary, a: &Row<N>) -> Row<N> {
+    Row(a.0.map(|vector| vector.map(|x| op.apply(x))))
+}
