@@ -7,7 +7,8 @@ mod simd;
 mod statistics;
 
 pub use by_name::ByName;
-pub(crate) use row::{Row, only, spoil, sum_of_rows, transposed};
+pub(crate) use by_name::Names;
+pub(crate) use row::{Quad, Row, each_lane, only, spoil, sum_of_rows, transposed};
 pub(crate) use search::{maximise, root};
 pub(crate) use simd::{InstructionSet, fill_short, sum, vectorized, with_simd};
 pub(crate) use statistics::{Estimate, mean, quantile_of_sorted};

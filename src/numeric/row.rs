@@ -14,6 +14,11 @@ impl<const N: usize> Row<N> {
     pub(crate) const ZERO: Self = Self([[0.0; 8]; N]);
 
     #[inline(always)]
+    pub(crate) fn splat(value: f64) -> Self {
+        Self([[value; 8]; N])
+    }
+
+    #[inline(always)]
     pub(crate) fn of<S: Simd>(vectors: [f64x8<S>; N]) -> Self {
         let mut this = Self::ZERO;
         for (k, vector) in vectors.into_iter().enumerate() {
@@ -58,6 +63,20 @@ impl<const N: usize> IndexMut<usize> for Row<N> {
     fn index_mut(&mut self, lane: usize) -> &mut f64 {
         &mut self.0.as_flattened_mut()[lane]
     }
+}
+
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+pub(crate) struct Quad(pub(crate) [f64; 4]);
+
+/// The positions of the bits that are set.
+#[inline(always)]
+pub(crate) fn each_lane(mut lanes: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (lanes != 0).then_some(lanes.trailing_zeros() as usize);
+        lanes &= lanes.wrapping_sub(1);
+        lane
+    })
 }
 
 /// `value` where `mask` holds, and 0 elsewhere.

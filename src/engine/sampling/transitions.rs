@@ -77,7 +77,7 @@ impl Destinations {
     fn new(network: &Network) -> Self {
         let centres = network.outflow.len();
         let mut sorted: Vec<_> = network.links().collect();
-        sorted.sort_by_key(|&(from, ..)| from);
+        sorted.sort_by_key(|&(from, to, _)| (from, to));
         let mut links = Vec::with_capacity(sorted.len());
         for of_origin in sorted.chunk_by(|a, b| a.0 == b.0) {
             links.extend(of_origin.iter().scan(0.0, |sum, &(_, to, weight)| {

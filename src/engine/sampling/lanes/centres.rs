@@ -7,13 +7,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f64x4, f64x8, i64x4, i64x8};
 
 use super::layout::Layout;
-use crate::numeric::{Row, only, transposed};
+use crate::numeric::{Quad, Row, only, transposed};
 
 const MOST_GROUPS: usize = 16;
-
-#[derive(Clone, Copy)]
-#[repr(align(32))]
-pub(super) struct Quad(pub(super) [f64; 4]);
 
 impl Quad {
     /// Gives the new sum.

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::ceilings::ceiling;
 use super::layout::{Gain, Local, Proxy};
-use super::{Lanes, TURNS_BETWEEN_CHECKS, each_lane};
+use super::{Lanes, TURNS_BETWEEN_CHECKS};
 use crate::engine::sampling::bookkeeper::{self, annuity};
 use crate::engine::sampling::exact::Rates;
 use crate::engine::sampling::thinning::Window;
 use crate::engine::sampling::walk::Recorder;
 use crate::engine::sampling::{Exact, Walk};
 use crate::error::{Error, Result};
+use crate::numeric::each_lane;
 
 impl<'a, const N: usize> Lanes<'a, N> {
     /// Starts the next run that needs a lane; or leaves the lane idle, with nobody in it and no rates.

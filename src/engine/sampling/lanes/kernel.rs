@@ -6,25 +6,26 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8};
 use rand::RngExt;
 
-use super::layout::{Event, Gain};
-use super::{Lanes, each_lane};
+use super::Lanes;
+use super::layout::{Gain, Rate};
 use crate::engine::Watch;
 use crate::engine::sampling::bookkeeper::average_discount;
 use crate::error::Result;
-use crate::formula::{Stage, run_in_rows};
-use crate::numeric::{Row, only, spoil, sum_of_rows};
+use crate::formula::run_in_rows;
+use crate::numeric::{Row, each_lane, only, spoil, sum_of_rows};
 
 impl<const N: usize> Lanes<'_, N> {
-    /// Takes `most` turns, or as many as it takes for all lanes to fall idle.
+    /// Takes `most` turns, or as many as it takes for all lanes to fall idle. `PLAIN` promises one centre and rates
+    /// that do not drift.
     #[inline(always)]
-    pub(super) fn take_turns<S: Simd>(&mut self, simd: S, most: u64) -> Result<()> {
+    pub(super) fn take_turns<S: Simd, const PLAIN: bool>(&mut self, simd: S, most: u64) -> Result<()> {
         for _ in 0..most {
             let totals = match &mut self.centres {
+                _ if PLAIN => self.add_up_rates_inline::<S, true>(simd),
                 Some(centres) => centres.total(simd),
-                None if self.layout.ceilings.is_some() => self.add_up_rates::<S, false>(simd),
-                None => self.add_up_rates_inline::<S, true>(simd),
+                None => self.add_up_rates::<S, false>(simd),
             };
-            let troubled = self.draw(simd, totals) & self.busy;
+            let troubled = self.draw(simd, totals);
             if troubled != 0 {
                 self.attend(troubled)?;
                 if self.busy == 0 {
@@ -34,18 +35,21 @@ impl<const N: usize> Lanes<'_, N> {
             self.dice.draw_words(simd);
             self.pass_time(simd);
             self.dice.reduce_waits(simd);
-            if let Some(centres) = &mut self.centres {
-                centres.pick(simd, &mut self.target);
-                centres.fetch(simd, self.layout, &mut self.rows);
+            if !PLAIN {
+                if let Some(centres) = &mut self.centres {
+                    centres.pick(simd, &mut self.target);
+                    centres.fetch(simd, self.layout, &mut self.rows);
+                }
+                match self.layout.ceilings {
+                    Some(_) => self.add_up_drifting_rates(simd)?,
+                    None => drop(self.add_up_rates::<S, true>(simd)),
+                }
             }
-            if self.layout.ceilings.is_some() {
-                self.add_up_drifting_rates(simd)?;
-            } else if self.centres.is_some() {
-                self.add_up_rates::<S, true>(simd);
-            }
-            self.fire(simd);
+            self.fire::<S, PLAIN>(simd);
             self.dice.finish_waits(simd);
-            self.put_back(simd);
+            if !PLAIN {
+                self.put_back(simd);
+            }
             self.settle(simd);
         }
         Ok(())
@@ -75,65 +79,82 @@ impl<const N: usize> Lanes<'_, N> {
 
     #[inline(always)]
     fn add_up_rates_inline<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
-        let (rows, program) = (&mut self.rows[..], &self.ensemble.experiment.system.program);
-        let ceilings = self.layout.ceilings.as_ref().filter(|_| !WITH_SUMS);
-        run_in_rows(simd, ceilings.map_or(program.operations(Stage::Step), |ceilings| &ceilings.operations), rows);
+        let (rows, layout) = (&mut self.rows[..], self.layout);
+        let ceilings = layout.ceilings.as_ref().filter(|_| !WITH_SUMS);
+        run_in_rows(simd, ceilings.map_or(&layout.operations, |ceilings| &ceilings.operations), rows);
         let mut totals = [f64x8::splat(simd, 0.0); N];
-        for (&Event { rate, factor, source, stock, .. }, sums) in self.layout.events.iter().zip(&mut self.sums[1..]) {
+        for (event, sums) in layout.events.iter().zip(&mut self.sums[1..]) {
             macro_rules! add {
-                (|$k:ident, $rate:ident| $value:expr) => {
-                    for ($k, total) in totals.iter_mut().enumerate() {
-                        let $rate = rows[rate].get(simd, $k);
+                (|$($row:ident),+| $value:expr) => {{
+                    $(let $row = &rows[$row];)+
+                    for (k, total) in totals.iter_mut().enumerate() {
+                        $(let $row = $row.get(simd, k);)+
                         *total += $value;
                         if WITH_SUMS {
-                            sums.set($k, *total);
+                            sums.set(k, *total);
                         }
                     }
-                };
+                }};
             }
-            match (source, factor, stock) {
-                (None, None, _) => add!(|k, rate| rate),
-                (None, Some(factor), _) => add!(|k, rate| rate * rows[factor].get(simd, k)),
-                (Some(source), None, None) => add!(|k, rate| checked(rate, rows[source].get(simd, k))),
-                (Some(source), Some(factor), _) => {
-                    add!(|k, rate| checked(rate * rows[factor].get(simd, k), rows[source].get(simd, k)))
-                }
-                (Some(source), _, Some(stock)) => {
-                    add!(|k, rate| checked(rate, rows[source].get(simd, k) * rows[stock].get(simd, k)))
+            match event.rate {
+                Rate::One(a) => add!(|a| a),
+                Rate::Two(a, b) => add!(|a, b| a * b),
+                Rate::Three(a, b, c) => add!(|a, b, c| a * b * c),
+                Rate::Checked { rate, factor, source, stock } => {
+                    add!(|rate, factor, source, stock| checked(rate * factor, source * stock))
                 }
             }
         }
         totals
     }
 
-    /// Sets each lane's wait and target, and gives the lanes that cannot simply go on.
+    /// Sets each lane's wait and target, and gives the busy lanes that cannot simply go on.
     #[inline(always)]
     fn draw<S: Simd>(&mut self, simd: S, totals: [f64x8<S>; N]) -> u64 {
-        let mut clear = [mask64x8::splat(simd, true); N];
         for (k, total) in totals.into_iter().enumerate() {
-            let wait = self.dice.wait.get(simd, k) / total;
-            self.wait.set(k, wait);
+            self.wait.set(k, self.dice.wait.get(simd, k) / total);
             self.target.set(k, self.dice.share.get(simd, k) * total);
-            // A total rate that is not finite leaves a wait of 0 or NaN.
-            clear[k] = wait.simd_gt(0.0) & (self.time.get(simd, k) + wait).simd_lt(self.limit.get(simd, k));
         }
-        if !self.alarming.is_empty() {
-            for (k, infected) in sum_of_rows(simd, &self.rows, self.alarming).into_iter().enumerate() {
-                clear[k] &= infected.simd_gt(self.alarm.get(simd, k));
-            }
+        let mut clear = self.is_in_time(simd, 0);
+        for k in 1..N {
+            clear &= self.is_in_time(simd, k);
+        }
+        for k in (0..N).filter(|_| !self.alarming.is_empty()) {
+            clear &= self.is_unalarmed(simd, k);
         }
         if self.discount != 0.0 {
-            for (k, clear) in clear.iter_mut().enumerate() {
+            for k in 0..N {
                 let wait = self.wait.get(simd, k);
                 self.span.set(k, self.discount_factor.get(simd, k) * wait * average_discount(wait * self.discount));
-                *clear &= wait.simd_lt(self.longest_wait);
+                clear &= wait.simd_lt(self.longest_wait);
             }
         }
-        let mut bits = 0;
-        for (k, clear) in clear.into_iter().enumerate() {
-            bits |= clear.to_bitmask() << (8 * k);
+        if clear.all_true() {
+            return 0;
         }
-        !bits
+        let mut troubled = self.busy;
+        for k in 0..N {
+            let clear = self.is_in_time(simd, k) & self.wait.get(simd, k).simd_lt(self.longest_wait);
+            let clear = if self.alarming.is_empty() { clear } else { clear & self.is_unalarmed(simd, k) };
+            troubled &= !(clear.to_bitmask() << (8 * k));
+        }
+        troubled
+    }
+
+    /// A total rate that is not finite leaves a wait of 0 or NaN, which is not in time.
+    #[inline(always)]
+    fn is_in_time<S: Simd>(&self, simd: S, k: usize) -> mask64x8<S> {
+        let wait = self.wait.get(simd, k);
+        wait.simd_gt(0.0) & (self.time.get(simd, k) + wait).simd_lt(self.limit.get(simd, k))
+    }
+
+    #[inline(always)]
+    fn is_unalarmed<S: Simd>(&self, simd: S, k: usize) -> mask64x8<S> {
+        let mut infected = f64x8::splat(simd, 0.0);
+        for &row in self.alarming {
+            infected += self.rows[row].get(simd, k);
+        }
+        infected.simd_gt(self.alarm.get(simd, k))
     }
 
     #[inline(always)]
@@ -167,11 +188,10 @@ impl<const N: usize> Lanes<'_, N> {
 
     /// Makes the event that holds the target happen.
     #[inline(always)]
-    fn fire<S: Simd>(&mut self, simd: S) {
+    fn fire<S: Simd, const PLAIN: bool>(&mut self, simd: S) {
         let (rows, one) = (&mut self.rows[..], f64x8::splat(simd, 1.0));
         // Only a share of a centre's rate, or of a bound, can lie past the last sum.
-        let may_miss = self.centres.is_some() || self.layout.ceilings.is_some();
-        let last = self.layout.events.len() + usize::from(may_miss);
+        let last = self.layout.events.len() + usize::from(!PLAIN);
         for (position, (event, sums)) in self.layout.events.iter().zip(self.sums.windows(2)).enumerate() {
             let mut fired = [one; N];
             macro_rules! fire_where {
@@ -265,8 +285,8 @@ impl<const N: usize> Lanes<'_, N> {
                 Watch::Ratio { allowance } => (over[k] - allowance) / only(under[k].simd_gt(0.0), under[k]),
                 Watch::Gap { factor } => over[k] - under[k] * factor,
             };
-            let value = value.simd_eq(value).select(value, f64x8::splat(simd, f64::NEG_INFINITY));
-            self.highest.set(k, self.highest.get(simd, k).max(value));
+            let highest = self.highest.get(simd, k);
+            self.highest.set(k, highest.max(value.simd_gt(highest).select(value, highest)));
         }
     }
 }

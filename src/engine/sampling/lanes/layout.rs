@@ -5,10 +5,11 @@
 use std::ops::Range;
 
 use super::ceilings::Ceilings;
+use super::signs::Signs;
 use crate::engine::sampling::Request;
 use crate::engine::sampling::transitions::{Transition, Transitions};
 use crate::engine::{Count, Experiment, Ledger, Side, Weights};
-use crate::formula::{Binary, Dependence, Expr, Input, Node, Program, Stage, Unary};
+use crate::formula::{Binary, Code, Dependence, Node, Operation, Program, Stage};
 use crate::model::System;
 
 /// The most numbers that a lane holds. Beyond it, one run at a time stays in the cache and many do not.
@@ -55,15 +56,23 @@ pub(super) struct Proxy {
     pub(super) change: f64,
 }
 
-#[derive(Default)]
+/// The rate of an event, as a product of rows.
+#[derive(Clone, Copy)]
+pub(super) enum Rate {
+    One(usize),
+    Two(usize, usize),
+    Three(usize, usize, usize),
+    /// For a formula that may be negative, or above 0 while `source` or `stock` is 0.
+    Checked {
+        rate: usize,
+        factor: usize,
+        source: usize,
+        stock: usize,
+    },
+}
+
 pub(super) struct Event {
-    pub(super) rate: usize,
-    /// A factor on the rate.
-    pub(super) factor: Option<usize>,
-    /// It cannot happen while this is 0. Absent where its formula sees to that, and can never be negative.
-    pub(super) source: Option<usize>,
-    /// Nor while this is 0.
-    pub(super) stock: Option<usize>,
+    pub(super) rate: Rate,
     pub(super) loses_one: Vec<usize>,
     pub(super) gains_one: Vec<usize>,
     /// These are discounted.
@@ -94,6 +103,8 @@ pub(in crate::engine::sampling) struct Layout {
     pub(super) person_time: Vec<(usize, usize)>,
     /// A row of people, and what a tally gains from their time.
     pub(super) time_gains: Vec<(usize, Gain)>,
+    /// The program's step, without the products that the events' rates take over.
+    pub(super) operations: Vec<Operation>,
     pub(super) events: Vec<Event>,
     /// Whether every rate is sure to be 0 once nobody is infected.
     pub(super) rests_without_infected: bool,
@@ -125,6 +136,10 @@ impl Layout {
             this.sick.extend(roles.sick.then_some(row));
         }
         this.add_events(system, transitions);
+        this.operations = system.program.operations(Stage::Step).to_vec();
+        if this.ceilings.is_none() {
+            this.absorb_products(&system.program);
+        }
         match request {
             Request::Paths(_) => this.add_paths(system),
             Request::Accounts(ledger) => this.add_tallies(system, ledger)?,
@@ -141,7 +156,7 @@ impl Layout {
     fn add_events(&mut self, system: &System, transitions: &Transitions) {
         let mut changing: Vec<_> = (0..system.slots).map(|slot| (slot, Local::Slot(slot))).collect();
         let mut differing: Vec<_> =
-            differing_registers(&system.program).map(|row| (row, Local::Register(row))).collect();
+            system.program.differing_registers().map(|row| (row, Local::Register(row))).collect();
         let drivers = self.ceilings.iter().flat_map(|ceilings| &ceilings.drivers);
         differing.extend(drivers.map(|&(register, row)| (row, Local::Ceiling(register))));
         let mut alike = Vec::new();
@@ -154,11 +169,21 @@ impl Layout {
         for (index, &transition) in transitions.list.iter().enumerate() {
             let is_safe = system.rates.get(index).is_some_and(|&rate| signs.is_safe(rate, transition.source()));
             let source = (!is_safe).then(|| transition.source().unwrap_or(self.one));
+            let (one, gains) = (self.one, Vec::new());
+            let guarded = |rate: usize, factor: Option<usize>| match (source, factor) {
+                (None, None) => Rate::One(rate),
+                (None, Some(factor)) => Rate::Two(rate, factor),
+                (Some(source), _) => Rate::Checked { rate, factor: factor.unwrap_or(one), source, stock: one },
+            };
             match transition {
                 Transition::Flow { from, to } => {
-                    let (rate, loses_one, gains_one) =
-                        (system.program.outputs[index], here_and_in_all(from), here_and_in_all(to));
-                    self.events.push(Event { rate, source, loses_one, gains_one, ..Event::default() });
+                    let (loses_one, gains_one) = (here_and_in_all(from), here_and_in_all(to));
+                    self.events.push(Event {
+                        rate: guarded(system.program.outputs[index], None),
+                        loses_one,
+                        gains_one,
+                        gains,
+                    });
                 }
                 Transition::Departure { route, slot } => {
                     let (rate, row, outflow) =
@@ -166,11 +191,10 @@ impl Layout {
                     let is_alike = outflow.iter().all(|&each| each == outflow[0]);
                     if is_alike { &mut alike } else { &mut differing }.push((row, Local::Outflow(route)));
                     self.events.push(Event {
-                        rate,
-                        factor: Some(row),
-                        source,
+                        rate: guarded(rate, Some(row)),
                         loses_one: vec![slot],
-                        ..Event::default()
+                        gains_one: Vec::new(),
+                        gains,
                     });
                 }
                 Transition::Dose { age, from, to } => {
@@ -182,14 +206,8 @@ impl Layout {
                         let [mut loses_one, gains_one]: [Vec<usize>; 2] =
                             [from, to].map(|slot| here_and_in_all(take.then_some(slot)));
                         loses_one.push(stock);
-                        self.events.push(Event {
-                            rate,
-                            source,
-                            stock: Some(stock),
-                            loses_one,
-                            gains_one,
-                            ..Event::default()
-                        });
+                        let rate = Rate::Checked { rate, factor: one, source: source.unwrap_or(one), stock };
+                        self.events.push(Event { rate, loses_one, gains_one, gains: Vec::new() });
                     }
                 }
             }
@@ -204,6 +222,28 @@ impl Layout {
             self.events.len() == system.rates.len() && system.rates.iter().all(needs_infected);
         self.departures = system.channels.len()..system.rates.len();
         self.locals = [carried, alike].concat();
+    }
+
+    /// Lets events multiply the factors of their rates as they add them up, which saves a pass over a row for each.
+    fn absorb_products(&mut self, program: &Program) {
+        let mut uses = vec![0; self.rows];
+        let operands = self.operations.iter().flat_map(|operation| [operation.a, operation.b, operation.c]);
+        operands.map(|row| row as usize).chain(program.outputs.iter().copied()).for_each(|row| uses[row] += 1);
+        let mut absorbed = vec![false; self.rows];
+        for event in &mut self.events {
+            let (Rate::One(row) | Rate::Two(row, _)) = event.rate else { continue };
+            let found = self.operations.binary_search_by_key(&row, |operation| operation.result as usize);
+            let Some(operation) = found.ok().filter(|_| uses[row] == 1).map(|at| self.operations[at]) else { continue };
+            let [a, b, c] = [operation.a, operation.b, operation.c].map(|row| row as usize);
+            event.rate = match (operation.code, event.rate) {
+                (Code::Binary(Binary::Multiply), Rate::One(_)) => Rate::Two(a, b),
+                (Code::Binary(Binary::Multiply), Rate::Two(_, factor)) => Rate::Three(a, b, factor),
+                (Code::Product, Rate::One(_)) => Rate::Three(a, b, c),
+                _ => continue,
+            };
+            absorbed[row] = true;
+        }
+        self.operations.retain(|operation| !absorbed[operation.result as usize]);
     }
 
     fn add_paths(&mut self, system: &System) {
@@ -264,65 +304,4 @@ impl Layout {
         }
         Some(())
     }
-}
-
-/// What the form of the rates says about their signs, so that most need no check in each turn.
-struct Signs<'a> {
-    system: &'a System,
-    /// By node.
-    is_never_negative: Vec<bool>,
-}
-
-impl<'a> Signs<'a> {
-    fn new(system: &'a System) -> Self {
-        let (graph, none_below_zero) = (&system.graph, |values: &[f64]| values.iter().all(|&value| value >= 0.0));
-        let mut is_never_negative = vec![false; graph.len()];
-        for node in graph.needed_by(&system.rates) {
-            is_never_negative[node.index()] = match graph.expr(node) {
-                Expr::Number(bits) => f64::from_bits(bits) >= 0.0,
-                Expr::Input(Input::Column(column)) => none_below_zero(&system.columns[column]),
-                Expr::Steps(table) => none_below_zero(&graph.steps[table].values),
-                Expr::Input(input) => matches!(input, Input::State(_)),
-                // These may be infinite or NaN in an empty compartment, which no factor of 0 would mend.
-                Expr::Unary(..) | Expr::Binary(Binary::Divide | Binary::Share | Binary::Power, ..)
-                    if graph.dependence(node).on(Dependence::STATE) =>
-                {
-                    false
-                }
-                Expr::Unary(op, _) => matches!(op, Unary::Exp | Unary::Abs | Unary::Sqrt),
-                Expr::Binary(Binary::Subtract, ..) => false,
-                expr => expr.operands().all(|operand| is_never_negative[operand.index()]),
-            };
-        }
-        Self { system, is_never_negative }
-    }
-
-    /// Whether `rate` is never negative, and is a product with the people in `source` among its first few factors.
-    fn is_safe(&self, rate: Node, source: Option<usize>) -> bool {
-        self.is_never_negative[rate.index()] && source.is_none_or(|slot| self.has_factor(rate, slot, 4))
-    }
-
-    fn has_factor(&self, node: Node, slot: usize, depth: usize) -> bool {
-        match self.system.graph.expr(node) {
-            Expr::Binary(Binary::Multiply, a, b) if depth > 0 => {
-                [a, b].iter().any(|&factor| self.has_factor(factor, slot, depth - 1))
-            }
-            Expr::Binary(Binary::PerHead, a, _) if depth > 0 => self.has_factor(a, slot, depth - 1),
-            expr => expr == Expr::Input(Input::State(slot)),
-        }
-    }
-}
-
-/// The registers that a step reads, that stay fixed during a stretch, and that may differ between centres.
-fn differing_registers(program: &Program) -> impl Iterator<Item = usize> {
-    let mut differs = vec![false; program.constants.len()];
-    program.settings.iter().for_each(|&(input, register)| differs[register] = matches!(input, Input::Column(_)));
-    for operation in [Stage::Setup, Stage::Clock].into_iter().flat_map(|stage| program.operations(stage)) {
-        let operands = [operation.a, operation.b, operation.c];
-        differs[operation.result as usize] =
-            operands.iter().any(|&operand| differs.get(operand as usize) == Some(&true));
-    }
-    let operands = program.operations(Stage::Step).iter().flat_map(|operation| [operation.a, operation.b, operation.c]);
-    let read = operands.map(|operand| operand as usize).chain(program.outputs.iter().copied());
-    read.filter(move |&register| std::mem::take(&mut differs[register]))
 }

@@ -9,6 +9,7 @@ mod dice;
 mod handover;
 mod kernel;
 mod layout;
+mod signs;
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -23,7 +24,7 @@ use super::sheet::Sheet;
 use super::{Ensemble, Request, Setup, Walk};
 use crate::engine::{Ledger, Term, Watch};
 use crate::error::Result;
-use crate::numeric::{InstructionSet, Row, with_simd};
+use crate::numeric::{InstructionSet, Row, each_lane, with_simd};
 
 /// The lanes of the two kernels. The narrow one costs more for each event, but lets few runs use more cores.
 pub(super) const WIDE: usize = 32;
@@ -90,16 +91,6 @@ pub(super) fn run_block<'a>(
     }
 }
 
-/// The positions of the bits that are set.
-#[inline(always)]
-fn each_lane(mut lanes: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lane = (lanes != 0).then_some(lanes.trailing_zeros() as usize);
-        lanes &= lanes.wrapping_sub(1);
-        lane
-    })
-}
-
 impl<'a, const N: usize> Lanes<'a, N> {
     fn new(ensemble: &'a Ensemble<'a>, layout: &'a Layout, sheet: &'a RefCell<Sheet>) -> Self {
         let ledger = match ensemble.request {
@@ -145,7 +136,10 @@ impl<'a, const N: usize> Lanes<'a, N> {
         (0..Row::<N>::LANES).try_for_each(|lane| self.take_next_run(lane))?;
         with_simd!(set.level(), simd => self.dice.roll(simd));
         while self.busy != 0 {
-            with_simd!(set.level(), simd => self.take_turns(simd, TURNS_BETWEEN_CHECKS))?;
+            match self.centres.is_none() && self.layout.ceilings.is_none() {
+                true => with_simd!(set.level(), simd => self.take_turns::<_, true>(simd, TURNS_BETWEEN_CHECKS))?,
+                false => with_simd!(set.level(), simd => self.take_turns::<_, false>(simd, TURNS_BETWEEN_CHECKS))?,
+            }
             let time = each_lane(self.busy).map(|lane| self.time[lane]).sum();
             self.ensemble.pace.count(TURNS_BETWEEN_CHECKS * u64::from(self.busy.count_ones()), time);
             self.ensemble.pace.proceed()?;
