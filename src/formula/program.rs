@@ -118,6 +118,21 @@ impl Program {
         &self.stages[stage as usize]
     }
 
+    /// The registers that a step reads, that stay fixed during a stretch, and that may differ between centres.
+    pub(crate) fn differing_registers(&self) -> impl Iterator<Item = usize> {
+        let mut differs = vec![false; self.constants.len()];
+        self.settings.iter().for_each(|&(input, register)| differs[register] = matches!(input, Input::Column(_)));
+        for operation in [Stage::Setup, Stage::Clock].into_iter().flat_map(|stage| self.operations(stage)) {
+            let operands = [operation.a, operation.b, operation.c];
+            differs[operation.result as usize] =
+                operands.iter().any(|&operand| differs.get(operand as usize) == Some(&true));
+        }
+        let operands =
+            self.operations(Stage::Step).iter().flat_map(|operation| [operation.a, operation.b, operation.c]);
+        let read = operands.map(|operand| operand as usize).chain(self.outputs.iter().copied());
+        read.filter(move |&register| std::mem::take(&mut differs[register]))
+    }
+
     /// Registers with the constants in place.
     pub(crate) fn registers<const LANES: usize>(&self) -> Vec<[f64; LANES]> {
         self.constants.iter().map(|&value| [value; LANES]).collect()

@@ -1,11 +1,27 @@
 //! A program's operations over rows of lanes.
 
+use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
-use super::{Binary, Code, Operation, Unary};
-use crate::numeric::{Row, only};
+use super::{Binary, Code, Operation, Program, Stage, Unary};
+use crate::numeric::{Row, only, with_simd};
 
-/// As [`Program::run`](super::Program::run), with the same bits. The vectors are written out, so that they
+impl Program {
+    /// Runs a stage that comes before the step, and so seldom that it needs no wide instructions.
+    pub(crate) fn settle_rows<const N: usize>(&self, stage: Stage, rows: &mut [Row<N>]) {
+        for operation in self.operations(stage) {
+            if let Code::Steps = operation.code {
+                let table = &self.steps[operation.b as usize];
+                rows[operation.result as usize] =
+                    Row::splat(table.values[table.position(rows[operation.a as usize][0])]);
+            } else {
+                with_simd!(Level::baseline(), simd => run_in_rows(simd, std::slice::from_ref(operation), rows));
+            }
+        }
+    }
+}
+
+/// As [`Program::run`], with the same bits. The vectors are written out, so that they
 /// are used in every build profile.
 #[inline(always)]
 pub(crate) fn run_in_rows<S: Simd, const N: usize>(simd: S, operations: &[Operation], rows: &mut [Row<N>]) {

@@ -1,12 +1,7 @@
 //! The right-hand side of the differential equations, without vaccination, and its exact Jacobian.
 
-use std::sync::Arc;
-
+use super::mover::Mover;
 use super::{Evaluator, Instance, Route, System};
-use crate::numeric::{fill_short, vectorized};
-
-/// How many routes over one network are moved at once.
-const BUNDLE: usize = 4;
 
 pub(crate) struct Drift<'a> {
     instance: &'a Instance<'a>,
@@ -24,7 +19,6 @@ pub(crate) struct Drift<'a> {
 impl<'a> Drift<'a> {
     pub(crate) fn new(instance: &'a Instance<'a>) -> Self {
         let system = instance.system;
-        let bundles = if system.routes.is_empty() { 0 } else { system.centres };
         Self {
             instance,
             evaluator: Evaluator::new(instance, &system.program),
@@ -32,7 +26,7 @@ impl<'a> Drift<'a> {
             rates: vec![0.0; system.rates.len() * system.centres],
             partials: Vec::new(),
             differentiator: None,
-            mover: Mover { system, pressure: vec![[0.0; BUNDLE]; bundles], net: vec![[0.0; BUNDLE]; bundles] },
+            mover: Mover::new(system),
             clamped: Vec::new(),
         }
     }
@@ -41,6 +35,10 @@ impl<'a> Drift<'a> {
         self.clock = clock;
         self.evaluator.set_clock(clock);
         self.differentiator.iter_mut().for_each(|differentiator| differentiator.set_clock(clock));
+    }
+
+    pub(crate) fn lone_registers(&self) -> &[f64] {
+        self.evaluator.lone_registers()
     }
 
     /// Sets `rates` alone.
@@ -125,56 +123,4 @@ fn clamp<'s>(system: &System, state: &'s [f64], clamped: &'s mut Vec<f64>) -> &'
     clamped.clear();
     clamped.extend(state[..system.states()].iter().map(|people| people.max(0.0)));
     clamped
-}
-
-/// Turns rates into the change of each state.
-struct Mover<'a> {
-    system: &'a System,
-    pressure: Vec<[f64; BUNDLE]>,
-    net: Vec<[f64; BUNDLE]>,
-}
-
-impl Mover<'_> {
-    #[inline(always)]
-    fn apply(&mut self, rates: &[f64], change: &mut [f64]) {
-        if self.system.centres > 1 {
-            return self.apply_in_centres(rates, change);
-        }
-        fill_short(&mut change[..self.system.slots], |_| 0.0);
-        for (channel, rate) in self.system.channels.iter().zip(rates) {
-            channel.from.into_iter().for_each(|slot| change[slot] -= rate);
-            channel.to.into_iter().for_each(|slot| change[slot] += rate);
-        }
-    }
-
-    #[inline(never)]
-    fn apply_in_centres(&mut self, rates: &[f64], change: &mut [f64]) {
-        let (system, centres) = (self.system, self.system.centres);
-        change[..system.states()].fill(0.0);
-        vectorized(
-            #[inline(always)]
-            || {
-                let mut rates = rates.chunks_exact(centres);
-                for (channel, rates) in system.channels.iter().zip(&mut rates) {
-                    for (slot, sign) in [(channel.from, -1.0), (channel.to, 1.0)] {
-                        let Some(slot) = slot else { continue };
-                        for (change, rate) in change[slot * centres..].iter_mut().zip(rates) {
-                            *change += sign * rate;
-                        }
-                    }
-                }
-                let by_network = system.routes.chunk_by(|a, b| Arc::ptr_eq(&a.network, &b.network));
-                for bundle in by_network.flat_map(|routes| routes.chunks(BUNDLE)) {
-                    for (lane, rates) in (0..bundle.len()).zip(&mut rates) {
-                        self.pressure.iter_mut().zip(rates).for_each(|(pressure, rate)| pressure[lane] = *rate);
-                    }
-                    bundle[0].network.net_arrivals(&self.pressure, &mut self.net);
-                    for (lane, route) in bundle.iter().enumerate() {
-                        let change = change[route.slot * centres..].iter_mut();
-                        change.zip(&self.net).for_each(|(change, net)| *change += net[lane]);
-                    }
-                }
-            },
-        );
-    }
 }

@@ -1,10 +1,8 @@
 //! Runs one program in every centre; many centres go at once, one in each SIMD lane.
 
 use super::Instance;
-use crate::formula::{Program, Stage};
-use crate::numeric::{fill_short, vectorized};
-
-const WIDE: usize = 32;
+use crate::formula::{Program, Stage, run_in_rows};
+use crate::numeric::{InstructionSet, Row, fill_short, with_simd};
 
 pub(crate) struct Evaluator<'a> {
     program: &'a Program,
@@ -12,11 +10,10 @@ pub(crate) struct Evaluator<'a> {
     registers: Registers,
 }
 
-/// A set of registers for each group of centres.
 enum Registers {
     One(Vec<[f64; 1]>),
-    Few(Vec<Vec<[f64; 4]>>),
-    Many(Vec<Vec<[f64; WIDE]>>),
+    Few(Groups<1>),
+    Many(Groups<4>),
 }
 
 impl<'a> Evaluator<'a> {
@@ -25,8 +22,8 @@ impl<'a> Evaluator<'a> {
         let centres = instance.system.centres;
         let registers = match centres {
             1 => Registers::One(instance.registers(program, 0)),
-            2..=8 => Registers::Few(set_up(instance, program)),
-            _ => Registers::Many(set_up(instance, program)),
+            2..=8 => Registers::Few(Groups::new(instance, program)),
+            _ => Registers::Many(Groups::new(instance, program)),
         };
         let mut this = Self { program, centres, registers };
         this.set_clock(0.0);
@@ -35,14 +32,21 @@ impl<'a> Evaluator<'a> {
 
     /// Settles everything that jumps in time as it stands at `clock`.
     pub(crate) fn set_clock(&mut self, clock: f64) {
-        fn set<const LANES: usize>(program: &Program, registers: &mut [[f64; LANES]], clock: f64) {
-            registers[program.clock_register()] = [clock; LANES];
-            program.run(Stage::Clock, registers);
-        }
         match &mut self.registers {
-            Registers::One(registers) => set(self.program, registers, clock),
-            Registers::Few(groups) => groups.iter_mut().for_each(|registers| set(self.program, registers, clock)),
-            Registers::Many(groups) => groups.iter_mut().for_each(|registers| set(self.program, registers, clock)),
+            Registers::One(registers) => {
+                registers[self.program.clock_register()] = [clock];
+                self.program.run(Stage::Clock, registers);
+            }
+            Registers::Few(groups) => groups.set_clock(self.program, clock),
+            Registers::Many(groups) => groups.set_clock(self.program, clock),
+        }
+    }
+
+    /// The registers, where there is one centre.
+    pub(crate) fn lone_registers(&self) -> &[f64] {
+        match &self.registers {
+            Registers::One(registers) => registers.as_flattened(),
+            _ => &[],
         }
     }
 
@@ -57,58 +61,75 @@ impl<'a> Evaluator<'a> {
                 program.run(Stage::Step, registers);
                 fill_short(&mut outputs[..program.outputs.len()], |output| registers[program.outputs[output]][0]);
             }
-            Registers::Few(groups) => in_groups(program, groups, centres, time, state, outputs),
-            Registers::Many(groups) => in_groups(program, groups, centres, time, state, outputs),
+            Registers::Few(groups) => groups.evaluate(program, centres, time, state, outputs),
+            Registers::Many(groups) => groups.evaluate(program, centres, time, state, outputs),
         }
     }
 }
 
-fn set_up<const LANES: usize>(instance: &Instance, program: &Program) -> Vec<Vec<[f64; LANES]>> {
-    let centres = instance.system.centres;
-    let group = |first: usize| {
-        let mut registers = program.registers();
-        for &(input, register) in &program.settings {
-            registers[register] = std::array::from_fn(|lane| instance.setting(input, (first + lane).min(centres - 1)));
-        }
-        program.run(Stage::Setup, &mut registers);
-        registers
-    };
-    (0..centres).step_by(LANES).map(group).collect()
+/// Centres in groups, each as wide as a row of `N` vectors.
+struct Groups<const N: usize> {
+    /// The registers of each group, as the clock left them.
+    settled: Vec<Vec<Row<N>>>,
+    /// Every group takes its step in these, which so stay in the cache, and brings along only the `differing` ones.
+    working: Vec<Row<N>>,
+    differing: Vec<usize>,
 }
 
-#[inline(never)]
-fn in_groups<const LANES: usize>(
-    program: &Program,
-    groups: &mut [Vec<[f64; LANES]>],
-    centres: usize,
-    time: f64,
-    state: &[f64],
-    outputs: &mut [f64],
-) {
-    /// A copy of a known length is inlined; the other is a call.
-    #[inline(always)]
-    fn copy<const LANES: usize>(to: &mut [f64], from: &[f64], count: usize) {
-        if count == LANES {
-            to[..LANES].copy_from_slice(&from[..LANES]);
-        } else {
-            to[..count].copy_from_slice(&from[..count]);
-        }
-    }
-    vectorized(
-        #[inline(always)]
-        || {
-            for (group, registers) in groups.iter_mut().enumerate() {
-                let first = group * LANES;
-                let count = LANES.min(centres - first);
-                for (slot, register) in registers[..program.slots].iter_mut().enumerate() {
-                    copy::<LANES>(register, &state[slot * centres + first..], count);
-                }
-                registers[program.time_register()] = [time; LANES];
-                program.run(Stage::Step, registers);
-                for (output, &register) in program.outputs.iter().enumerate() {
-                    copy::<LANES>(&mut outputs[output * centres + first..], &registers[register], count);
+impl<const N: usize> Groups<N> {
+    fn new(instance: &Instance, program: &Program) -> Self {
+        let (centres, lanes) = (instance.system.centres, Row::<N>::LANES);
+        let group = |first: usize| {
+            let mut registers: Vec<Row<N>> = program.constants.iter().map(|&value| Row::splat(value)).collect();
+            for &(input, register) in &program.settings {
+                for lane in 0..lanes {
+                    registers[register][lane] = instance.setting(input, (first + lane).min(centres - 1));
                 }
             }
-        },
-    );
+            program.settle_rows(Stage::Setup, &mut registers);
+            registers
+        };
+        let differing = if centres > lanes { program.differing_registers().collect() } else { Vec::new() };
+        Self { settled: (0..centres).step_by(lanes).map(group).collect(), working: Vec::new(), differing }
+    }
+
+    fn set_clock(&mut self, program: &Program, clock: f64) {
+        for registers in &mut self.settled {
+            registers[program.clock_register()] = Row::splat(clock);
+            program.settle_rows(Stage::Clock, registers);
+        }
+        self.working.clone_from(&self.settled[0]);
+    }
+
+    #[inline(never)]
+    fn evaluate(&mut self, program: &Program, centres: usize, time: f64, state: &[f64], outputs: &mut [f64]) {
+        let registers = &mut self.working[..];
+        registers[program.time_register()] = Row::splat(time);
+        with_simd!(InstructionSet::ceiling().level(), simd => {
+            for (group, settled) in self.settled.iter().enumerate() {
+                let first = group * Row::<N>::LANES;
+                let count = Row::<N>::LANES.min(centres - first);
+                for &register in &self.differing {
+                    registers[register] = settled[register];
+                }
+                for (slot, register) in registers[..program.slots].iter_mut().enumerate() {
+                    copy::<N>(register.0.as_flattened_mut(), &state[slot * centres + first..], count);
+                }
+                run_in_rows(simd, program.operations(Stage::Step), registers);
+                for (output, &register) in program.outputs.iter().enumerate() {
+                    copy::<N>(&mut outputs[output * centres + first..], registers[register].0.as_flattened(), count);
+                }
+            }
+        });
+    }
+}
+
+/// A copy of a known length is inlined; the other is a call.
+#[inline(always)]
+fn copy<const N: usize>(to: &mut [f64], from: &[f64], count: usize) {
+    if count == Row::<N>::LANES {
+        to[..Row::<N>::LANES].copy_from_slice(&from[..Row::<N>::LANES]);
+    } else {
+        to[..count].copy_from_slice(&from[..count]);
+    }
 }

@@ -19,6 +19,7 @@ mod evaluator;
 mod instance;
 mod jumps;
 mod lowering;
+mod mover;
 mod network;
 mod partials;
 mod setting;

@@ -1,8 +1,13 @@
 //! Who moves where: sparse weights between centres, plus one weight from everywhere to everywhere.
 
-use std::ops::Range;
-
+use fearless_simd::f64x4;
+use fearless_simd::prelude::*;
 use serde::{Deserialize, Serialize};
+
+use crate::numeric::Quad;
+
+/// The destinations whose links are followed side by side, so that no sum waits for its last term.
+const ABREAST: usize = 4;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Moves {
@@ -18,12 +23,17 @@ pub(crate) struct Network {
     pub(crate) everywhere: f64,
     /// The sum of all weights out of each centre.
     pub(crate) outflow: Vec<f64>,
-    /// The centres by their number of links, which is how links are stored: loops of one length in a row are predictable.
-    order: Vec<u32>,
-    /// Where the links into each centre lie.
-    ranges: Vec<Range<usize>>,
-    origins: Vec<u32>,
-    weights: Vec<f64>,
+    /// Destinations with about as many links, and how many ranks they take up.
+    columns: Vec<([u32; ABREAST], u32)>,
+    /// Column by column. The first rank of each is its own departures, with a negative weight.
+    ranks: Vec<Rank>,
+}
+
+/// One link into each destination of a column. Where one has no more, it is its own origin, with no weight.
+#[derive(Debug, Clone, Copy)]
+struct Rank {
+    origins: [u32; ABREAST],
+    weights: [f64; ABREAST],
 }
 
 impl Network {
@@ -36,70 +46,75 @@ impl Network {
             scaled.filter(|&(from, to, weight)| from as usize != to && weight > 0.0)
         };
         let everywhere: f64 = parts.iter().map(|(factor, moves)| factor * moves.everywhere).sum();
-        let mut counts = vec![0; centres];
-        links().for_each(|(_, to, _)| counts[to] += 1);
+        let (mut counts, mut outflow) = (vec![1; centres], vec![everywhere * (centres - 1) as f64; centres]);
+        for (from, to, weight) in links() {
+            counts[to] += 1;
+            outflow[from as usize] += weight;
+        }
         let mut order: Vec<u32> = (0..centres as u32).collect();
         order.sort_by_key(|&centre| counts[centre as usize]);
-        let (mut ranges, mut stored) = (vec![0..0; centres], 0);
-        for &centre in &order {
-            ranges[centre as usize] = stored..stored;
-            stored += counts[centre as usize];
+        let (mut columns, mut ranks, mut free_places) = (Vec::new(), Vec::new(), vec![(0, 0); centres]);
+        for column in order.chunks(ABREAST) {
+            // A short column repeats its first destination at the front, where the true one overwrites it.
+            let (spare, first) = (ABREAST - column.len(), ranks.len());
+            let origins: [u32; ABREAST] = std::array::from_fn(|place| column[place.saturating_sub(spare)]);
+            let depth = counts[origins[ABREAST - 1] as usize];
+            ranks.resize(first + depth as usize, Rank { origins, weights: [0.0; ABREAST] });
+            for (place, &centre) in (spare..).zip(column) {
+                ranks[first].weights[place] = -(outflow[centre as usize] + everywhere);
+                free_places[centre as usize] = (first + 1, place);
+            }
+            columns.push((origins, depth));
         }
-        let outflow = vec![everywhere * (centres - 1) as f64; centres];
-        let mut network =
-            Self { everywhere, outflow, order, ranges, origins: vec![0; stored], weights: vec![0.0; stored] };
         for (from, to, weight) in links() {
-            let place = network.ranges[to].end;
-            (network.origins[place], network.weights[place]) = (from, weight);
-            network.outflow[from as usize] += weight;
-            network.ranges[to].end += 1;
+            let (rank, place) = &mut free_places[to];
+            (ranks[*rank].origins[*place], ranks[*rank].weights[*place]) = (from, weight);
+            *rank += 1;
         }
-        network
+        Self { everywhere, outflow, columns, ranks }
     }
 
-    /// The origins and weights of the links into `centre`, without `everywhere`.
     #[inline(always)]
-    pub(crate) fn links_into(&self, centre: usize) -> (&[u32], &[f64]) {
-        let range = self.ranges[centre].clone();
-        (&self.origins[range.clone()], &self.weights[range])
-    }
-
-    /// From, to and weight of every link, without `everywhere`.
-    pub(crate) fn links(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        (0..self.outflow.len()).flat_map(move |to| {
-            let (origins, weights) = self.links_into(to);
-            origins.iter().zip(weights).map(move |(&from, &weight)| (from as usize, to, weight))
+    fn columns(&self) -> impl Iterator<Item = ([u32; ABREAST], &[Rank])> {
+        let mut rest = &self.ranks[..];
+        self.columns.iter().map(move |&(destinations, depth)| {
+            let ranks;
+            (ranks, rest) = rest.split_at(depth as usize);
+            (destinations, ranks)
         })
     }
 
-    /// Arrivals less departures in each centre, where `pressure` times a weight is the people moving on that link.
-    /// `WIDTH` slots go at once, since fetching the links is most of the cost.
+    /// From, to and weight of every link, without `everywhere`.
     #[inline(always)]
-    pub(super) fn net_arrivals<const WIDTH: usize>(&self, pressure: &[[f64; WIDTH]], net: &mut [[f64; WIDTH]]) {
-        #[inline(always)]
-        fn add<const WIDTH: usize>(sum: &mut [f64; WIDTH], weight: f64, values: &[f64; WIDTH]) {
-            (0..WIDTH).for_each(|k| sum[k] += weight * values[k]);
-        }
-        let mut from_everywhere = [0.0; WIDTH];
+    pub(crate) fn links(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let places = self.columns().flat_map(|(destinations, ranks)| {
+            ranks[1..].iter().flat_map(move |rank| {
+                (0..ABREAST).map(move |k| (rank.origins[k] as usize, destinations[k] as usize, rank.weights[k]))
+            })
+        });
+        places.filter(|&(from, to, _)| from != to)
+    }
+
+    /// Arrivals less departures in each centre, where `pressure` times a weight is the people moving on that link.
+    /// Four slots go at once, since fetching the links is most of the cost.
+    #[inline(always)]
+    pub(super) fn net_arrivals<S: Simd>(&self, simd: S, pressure: &[Quad], net: &mut [Quad]) {
+        let mut from_everywhere = f64x4::splat(simd, 0.0);
         if self.everywhere > 0.0 {
-            pressure.iter().for_each(|values| add(&mut from_everywhere, self.everywhere, values));
+            for values in pressure {
+                from_everywhere += f64x4::load_array_ref(simd, &values.0) * self.everywhere;
+            }
         }
-        for centre in self.order.iter().map(|&centre| centre as usize) {
-            // Two sums, so that one addition need not wait for the last.
-            let (mut even, mut odd) = (from_everywhere, [0.0; WIDTH]);
-            add(&mut odd, -(self.outflow[centre] + self.everywhere), &pressure[centre]);
-            let (origins, weights) = self.links_into(centre);
-            let ((origin_pairs, last_origin), (weight_pairs, last_weight)) =
-                (origins.as_chunks::<2>(), weights.as_chunks::<2>());
-            for (origins, weights) in origin_pairs.iter().zip(weight_pairs) {
-                add(&mut even, weights[0], &pressure[origins[0] as usize]);
-                add(&mut odd, weights[1], &pressure[origins[1] as usize]);
+        for (destinations, ranks) in self.columns() {
+            let mut sums = [from_everywhere; ABREAST];
+            for Rank { origins, weights } in ranks {
+                for k in 0..ABREAST {
+                    sums[k] += f64x4::load_array_ref(simd, &pressure[origins[k] as usize].0) * weights[k];
+                }
             }
-            if let ([origin], [weight]) = (last_origin, last_weight) {
-                add(&mut even, *weight, &pressure[*origin as usize]);
+            for k in 0..ABREAST {
+                sums[k].store_array(&mut net[destinations[k] as usize].0);
             }
-            add(&mut even, 1.0, &odd);
-            net[centre] = even;
         }
     }
 }

@@ -10,6 +10,7 @@ use super::lowering::Lowering;
 use super::{Compartment, Flow, Model, Moves, Network, Partials};
 use crate::error::{Error, Result};
 use crate::formula::{Binary, Dependence, Expr, Graph, Input, Node, Program, Unary};
+use crate::numeric::Names;
 
 /// A number left open when compiling. Everything else is folded into constants.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -43,6 +44,8 @@ pub(crate) struct Route {
 pub(crate) struct System {
     pub(crate) model: Arc<Model>,
     pub(crate) knobs: Vec<Knob>,
+    pub(crate) compartment_names: Names,
+    pub(crate) flow_names: Names,
     pub(crate) centres: usize,
     pub(crate) ages: usize,
     pub(crate) slots: usize,
@@ -63,7 +66,7 @@ pub(crate) struct System {
     /// Computes `fixed`, and then for each age group the population that is unaccounted for.
     pub(super) fixed_program: Program,
     /// A rate takes a root, power or logarithm of people, so a rounding error below zero would make it NaN.
-    pub(super) needs_clamping: bool,
+    pub(crate) needs_clamping: bool,
     pub(super) jumps: Jumps,
     partials: OnceLock<Partials>,
 }
@@ -105,6 +108,8 @@ impl System {
             fixed_program: Program::compile(&graph, &[&fixed[..], &unaccounted].concat(), 0),
             jumps: Jumps::new(&graph, &needed),
             partials: OnceLock::new(),
+            compartment_names: model.compartments.keys().collect(),
+            flow_names: model.flows.keys().collect(),
             model,
             knobs,
             centres,
@@ -143,6 +148,10 @@ impl System {
     pub(crate) fn total(&self, state: &[f64], compartments: &[Compartment]) -> f64 {
         if self.cells() == 1 {
             return compartments.iter().fold(0.0, |total, each| total + state[each.0]);
+        }
+        // One after another, as solutions in lanes add them up.
+        if self.centres == 1 {
+            return compartments.iter().flat_map(|&each| &state[self.block(each)]).sum();
         }
         compartments.iter().fold(0.0, |total, &each| total + crate::numeric::sum(&state[self.block(each)]))
     }

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::engine::{self, Experiment, Figures, QUANTILE_LEVELS};
 use crate::error::Result;
-use crate::model::System;
+use crate::model::{Instance, System};
 use crate::numeric::ByName;
 
 /// The answer of [`simulate`](crate::simulate). Where runs differ, figures are means over them.
@@ -82,6 +82,33 @@ impl Simulation {
         })
     }
 
+    /// Whether [`Self::at_each`] serves `experiment`, and is faster than one simulation after another.
+    pub(super) fn go_together(experiment: &Experiment) -> bool {
+        let times = (experiment.run.until / experiment.run.every) as usize + 2;
+        !experiment.is_sampled() && engine::ode::suits_lanes(experiment, times)
+    }
+
+    /// Gives `take` the position and the simulation of each of `instances` that does not fail. Figures that
+    /// take a search are found only if they are among the `paths` that will be read.
+    pub(super) fn at_each(
+        instances: &[Instance],
+        experiment: &Experiment,
+        paths: &[&str],
+        mut take: impl FnMut(usize, Self),
+    ) -> Result<()> {
+        let times = experiment.run.times_until(experiment.run.until);
+        let is_landmark = |path: &&str| {
+            let key = path.strip_prefix("summary").map(|rest| rest.trim_matches('.'));
+            key.is_some_and(|key| key.is_empty() || key.starts_with("peak") || key.starts_with("outbreak_end"))
+        };
+        let finds_landmarks = paths.iter().any(is_landmark);
+        engine::ode::figures_of_each(instances, experiment, &times, finds_landmarks, &mut |position, figures| {
+            figures
+                .into_iter()
+                .for_each(|figures| take(position, Self::named(&experiment.system, times.clone(), figures)));
+        })
+    }
+
     fn named(system: &System, times: Vec<f64>, figures: Figures) -> Self {
         let cells = &system.model.cells;
         let of_cell = |cell: usize| {
@@ -90,9 +117,9 @@ impl Simulation {
         };
         Self {
             times,
-            cells: cells.in_order().filter(|_| cells.are_named()).map(of_cell).collect(),
+            cells: if cells.are_named() { cells.in_order().map(of_cell).collect() } else { ByName::default() },
             series: by_compartment(system, figures.series),
-            flows: system.model.flows.keys().zip(figures.flows).collect(),
+            flows: system.flow_names.with(figures.flows),
             summary: Summary {
                 peak: figures.peak,
                 peak_time: figures.peak_time,
@@ -113,5 +140,5 @@ impl Simulation {
 }
 
 fn by_compartment<T>(system: &System, values: impl IntoIterator<Item = T>) -> ByName<T> {
-    system.model.compartments.keys().zip(values).collect()
+    system.compartment_names.with(values.into_iter().collect())
 }

@@ -2,16 +2,16 @@
 
 use super::dynamics::{Dynamics, Integrals};
 use super::integrator::Step;
-use super::walk::{Goal, Observer, walk};
-use crate::engine::{Accounts, Course, Detail, Experiment, Ledger, Method, Sides, Term, Track, Weights, weighted};
+use super::walk::{Goal, Observer, Walk};
+use crate::engine::{Accounts, Course, Detail, Experiment, Ledger, Method, Sides, Term, Track, Weights};
 use crate::error::Result;
 use crate::model::Instance;
 
 /// Solves `instance` over the ledger's term, with the run settings and control of `experiment`.
 pub(crate) fn accounts(instance: &Instance, experiment: &Experiment, ledger: &Ledger) -> Result<Accounts> {
     let weights = ledger.tallies.iter().map(|tally| Weights::new(tally, instance)).collect();
-    let mut dynamics = Dynamics::new(instance, Integrals::Tallies { weights, discount: ledger.discount });
-    let mut bookkeeper = Bookkeeper {
+    let dynamics = Dynamics::new(instance, Integrals::Tallies { weights, discount: ledger.discount });
+    let bookkeeper = Bookkeeper {
         ledger,
         has_fixed_step: experiment.run.method == Method::Rk4,
         track: Track::default(),
@@ -21,11 +21,10 @@ pub(crate) fn accounts(instance: &Instance, experiment: &Experiment, ledger: &Le
     };
     let stops_with_outbreak = ledger.term == Term::Outbreak;
     let goal = Goal { until: ledger.horizon(experiment.run.until), stops_with_outbreak };
-    let arrival = walk(&mut dynamics, experiment, goal, &mut bookkeeper)?;
-    let factor = dynamics.discount_factor(arrival.time);
-    let so_far = dynamics.tallies().iter().zip(&arrival.values[dynamics.first_integral..]);
-    let totals: Vec<f64> =
-        so_far.map(|(weights, total)| total + factor * weighted(&weights.at_end, &arrival.values)).collect();
+    let mut walk = Walk::new(dynamics, &experiment.run, goal, bookkeeper)?;
+    let arrival = walk.go(experiment)?;
+    let Walk { mut dynamics, observer: mut bookkeeper, .. } = walk;
+    let totals = arrival.totals(&dynamics);
     let course = ledger.balance.as_ref().map(|balance| {
         if bookkeeper.track.times.is_empty() {
             bookkeeper.track.begin_piece();

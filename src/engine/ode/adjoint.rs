@@ -13,7 +13,7 @@ use record::Record;
 
 use super::dynamics::{Dynamics, Integrals};
 use super::integrator::{Accuracy, Equations, Halt, Integrator};
-use super::walk::{Arrival, Goal, walk};
+use super::walk::{Arrival, Goal, Walk};
 use crate::engine::{Count, Experiment, Ledger, Tally, Term, Weights, weighted};
 use crate::error::Result;
 use crate::formula::{Dependence, Expr};
@@ -49,14 +49,12 @@ pub(crate) fn differentiate(
     weigh: impl FnOnce(&[f64]) -> Vec<f64>,
 ) -> Result<(Vec<f64>, Option<Gradient>)> {
     let weights = ledger.tallies.iter().map(|tally| Weights::new(tally, instance)).collect();
-    let mut dynamics = Dynamics::new(instance, Integrals::Tallies { weights, discount: ledger.discount });
+    let dynamics = Dynamics::new(instance, Integrals::Tallies { weights, discount: ledger.discount });
     let goal = Goal { until: ledger.horizon(experiment.run.until), stops_with_outbreak: ledger.term == Term::Outbreak };
-    let mut record = Record::new(instance);
-    let arrival = walk(&mut dynamics, experiment, goal, &mut record)?;
-    let factor = dynamics.discount_factor(arrival.time);
-    let so_far = dynamics.tallies().iter().zip(&arrival.values[dynamics.first_integral..]);
-    let totals: Vec<f64> =
-        so_far.map(|(weights, total)| total + factor * weighted(&weights.at_end, &arrival.values)).collect();
+    let mut walk = Walk::new(dynamics, &experiment.run, goal, Record::new(instance))?;
+    let arrival = walk.go(experiment)?;
+    let Walk { mut dynamics, observer: record, .. } = walk;
+    let totals = arrival.totals(&dynamics);
     let Some(campaign) = instance.campaign.as_ref().filter(|_| record.is_whole()) else { return Ok((totals, None)) };
     let factors = weigh(&totals);
     let mut sum = Tally { entries: Vec::new(), side: crate::engine::Side::Aside };

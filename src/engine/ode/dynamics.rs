@@ -171,6 +171,7 @@ impl<'a> Dynamics<'a> {
             return system.channels.iter().zip(rates).for_each(|(channel, rate)| flows[channel.flow.0] = *rate);
         }
         flows.fill(0.0);
+        let sum = |values: &[f64]| if system.centres == 1 { values.iter().sum() } else { sum(values) };
         person_time.iter_mut().zip(state.chunks(system.cells())).for_each(|(slope, people)| *slope = sum(people));
         for (channel, rates) in system.channels.iter().zip(rates.chunks(system.centres)) {
             flows[channel.flow.0] += sum(rates);

@@ -2,48 +2,43 @@
 
 use super::dynamics::{Dynamics, Integrals};
 use super::integrator::Step;
-use super::walk::{Goal, Observer, total_at, walk};
-use crate::engine::{Experiment, Figures};
+use super::walk::{Goal, Observer, Walk, total_at};
+use crate::engine::{Experiment, Figures, Run};
 use crate::error::Result;
 use crate::model::{Compartment, Instance};
 use crate::numeric::maximise;
 
 /// Solves `instance` up to the last of `times`, with the run settings and control of `experiment`.
 pub(crate) fn figures(instance: &Instance, experiment: &Experiment, times: &[f64]) -> Result<Figures> {
-    let (system, model) = (instance.system, &instance.system.model);
-    let until = times.last().copied().unwrap_or(0.0);
-    let mut dynamics = Dynamics::new(instance, Integrals::Totals);
-    let lists = |count: usize| (0..count).map(|_| Vec::with_capacity(times.len())).collect();
-    let mut recorder = Recorder {
-        waiting: times,
-        figures: Figures {
-            series: lists(model.compartments.len()),
-            flows: lists(model.flows.len()),
-            ..Figures::default()
-        },
-        values: vec![0.0; dynamics.length],
-        sick: model.those(|roles| roles.sick),
-        peak: (0.0, f64::NEG_INFINITY),
-    };
-    let arrival = walk(&mut dynamics, experiment, Goal { until, stops_with_outbreak: false }, &mut recorder)?;
-    recorder.values = arrival.values;
-    (0..recorder.waiting.len()).for_each(|_| recorder.record(&dynamics));
-    let last_sick = system.total(&recorder.values, &recorder.sick);
-    recorder.offer_peak(until, last_sick);
-    let Recorder { mut figures, values, sick, peak: (peak_time, peak), .. } = recorder;
-    if !sick.is_empty() {
-        // A curve that rises to a plateau peaks at the end, wherever rounding happens to put its largest value.
-        let is_plateau = peak_time > 0.0 && last_sick >= peak * (1.0 - 30.0 * experiment.run.tolerance.min(1e-6));
-        (figures.peak, figures.peak_time) = (Some(peak), Some(if is_plateau { until } else { peak_time }));
-    }
-    figures.outbreak_end = arrival.outbreak_end;
-    figures.doses_given = dynamics.doses_given(&values);
-    figures.person_time = values[dynamics.first_integral..][..model.compartments.len()].to_vec();
-    figures.summarise(system, instance.population().iter().sum(), until);
-    Ok(figures)
+    let mut walk = Recorder::walk(instance, &experiment.run, times)?;
+    let values = walk.go(experiment)?.values;
+    Ok(walk.figures(values, &experiment.run))
 }
 
-struct Recorder<'a> {
+impl Walk<'_, Recorder<'_>> {
+    /// Of a walk that has arrived with `values`.
+    pub(super) fn figures(self, values: Vec<f64>, run: &Run) -> Figures {
+        let Walk { dynamics, observer: mut recorder, outbreak_end, goal: Goal { until, .. }, .. } = self;
+        let system = dynamics.instance.system;
+        recorder.values = values;
+        (0..recorder.waiting.len()).for_each(|_| recorder.record(&dynamics));
+        let last_sick = system.total(&recorder.values, &recorder.sick);
+        recorder.offer_peak(until, last_sick);
+        let Recorder { mut figures, values, sick, peak: (peak_time, peak), .. } = recorder;
+        if !sick.is_empty() {
+            // A curve that rises to a plateau peaks at the end, wherever rounding happens to put its largest value.
+            let is_plateau = peak_time > 0.0 && last_sick >= peak * (1.0 - 30.0 * run.tolerance.min(1e-6));
+            (figures.peak, figures.peak_time) = (Some(peak), Some(if is_plateau { until } else { peak_time }));
+        }
+        figures.outbreak_end = outbreak_end;
+        figures.doses_given = dynamics.doses_given(&values);
+        figures.person_time = values[dynamics.first_integral..][..system.model.compartments.len()].to_vec();
+        figures.summarise(system, dynamics.instance.population().iter().sum(), until);
+        figures
+    }
+}
+
+pub(super) struct Recorder<'a> {
     waiting: &'a [f64],
     figures: Figures,
     values: Vec<f64>,
@@ -51,7 +46,30 @@ struct Recorder<'a> {
     peak: (f64, f64),
 }
 
-impl Recorder<'_> {
+impl<'a> Recorder<'a> {
+    /// A walk up to the last of `times` that records them all.
+    pub(super) fn walk(instance: &'a Instance, run: &Run, times: &'a [f64]) -> Result<Walk<'a, Self>> {
+        let (model, dynamics) = (&instance.system.model, Dynamics::new(instance, Integrals::Totals));
+        let lists = |count: usize| (0..count).map(|_| Vec::with_capacity(times.len())).collect();
+        let recorder = Self {
+            waiting: times,
+            figures: Figures {
+                series: lists(model.compartments.len()),
+                flows: lists(model.flows.len()),
+                ..Figures::default()
+            },
+            values: vec![0.0; dynamics.length],
+            sick: model.those(|roles| roles.sick),
+            peak: (0.0, f64::NEG_INFINITY),
+        };
+        let goal = Goal { until: times.last().copied().unwrap_or(0.0), stops_with_outbreak: false };
+        Walk::new(dynamics, run, goal, recorder)
+    }
+
+    pub(super) fn next_time(&self) -> f64 {
+        self.waiting.first().copied().unwrap_or(f64::INFINITY)
+    }
+
     /// Takes `values` as those of the next output time. What is below zero here is the solver's rounding.
     fn record(&mut self, dynamics: &Dynamics) {
         let system = dynamics.instance.system;
@@ -69,7 +87,7 @@ impl Recorder<'_> {
         self.waiting = &self.waiting[1..];
     }
 
-    fn offer_peak(&mut self, time: f64, sick: f64) {
+    pub(super) fn offer_peak(&mut self, time: f64, sick: f64) {
         if sick > self.peak.1 {
             self.peak = (time, sick);
         }

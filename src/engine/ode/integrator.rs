@@ -89,7 +89,7 @@ pub(super) struct Pace<'a> {
 }
 
 impl Pace<'_> {
-    const CHECK_EVERY: usize = 100_000;
+    pub(super) const CHECK_EVERY: usize = 100_000;
     const MOST_STEPS: f64 = 3e7;
 
     pub(super) fn count(&mut self, time: f64, end: f64) -> Result<(), Halt> {
@@ -130,8 +130,7 @@ impl<'a> Integrator<'a> {
         start: f64,
         end: f64,
     ) -> Result<f64, Halt> {
-        // No step fits in a stretch of a few units of rounding.
-        if end - start <= 64.0 * f64::EPSILON * end.abs().max(start.abs()) {
+        if !has_room(start, end) {
             return Ok(end);
         }
         if let Some(step) = self.fixed_step {
@@ -144,6 +143,11 @@ impl<'a> Integrator<'a> {
             result => result,
         }
     }
+}
+
+/// No step fits in a stretch of a few units of rounding.
+pub(super) fn has_room(start: f64, end: f64) -> bool {
+    end - start > 64.0 * f64::EPSILON * end.abs().max(start.abs())
 }
 
 /// Shows `step` to the visitor. Where that stops, or the stretch is over, fills `values` and gives the time.

@@ -4,7 +4,7 @@ mod tangent;
 
 use super::dynamics::{Dynamics, Integrals};
 use super::integrator::{Equations, Step};
-use super::walk::{Goal, Observer, walk};
+use super::walk::{Goal, Observer, Walk};
 use crate::engine::{Experiment, Weights};
 use crate::error::{Error, Result};
 use crate::formula::Program;
@@ -107,10 +107,11 @@ impl<'a> Gauge<'a> {
     /// What each row should show.
     pub(crate) fn read(&self, values: &[f64]) -> Result<Vec<f64>> {
         let instance = self.instance(values)?;
-        let mut dynamics = self.dynamics(&instance);
-        let mut reader = Reader::new(self, &dynamics);
+        let dynamics = self.dynamics(&instance);
+        let reader = Reader::new(self, &dynamics);
         let goal = Goal { until: self.horizon(), stops_with_outbreak: false };
-        let values = walk(&mut dynamics, self.experiment, goal, &mut reader)?.values;
+        let mut walk = Walk::new(dynamics, &self.experiment.run, goal, reader)?;
+        let (values, mut reader) = (walk.go(self.experiment)?.values, walk.observer);
         reader.waiting.iter().for_each(|look| reader.record(look, &values));
         reader.finish()
     }

@@ -1,9 +1,15 @@
 //! The coefficients of the Dormand-Prince 8(5,3) pair and its dense output, from Hairer, Norsett and Wanner,
 //! Solving Ordinary Differential Equations I. A row lists its stages that are not zero, each with its weight.
 
-pub(super) type Row = &'static [(usize, f64)];
+pub(super) type Weights = &'static [(usize, f64)];
 
-/// When in the step each stage is taken. Stage 12 is the end of the step; the last three serve the dense output.
+/// The stage at the end of the step. The three after it serve the dense output.
+pub(super) const END: usize = 12;
+
+/// The stages between 0 and this have no weight in the step's result, its error or its dense output.
+pub(super) const FIRST_WEIGHED: usize = 5;
+
+/// When in the step each stage is taken.
 #[rustfmt::skip]
 pub(super) const TIMES: [f64; 16] = [
     0.0, 0.05260015195876773, 0.0789002279381516, 0.1183503419072274,
@@ -13,7 +19,7 @@ pub(super) const TIMES: [f64; 16] = [
 ];
 
 #[rustfmt::skip]
-pub(super) const STAGES: [Row; 16] = [
+pub(super) const STAGES: [Weights; 16] = [
     &[],
     &[(0, 0.05260015195876773)],
     &[(0, 0.0197250569845379), (1, 0.0591751709536137)],
@@ -43,19 +49,19 @@ pub(super) const STAGES: [Row; 16] = [
       (8, 0.3567271874552811), (12, -0.0013990241651590145), (13, 2.9475147891527724), (14, -9.15095847217987)],
 ];
 
-/// The estimates of error of order five and three.
+/// The estimate of error of order five.
 #[rustfmt::skip]
-pub(super) const ERRORS: [Row; 2] = [
-    &[(0, 0.01312004499419488), (5, -1.2251564463762044), (6, -0.4957589496572502), (7, 1.6643771824549864),
-      (8, -0.35032884874997366), (9, 0.3341791187130175), (10, 0.08192320648511571),
-      (11, -0.022355307863886294)],
-    &[(0, -0.18980075407240762), (5, 4.450312892752409), (6, 1.8915178993145003), (7, -5.801203960010585),
-      (8, -0.4226823213237919), (9, -0.1521609496625161), (10, 0.20136540080403034), (11, 0.02265179219836082)],
+pub(super) const ERROR: Weights = &[
+    (0, 0.01312004499419488), (5, -1.2251564463762044), (6, -0.4957589496572502), (7, 1.6643771824549864),
+    (8, -0.35032884874997366), (9, 0.3341791187130175), (10, 0.08192320648511571), (11, -0.022355307863886294),
 ];
+
+/// The result of order three, whose distance from the step's own is the other estimate of error.
+pub(super) const THIRD_ORDER: Weights = &[(0, 0.2440944881889764), (8, 0.7338466882816118), (11, 0.022058823529411766)];
 
 /// The four highest terms of the dense output.
 #[rustfmt::skip]
-pub(super) const DENSE: [Row; 4] = [
+pub(super) const DENSE: [Weights; 4] = [
     &[(0, -8.428938276109013), (5, 0.5667149535193777), (6, -3.0689499459498917), (7, 2.38466765651207),
       (8, 2.117034582445028), (9, -0.871391583777973), (10, 2.2404374302607883), (11, 0.6315787787694688),
       (12, -0.08899033645133331), (13, 18.148505520854727), (14, -9.194632392478356), (15, -4.436036387594894)],

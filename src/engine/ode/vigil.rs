@@ -8,7 +8,7 @@ use crate::model::{Compartment, System};
 use crate::numeric::rounded;
 
 /// More people than this is a solution that blows up.
-const ABSURD: f64 = 1e100;
+pub(super) const ABSURD: f64 = 1e100;
 
 const SHORTER_STEP: &str = "`rk4` goes astray when its step is too long: lower `run.step`, or use method = \"ode\"";
 
@@ -30,6 +30,11 @@ impl Vigil {
             slack: (1e3 * run.tolerance).max(1e-6),
             has_fixed_step: run.method == Method::Rk4,
         }
+    }
+
+    /// A step passes [`Self::check_step`] if no state, and no rate times the step's length, is below this.
+    pub(super) fn harmless_deficit(&self) -> f64 {
+        -0.5 * self.slack * self.unit
     }
 
     /// At time 0 the state is exact, so any negative rate is a fault.

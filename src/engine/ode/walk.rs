@@ -2,9 +2,9 @@
 
 use super::dosing::first_crossing;
 use super::dynamics::Dynamics;
-use super::integrator::{Equations, Integrator, Problem, Step};
+use super::integrator::{Accuracy, Equations, Integrator, Problem, Step};
 use super::vigil::Vigil;
-use crate::engine::Experiment;
+use crate::engine::{Experiment, Run, weighted};
 use crate::error::Result;
 use crate::model::Compartment;
 use crate::numeric::root;
@@ -28,66 +28,91 @@ pub(super) struct Arrival {
     pub(super) outbreak_end: Option<f64>,
 }
 
-pub(super) fn walk(
-    dynamics: &mut Dynamics,
-    experiment: &Experiment,
-    goal: Goal,
-    observer: &mut dyn Observer,
-) -> Result<Arrival> {
-    let (instance, run) = (dynamics.instance, &experiment.run);
-    let mut integrator = Integrator::new(dynamics.accuracy(run, goal.until), run, &experiment.control);
-    let mut values = dynamics.start();
-    let mut walker = Walker {
-        vigil: Vigil::new(dynamics, run),
-        infected: instance.system.model.those(|roles| roles.infected),
-        ends_below: run.ends_below,
-        has_been_above: false,
-        outbreak_end: None,
-        follows_jump: true,
-        stops_with_outbreak: goal.stops_with_outbreak,
-        dynamics,
-        observer,
-    };
-    let mut time = 0.0;
-    for end in instance.stretches(goal.until)? {
-        let clock = 0.5 * (time + end);
-        walker.dynamics.drift.set_clock(clock);
-        if time == 0.0 {
-            Vigil::check_start(walker.dynamics, &values)?;
-        }
-        while time < end && !walker.is_done() {
-            walker.dynamics.dosing.iter_mut().for_each(|dosing| dosing.settle(clock, &mut values));
-            walker.follows_jump = true;
-            time = match integrator.advance(&mut walker, &mut values, time, end) {
-                Ok(time) => time,
-                Err(halt) => return Err(walker.vigil.explain(halt, walker.dynamics, &values, goal.until)),
-            };
-        }
-        if time == end && time > 0.0 {
-            walker.dynamics.pulse_if_due(time, &mut values);
-        }
-        if walker.is_done() {
-            break;
-        }
+impl Arrival {
+    /// Of the tallies, with what they count at the end.
+    pub(super) fn totals(&self, dynamics: &Dynamics) -> Vec<f64> {
+        let factor = dynamics.discount_factor(self.time);
+        let so_far = dynamics.tallies().iter().zip(&self.values[dynamics.first_integral..]);
+        so_far.map(|(weights, total)| total + factor * weighted(&weights.at_end, &self.values)).collect()
     }
-    Ok(Arrival { time, values, outbreak_end: walker.outbreak_end })
 }
 
-struct Walker<'w, 'a> {
-    dynamics: &'w mut Dynamics<'a>,
-    observer: &'w mut dyn Observer,
+pub(super) struct Walk<'a, O> {
+    pub(super) dynamics: Dynamics<'a>,
+    pub(super) observer: O,
+    pub(super) outbreak_end: Option<f64>,
+    pub(super) goal: Goal,
     vigil: Vigil,
+    /// The ends of the stretches to come, and the start and end of this one.
+    ends: std::vec::IntoIter<f64>,
+    stretch: [f64; 2],
     infected: Vec<Compartment>,
     ends_below: f64,
     has_been_above: bool,
-    outbreak_end: Option<f64>,
-    stops_with_outbreak: bool,
     follows_jump: bool,
 }
 
-impl Walker<'_, '_> {
-    fn is_done(&self) -> bool {
-        self.stops_with_outbreak && self.outbreak_end.is_some()
+impl<'a, O: Observer> Walk<'a, O> {
+    pub(super) fn new(dynamics: Dynamics<'a>, run: &Run, goal: Goal, observer: O) -> Result<Self> {
+        Ok(Self {
+            vigil: Vigil::new(&dynamics, run),
+            ends: dynamics.instance.stretches(goal.until)?.into_iter(),
+            stretch: [0.0; 2],
+            infected: dynamics.instance.system.model.those(|roles| roles.infected),
+            ends_below: run.ends_below,
+            has_been_above: false,
+            outbreak_end: None,
+            follows_jump: true,
+            goal,
+            dynamics,
+            observer,
+        })
+    }
+
+    pub(super) fn accuracy(&self, run: &Run) -> Accuracy {
+        self.dynamics.accuracy(run, self.goal.until)
+    }
+
+    pub(super) fn go(&mut self, experiment: &Experiment) -> Result<Arrival> {
+        let mut integrator = Integrator::new(self.accuracy(&experiment.run), &experiment.run, &experiment.control);
+        let (mut time, mut values) = (0.0, self.dynamics.start());
+        while let Some(end) = self.next_leg(time, &mut values)? {
+            time = integrator
+                .advance(self, &mut values, time, end)
+                .map_err(|halt| self.vigil.explain(halt, &mut self.dynamics, &values, self.goal.until))?;
+        }
+        Ok(Arrival { time, values, outbreak_end: self.outbreak_end })
+    }
+
+    /// Deals with whatever stopped the solver at `time`, and gives the end of the smooth stretch ahead, if any.
+    pub(super) fn next_leg(&mut self, time: f64, values: &mut [f64]) -> Result<Option<f64>> {
+        if time == self.stretch[1] && time > 0.0 {
+            self.dynamics.pulse_if_due(time, values);
+        }
+        if self.goal.stops_with_outbreak && self.outbreak_end.is_some() {
+            return Ok(None);
+        }
+        if time >= self.stretch[1] {
+            let Some(end) = self.ends.next() else { return Ok(None) };
+            self.stretch = [time, end];
+            self.dynamics.drift.set_clock(0.5 * (time + end));
+            if time == 0.0 {
+                Vigil::check_start(&mut self.dynamics, values)?;
+            }
+        }
+        let [start, end] = self.stretch;
+        self.dynamics.dosing.iter_mut().for_each(|dosing| dosing.settle(0.5 * (start + end), values));
+        self.follows_jump = true;
+        Ok(Some(end))
+    }
+
+    pub(super) fn harmless_deficit(&self) -> f64 {
+        self.vigil.harmless_deficit()
+    }
+
+    /// The level that the infected are watched for falling through; infinite once they have.
+    pub(super) fn awaited_threshold(&self) -> f64 {
+        if self.outbreak_end.is_none() { self.ends_below } else { f64::INFINITY }
     }
 
     /// When, in `step` up to `end`, the infected fall through the threshold.
@@ -102,7 +127,7 @@ impl Walker<'_, '_> {
         // A trough inside the step may dip below the threshold and come back.
         let [falling, rising] = step.ends.slopes.map(|slopes| system.total(slopes, &self.infected));
         let may_dip = falling < 0.0 && rising > 0.0 && early + falling * (end - start) < 0.0;
-        let mut excess = |time: f64| total_at(self.dynamics, step, time, &self.infected) - self.ends_below;
+        let mut excess = |time: f64| total_at(&mut self.dynamics, step, time, &self.infected) - self.ends_below;
         let mut late = (end, excess(end));
         if late.1 >= 0.0 && may_dip {
             let (time, depth) = crate::numeric::maximise(|time| -excess(time), start, end, 1e-6 * (end - start));
@@ -130,7 +155,7 @@ pub(super) fn total_at(dynamics: &mut Dynamics, step: &mut Step, time: f64, comp
     total
 }
 
-impl Equations for Walker<'_, '_> {
+impl<O> Equations for Walk<'_, O> {
     fn slope(&mut self, time: f64, values: &[f64], slope: &mut [f64]) {
         self.dynamics.slope(time, values, slope);
     }
@@ -144,21 +169,21 @@ impl Equations for Walker<'_, '_> {
     }
 }
 
-impl Problem for Walker<'_, '_> {
+impl<O: Observer> Problem for Walk<'_, O> {
     fn visit(&mut self, step: &mut Step) -> Result<Option<f64>> {
         let crossings =
             self.dynamics.dosing.as_ref().map(|dosing| dosing.crossings(step.ends.values[1])).unwrap_or_default();
         // Past an event the step is thrown away, so it may well be negative there.
         if crossings.is_empty() {
-            self.vigil.check_step(self.dynamics, step.ends)?;
+            self.vigil.check_step(&mut self.dynamics, step.ends)?;
         }
-        let mut stop = first_crossing(&crossings, step, self.dynamics);
+        let mut stop = first_crossing(&crossings, step, &mut self.dynamics);
         if self.outbreak_end.is_none() && !self.infected.is_empty() {
             self.outbreak_end = self.find_outbreak_end(step, stop.unwrap_or(step.ends.times[1]));
-            stop = self.outbreak_end.filter(|_| self.stops_with_outbreak).or(stop);
+            stop = self.outbreak_end.filter(|_| self.goal.stops_with_outbreak).or(stop);
         }
         let follows_jump = std::mem::take(&mut self.follows_jump);
-        self.observer.step(self.dynamics, step, stop.unwrap_or(step.ends.times[1]), follows_jump);
+        self.observer.step(&mut self.dynamics, step, stop.unwrap_or(step.ends.times[1]), follows_jump);
         Ok(stop)
     }
 }

@@ -19,7 +19,7 @@ use super::pace::Pace;
 use super::sheet::{Block, Shape, Sheet, Total};
 use super::transitions::Transitions;
 use super::{Exact, Walk, chronicle, exact, leaping, solved};
-use crate::engine::{Experiment, Ledger, Method, Weights};
+use crate::engine::{Experiment, Ledger, Method, Weights, ode};
 use crate::error::{Error, ErrorKind, Result, listing};
 use crate::model::{Instance, Knob};
 use crate::numeric::{InstructionSet, rounded};
@@ -143,10 +143,11 @@ impl<'a> Ensemble<'a> {
 
     fn block_size(&self) -> usize {
         let runs = self.experiment.run.runs;
-        let together = match self.lanes {
-            Some(_) if runs >= 2 * lanes::WIDE => lanes::WIDE,
-            Some(_) => lanes::NARROW,
-            None => 1,
+        let together = match (&self.lanes, self.request) {
+            (Some(_), _) if runs >= 2 * lanes::WIDE => lanes::WIDE,
+            (Some(_), _) => lanes::NARROW,
+            (None, Request::Paths(times)) if ode::suits_lanes(self.experiment, times.len()) => solved::MOST_TOGETHER,
+            (None, _) => 1,
         };
         runs.div_ceil(BLOCKS).clamp(1, LARGEST_BLOCK).next_multiple_of(together)
     }

@@ -1,55 +1,68 @@
 //! Runs that are solutions of the ODE, each with its own draw of the uncertain parameters.
 
+use std::ops::Range;
+
 use super::sheet::Sheet;
 use super::{Ensemble, Request, bookkeeper, chronicle};
-use crate::engine::{Balance, Course, Detail, Experiment, Ledger, ode};
+use crate::engine::{Balance, Course, Detail, Experiment, Figures, Ledger, ode};
 use crate::error::Result;
 use crate::model::Instance;
+
+/// The most runs that are solved before any is written.
+pub(super) const MOST_TOGETHER: usize = 128;
 
 /// Fills `sheet`, and gives the solver's warnings.
 pub(super) fn run_block(ensemble: &Ensemble, sheet: &mut Sheet) -> Result<Vec<String>> {
     let experiment = Experiment { control: ensemble.experiment.control.silenced(), ..ensemble.experiment.clone() };
-    let request = match ensemble.request {
-        // A group of output times may lack the ends that the solver needs.
-        Request::Paths(times) => {
-            let mut times = [&[0.0], &times[..], &[ensemble.horizon]].concat();
-            times.dedup();
-            Request::Paths(times)
-        }
+    match ensemble.request {
+        Request::Paths(times) => solve_paths(ensemble, &experiment, times, sheet)?,
         Request::Accounts(ledger) => {
             let balance =
                 ledger.balance.as_ref().map(|balance| Balance { times: ensemble.stops.clone(), watch: balance.watch });
-            Request::Accounts(Ledger { balance, ..ledger.clone() })
+            let ledger = Ledger { balance, ..ledger.clone() };
+            for run in sheet.runs.clone() {
+                ensemble.pace.proceed()?;
+                let instance = experiment.instance_at(ensemble.draw(run).1);
+                let solved = instance.and_then(|instance| write_accounts(&instance, &experiment, &ledger, run, sheet));
+                solved.map_err(|error| ensemble.blame(run, error))?;
+            }
         }
-    };
-    for run in sheet.runs.clone() {
-        ensemble.pace.proceed()?;
-        let solved = experiment.instance_at(ensemble.draw(run).1).and_then(|instance| match &request {
-            Request::Paths(times) => write_paths(&instance, &experiment, times, &ensemble.stops, run, sheet),
-            Request::Accounts(ledger) => write_accounts(&instance, &experiment, ledger, run, sheet),
-        });
-        solved.map_err(|error| ensemble.blame(run, error))?;
     }
     Ok(experiment.control.warnings())
 }
 
-fn write_paths(
-    instance: &Instance,
-    experiment: &Experiment,
-    times: &[f64],
-    stops: &[f64],
-    run: usize,
-    sheet: &mut Sheet,
-) -> Result<()> {
-    let figures = ode::figures(instance, experiment, times)?;
-    let (first, mut row) = (usize::from(stops.first() != times.first()), Vec::new());
-    for stop in 0..stops.len() {
-        row.clear();
-        row.extend(figures.series.iter().chain(&figures.flows).map(|path| path[first + stop]));
-        sheet.write(stop, [&row, &[0.0], figures.states.get(first + stop).map_or(&[], Vec::as_slice)]);
+fn solve_paths(ensemble: &Ensemble, experiment: &Experiment, times: &[f64], sheet: &mut Sheet) -> Result<()> {
+    // A group of output times may lack the ends that the solver needs.
+    let mut times = [&[0.0], times, &[ensemble.horizon]].concat();
+    times.dedup();
+    let (runs, first) = (sheet.runs.clone(), usize::from(ensemble.stops.first() != times.first()));
+    let batch = if ode::suits_lanes(experiment, times.len()) { MOST_TOGETHER } else { 1 };
+    for start in runs.clone().step_by(batch) {
+        ensemble.pace.proceed()?;
+        let instance = |run| experiment.instance_at(ensemble.draw(run).1).map_err(|error| ensemble.blame(run, error));
+        let instances: Vec<Instance> = (start..runs.end.min(start + batch)).map(instance).collect::<Result<_>>()?;
+        let mut solved = Vec::new();
+        ode::figures_of_each(&instances, experiment, &times, true, &mut |position, figures| {
+            solved.push((start + position, figures));
+        })?;
+        solved.sort_by_key(|&(run, _)| run);
+        for (run, figures) in solved {
+            let figures = figures.map_err(|error| ensemble.blame(run, error))?;
+            write_paths(&figures, first..first + ensemble.stops.len(), sheet);
+            sheet.end(run, chronicle::ending(&figures, experiment.run.until));
+        }
     }
-    sheet.end(run, chronicle::ending(&figures, experiment.run.until));
     Ok(())
+}
+
+/// `outputs` are the solver's output times that are the sheet's stops.
+fn write_paths(figures: &Figures, outputs: Range<usize>, sheet: &mut Sheet) {
+    let mut row = Vec::new();
+    for (stop, output) in outputs.enumerate() {
+        row.clear();
+        row.extend(figures.series.iter().chain(&figures.flows).map(|path| path[output]));
+        sheet.write(stop, [&row, &[0.0], figures.states.get(output).map_or(&[], Vec::as_slice)]);
+    }
 }
 
 fn write_accounts(

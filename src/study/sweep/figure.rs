@@ -49,7 +49,7 @@ impl Command {
         }
     }
 
-    fn read(&self, figures: &impl Serialize, take: Taker) {
+    pub(super) fn read(&self, figures: &impl Serialize, take: Taker) {
         self.paths.iter().for_each(|(output, path)| take(*output, seek(figures, path)));
     }
 }

@@ -1,7 +1,7 @@
 //! Works out rows in parallel. Rows that differ only in parameters or starting values share one compiled model.
 //!
 //! Whatever is out of the ordinary there, be it an error or a figure that is not found, is worked out afresh, so that
-//! it reads as it would under `--set`. Which way a row goes hangs on the plan alone, never on the rows beside it.
+//! it reads as it would under `--set`. A row's figures hang on the plan alone, never on the rows beside it.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use super::axis::Axis;
-use super::figure::unquoted;
+use super::figure::{Taker, unquoted};
 use super::grid::Grid;
 use super::results::{Datum, Point};
 use crate::engine::Experiment;
@@ -18,6 +18,10 @@ use crate::error::Result;
 use crate::formula::Dependence;
 use crate::model::Knob;
 use crate::scenario::Scenario;
+use crate::study::simulation::Simulation;
+
+/// Enough to keep the solver's lanes full, and few enough to share out evenly.
+const MOST_TOGETHER: usize = 512;
 
 /// What the rows of a group share on one axis.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,6 +40,8 @@ struct Compiled {
     axes: Vec<usize>,
     /// By command.
     experiments: Vec<Experiment>,
+    /// Whether the one command is `simulate`, and many rows are best solved at once.
+    goes_together: bool,
 }
 
 pub(super) fn work_out(grid: &Grid, rows: Range<usize>) -> Result<Vec<Point>> {
@@ -55,21 +61,30 @@ pub(super) fn work_out(grid: &Grid, rows: Range<usize>) -> Result<Vec<Point>> {
         }
     }
     let (control, finished) = (&grid.scenario.control, AtomicUsize::new(0));
-    let work = |compiled: &mut Option<Compiled>, &row: &usize| {
+    let work = |compiled: &mut Option<Compiled>, batch: &[usize]| {
         control.proceed()?;
-        let point = compiled.as_mut().and_then(|compiled| compiled.point(grid, row));
-        let point = point.map_or_else(|| grid.point_afresh(row), Ok)?;
-        let finished = finished.fetch_add(1, Ordering::Relaxed) + 1;
-        if finished.is_multiple_of(rows.len().div_ceil(1000)) {
+        let points = match compiled {
+            Some(compiled) if compiled.goes_together => compiled.points_together(grid, batch)?,
+            _ => batch.iter().map(|&row| compiled.as_mut()?.point(grid, row)).collect(),
+        };
+        let afresh =
+            |(&row, point): (&usize, Option<Point>)| Ok((row, point.map_or_else(|| grid.point_afresh(row), Ok)?));
+        let points: Result<Vec<_>> = batch.iter().zip(points).map(afresh).collect();
+        let finished = finished.fetch_add(batch.len(), Ordering::Relaxed) + batch.len();
+        if finished % rows.len().div_ceil(1000) < batch.len() {
             control.progress("sweeping", finished as f64 / rows.len() as f64);
         }
-        Ok((row, point))
+        points
     };
     let by_group = groups.par_iter().flat_map(|(key, rows)| {
         let compiled = Compiled::new(grid, key, &settings);
-        rows.par_iter().map_init(move || compiled.clone().map(Compiled::with_own_warnings), &work)
+        let batch = match compiled.as_ref().is_some_and(|compiled| compiled.goes_together) {
+            true => rows.len().div_ceil(rayon::current_num_threads()).min(MOST_TOGETHER),
+            false => 1,
+        };
+        rows.par_chunks(batch).map_init(move || compiled.clone().map(Compiled::with_own_warnings), &work)
     });
-    let mut points: Vec<(usize, Point)> = by_group.collect::<Result<_>>()?;
+    let mut points: Vec<(usize, Point)> = by_group.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
     points.sort_unstable_by_key(|&(row, _)| row);
     Ok(points.into_iter().map(|(_, point)| point).collect())
 }
@@ -123,8 +138,11 @@ impl Compiled {
                 return None;
             }
         }
-        let experiments = grid.commands.iter().map(|command| compile((command.knobs)(model))).collect::<Option<_>>()?;
-        Some(Self { scenario, axes, experiments })
+        let experiments: Vec<_> =
+            grid.commands.iter().map(|command| compile((command.knobs)(model))).collect::<Option<_>>()?;
+        let goes_together =
+            matches!(&grid.commands[..], [only] if only.name == "simulate") && Simulation::go_together(&experiments[0]);
+        Some(Self { scenario, axes, experiments, goes_together })
     }
 
     fn with_own_warnings(mut self) -> Self {
@@ -132,26 +150,62 @@ impl Compiled {
         self
     }
 
-    fn point(&mut self, grid: &Grid, row: usize) -> Option<Point> {
+    /// The row without its figures, and with its inputs set on `knobs`.
+    fn prepare(&self, grid: &Grid, row: usize, knobs: &mut [f64]) -> Option<Point> {
         let mut point = grid.blank(row);
         grid.note(&mut point, self.scenario.inputs.warnings.iter().cloned());
+        for (knob, &axis) in knobs.iter_mut().zip(&self.axes) {
+            *knob = point.row.inputs[axis].as_number()?;
+        }
+        Some(point)
+    }
+
+    fn point(&mut self, grid: &Grid, row: usize) -> Option<Point> {
+        let mut knobs = vec![0.0; self.axes.len()];
+        let mut point = self.prepare(grid, row, &mut knobs)?;
         for (command, experiment) in grid.commands.iter().zip(&mut self.experiments) {
-            for (knob, &axis) in experiment.knobs.iter_mut().zip(&self.axes) {
-                *knob = point.row.inputs[axis].as_number()?;
-            }
-            let mut is_whole = true;
-            let mut take = |output: usize, figure: Option<Datum>| {
-                is_whole &= figure.is_some();
-                point.row.outputs[output] = figure.unwrap_or_default();
-            };
-            let outcome = (command.ask)(command, &self.scenario.inputs, experiment, &mut take);
+            experiment.knobs[..knobs.len()].copy_from_slice(&knobs);
+            let is_whole =
+                fill(&mut point, |take| (command.ask)(command, &self.scenario.inputs, experiment, take).is_ok());
             let warnings = experiment.control.warnings();
             if !warnings.is_empty() {
                 experiment.control = experiment.control.afresh();
                 grid.note(&mut point, warnings);
             }
-            outcome.ok().filter(|()| is_whole)?;
+            is_whole.then_some(())?;
         }
         Some(point)
     }
+
+    fn points_together(&self, grid: &Grid, rows: &[usize]) -> Result<Vec<Option<Point>>> {
+        let (command, experiment) = (&grid.commands[0], &self.experiments[0]);
+        let prepare = |(place, &row): (usize, &usize)| {
+            let mut knobs = experiment.knobs.clone();
+            let point = self.prepare(grid, row, &mut knobs)?;
+            Some(((place, Some(point)), experiment.instance_at(knobs).ok()?))
+        };
+        let (mut prepared, instances): (Vec<_>, Vec<_>) = rows.iter().enumerate().filter_map(prepare).unzip();
+        let mut points = vec![None; rows.len()];
+        let paths: Vec<&str> = command.paths.iter().map(|(_, path)| path.as_str()).collect();
+        Simulation::at_each(&instances, experiment, &paths, |position, simulation| {
+            let (place, point) = &mut prepared[position];
+            points[*place] = point.take_if(|point| {
+                fill(point, |take| {
+                    command.read(&simulation, take);
+                    true
+                })
+            });
+        })?;
+        Ok(points)
+    }
+}
+
+/// Takes the figures that `ask` finds into `point`, and says whether it succeeded and found them all.
+fn fill(point: &mut Point, ask: impl FnOnce(Taker) -> bool) -> bool {
+    let mut is_whole = true;
+    let is_answered = ask(&mut |output, figure: Option<Datum>| {
+        is_whole &= figure.is_some();
+        point.row.outputs[output] = figure.unwrap_or_default();
+    });
+    is_answered && is_whole
 }

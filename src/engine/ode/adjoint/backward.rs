@@ -28,7 +28,9 @@ pub(super) struct Backward<'a> {
     worth: Vec<f64>,
     /// The worth of one unit of each rate, laid out as the rates are.
     prices: Vec<f64>,
+    /// By centre, for a bundle of routes: what those who leave are worth where they arrive, and what one is worth here.
     gains: Vec<[f64; BUNDLE]>,
+    worths: Vec<[f64; BUNDLE]>,
 }
 
 impl<'a> Backward<'a> {
@@ -58,6 +60,7 @@ impl<'a> Backward<'a> {
             worth: Vec::new(),
             prices: vec![0.0; system.rates.len() * system.centres],
             gains: vec![[0.0; BUNDLE]; system.centres],
+            worths: vec![[0.0; BUNDLE]; system.centres],
         }
     }
 
@@ -113,15 +116,12 @@ impl<'a> Backward<'a> {
         for bundle in by_network.flat_map(|routes| routes.chunks(BUNDLE)) {
             let network = &bundle[0].network;
             self.gains.fill([0.0; BUNDLE]);
-            for to in 0..centres {
-                let there: [f64; BUNDLE] =
-                    std::array::from_fn(|lane| bundle.get(lane).map_or(0.0, |route| of_slot(route.slot)[to]));
-                let (origins, weights) = network.links_into(to);
-                for (&from, weight) in origins.iter().zip(weights) {
-                    let gain = &mut self.gains[from as usize];
-                    (0..BUNDLE).for_each(|lane| gain[lane] += weight * there[lane]);
-                }
+            for (lane, route) in bundle.iter().enumerate() {
+                self.worths.iter_mut().zip(of_slot(route.slot)).for_each(|(quad, &worth)| quad[lane] = worth);
             }
+            network.links().for_each(|(from, to, weight)| {
+                (0..BUNDLE).for_each(|lane| self.gains[from][lane] += weight * self.worths[to][lane]);
+            });
             for ((lane, route), prices) in bundle.iter().enumerate().zip(&mut prices) {
                 let worth = of_slot(route.slot);
                 let anywhere = network.everywhere * worth.iter().sum::<f64>();
