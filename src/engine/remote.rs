@@ -33,6 +33,12 @@ struct Task {
     request: Request,
 }
 
+#[derive(Serialize, Deserialize)]
+struct Reply {
+    blocks: Vec<Block>,
+    warnings: Vec<String>,
+}
+
 /// A worker's part of [`Cluster::compute`]. A failure is in the reply, and comes out where the question was asked.
 pub fn compute_blocks(task: &[u8], blocks: Range<usize>, control: &Control) -> Vec<u8> {
     let compute = || {
@@ -48,7 +54,7 @@ pub fn compute_blocks(task: &[u8], blocks: Range<usize>, control: &Control) -> V
         let ensemble = Ensemble::new(&experiment, &task.request)?;
         let mut computed = Vec::new();
         ensemble.compute(blocks.start..blocks.end.min(ensemble.blocks().end), |block| computed.push(block))?;
-        Ok::<_, Error>(computed)
+        Ok::<_, Error>(Reply { blocks: computed, warnings: experiment.control.warnings() })
     };
     encode(&compute().map_err(Error::into_details))
 }
@@ -72,8 +78,9 @@ pub(super) fn compute(
     };
     let (wanted, mut received, mut outcome) = (ensemble.blocks().len(), 0, Ok(()));
     let sent = cluster.compute(&encode(&task), wanted, &mut |reply| {
-        let blocks = decode::<Result<Vec<Block>, _>>(reply).and_then(|blocks| blocks.map_err(Error::from_details));
-        outcome = control.proceed().and(blocks).map(|blocks| {
+        let reply = decode::<Result<Reply, _>>(reply).and_then(|reply| reply.map_err(Error::from_details));
+        outcome = control.proceed().and(reply).map(|Reply { blocks, warnings }| {
+            warnings.into_iter().for_each(|warning| control.warn(warning));
             received += blocks.len();
             blocks.into_iter().for_each(&mut take);
             control.progress("sampling", received as f64 / wanted as f64);

@@ -4,6 +4,7 @@ mod allocate;
 mod analyse;
 mod centres;
 mod chance;
+mod cluster;
 mod command_line;
 mod data;
 mod docs;

@@ -24,3 +24,4 @@ mod walk;
 pub(crate) use accounts::accounts;
 pub(crate) use figures::figures;
 pub(crate) use lanes::{figures_of_each, suits_lanes};
+pub(crate) use vigil::is_blow_up;

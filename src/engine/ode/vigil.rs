@@ -10,6 +10,8 @@ use crate::numeric::rounded;
 /// More people than this is a solution that blows up.
 pub(super) const ABSURD: f64 = 1e100;
 
+const BLOWS_UP: &str = "the solution blows up";
+
 const SHORTER_STEP: &str = "`rk4` goes astray when its step is too long: lower `run.step`, or use method = \"ode\"";
 
 pub(super) struct Vigil {
@@ -166,10 +168,14 @@ fn below_zero(dynamics: &Dynamics, index: usize, time: f64) -> Error {
         .at(key)
 }
 
+/// Whether `error` is that of a solution that grows without bound.
+pub(crate) fn is_blow_up(error: &Error) -> bool {
+    error.message().starts_with(BLOWS_UP)
+}
+
 fn blow_up(dynamics: &mut Dynamics, time: f64, values: &[f64]) -> Error {
     dynamics.drift.evaluate_rates(time, values);
     let (flow, key) = largest_flow(dynamics, |_, _| true);
-    let error =
-        Error::computation(format!("the solution blows up near time {}: {flow} grows without bound", rounded(time, 6)));
+    let error = Error::computation(format!("{BLOWS_UP} near time {}: {flow} grows without bound", rounded(time, 6)));
     error.help("check that flow's formula, or end the run sooner").at(key)
 }

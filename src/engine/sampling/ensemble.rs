@@ -160,7 +160,6 @@ impl<'a> Ensemble<'a> {
     fn block(&self, number: usize) -> Result<Block> {
         let runs = number * self.block_size()..((number + 1) * self.block_size()).min(self.experiment.run.runs);
         let sheet = RefCell::new(Sheet::new(self.shape, runs.clone()));
-        let mut warnings = Vec::new();
         if let Some((layout, set)) = &self.lanes {
             lanes::run_block(self, layout, &sheet, *set)?;
         } else if self.experiment.run.method.is_random() {
@@ -168,10 +167,10 @@ impl<'a> Ensemble<'a> {
                 self.walk(run, &sheet).map_err(|error| self.blame(run, error))?;
             }
         } else {
-            warnings = solved::run_block(self, &mut sheet.borrow_mut())?;
+            solved::run_block(self, &mut sheet.borrow_mut())?;
         }
         self.pace.finish(runs.len());
-        Ok(sheet.into_inner().seal(warnings))
+        Ok(sheet.into_inner().seal())
     }
 
     fn walk(&'a self, run: usize, sheet: &'a RefCell<Sheet>) -> Result<()> {
@@ -215,7 +214,6 @@ impl<'a> Ensemble<'a> {
     pub(super) fn total(&self) -> Result<Total> {
         let mut total = Total::new(self.shape);
         crate::engine::remote::compute(self, self.experiment, self.request, |block| total.add(block))?;
-        total.warnings.iter().for_each(|warning| self.experiment.control.warn(warning));
         Ok(total)
     }
 }

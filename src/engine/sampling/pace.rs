@@ -148,7 +148,7 @@ impl Walk<'_> {
             is_hopeless = match expected_events(experiment, &self.setup.instance, horizon) {
                 Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
                 // The ODE may also fail for reasons of its own, such as a rate that is negative for half a person.
-                Err(error) => error.message().contains("blows up"),
+                Err(error) => ode::is_blow_up(&error),
                 Ok(events) => events > MOST_EVENTS,
             };
         }

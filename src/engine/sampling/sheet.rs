@@ -67,9 +67,9 @@ impl Sheet {
         row.iter_mut().zip(ending).for_each(|(place, value)| *place = value);
     }
 
-    pub(super) fn seal(mut self, warnings: Vec<String>) -> Block {
+    pub(super) fn seal(mut self) -> Block {
         let batches = self.ranked.chunks_mut(self.runs.len()).map(Batch::new).collect();
-        Block { runs: self.runs.len(), at_stops: self.at_stops, batches, endings: self.endings, warnings }
+        Block { runs: self.runs.len(), at_stops: self.at_stops, batches, endings: self.endings }
     }
 }
 
@@ -80,7 +80,6 @@ pub(crate) struct Block {
     at_stops: Vec<Moments>,
     batches: Vec<Batch>,
     endings: Vec<f64>,
-    warnings: Vec<String>,
 }
 
 /// The blocks so far. Added in their order, they give the same bits wherever they were computed.
@@ -92,13 +91,9 @@ pub(crate) struct Total {
     pub(super) endings: Vec<Moments>,
     /// `kept[column][run]`.
     pub(super) kept: Vec<Vec<f64>>,
-    pub(super) warnings: Vec<String>,
 }
 
 impl Total {
-    /// A warning may quote a run's own numbers, and so differ in every run.
-    const MOST_WARNINGS: usize = 3;
-
     pub(super) fn new(shape: Shape) -> Self {
         Self {
             shape,
@@ -107,7 +102,6 @@ impl Total {
             ranks: vec![Ranks::default(); shape.stops * shape.ranked],
             endings: vec![Moments::default(); shape.ending],
             kept: vec![Vec::new(); shape.kept],
-            warnings: Vec::new(),
         }
     }
 
@@ -122,11 +116,6 @@ impl Total {
             self.endings.iter_mut().zip(ending).for_each(|(moments, &value)| moments.add(value, self.runs == 0));
             self.kept.iter_mut().zip(ending).for_each(|(kept, &value)| kept.push(value));
             self.runs += 1;
-        }
-        for warning in block.warnings {
-            if self.warnings.len() < Self::MOST_WARNINGS && !self.warnings.contains(&warning) {
-                self.warnings.push(warning);
-            }
         }
     }
 

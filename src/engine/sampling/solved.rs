@@ -11,8 +11,7 @@ use crate::model::Instance;
 /// The most runs that are solved before any is written.
 pub(super) const MOST_TOGETHER: usize = 128;
 
-/// Fills `sheet`, and gives the solver's warnings.
-pub(super) fn run_block(ensemble: &Ensemble, sheet: &mut Sheet) -> Result<Vec<String>> {
+pub(super) fn run_block(ensemble: &Ensemble, sheet: &mut Sheet) -> Result<()> {
     let experiment = Experiment { control: ensemble.experiment.control.silenced(), ..ensemble.experiment.clone() };
     match ensemble.request {
         Request::Paths(times) => solve_paths(ensemble, &experiment, times, sheet)?,
@@ -28,7 +27,7 @@ pub(super) fn run_block(ensemble: &Ensemble, sheet: &mut Sheet) -> Result<Vec<St
             }
         }
     }
-    Ok(experiment.control.warnings())
+    Ok(())
 }
 
 fn solve_paths(ensemble: &Ensemble, experiment: &Experiment, times: &[f64], sheet: &mut Sheet) -> Result<()> {

@@ -1,0 +1,29 @@
+//! Runs that are computed elsewhere, against the same runs computed here.
+
+use epicover::{Cluster, Control, compute_blocks, simulate};
+
+use crate::support::scenario;
+
+/// Asks for one block at a time, as if each went to another machine.
+struct OneByOne;
+
+impl Cluster for OneByOne {
+    fn compute(&self, task: &[u8], blocks: usize, take: &mut dyn FnMut(&[u8]) -> bool) -> Result<(), String> {
+        let all_taken = (0..blocks).all(|block| take(&compute_blocks(task, block..block + 1, &Control::new())));
+        if all_taken { Ok(()) } else { Err("a reply was refused".into()) }
+    }
+}
+
+#[test]
+fn a_warning_from_a_worker_reaches_the_answer() {
+    let coarse = r#"
+        model = { use = "sir" }
+        parameters = { beta = 2, gamma = 0.2 }
+        initial = { population = 100000, I = 1000 }
+        run = { until = 30, every = 10, method = "tau-leap", step = 3, runs = 20 }
+    "#;
+    let here = simulate(&scenario(coarse, &[])).unwrap();
+    let elsewhere = simulate(&scenario(coarse, &[]).with_control(Control::new().with_cluster(OneByOne))).unwrap();
+    assert!(here.warnings.iter().any(|warning| warning.contains("may be biased")), "{:?}", here.warnings);
+    assert_eq!(elsewhere.to_json(), here.to_json());
+}
