@@ -118,3 +118,34 @@ impl Network {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::numeric::{InstructionSet, with_simd};
+
+    #[test]
+    fn arrivals_are_those_of_a_plain_loop_over_the_links() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        for centres in 2..20_u32 {
+            let mut link = |_| (random.random_range(0..centres), random.random_range(0..centres), random.random());
+            let moves = Moves { everywhere: f64::from(centres % 2), links: (0..3 * centres).map(&mut link).collect() };
+            let pressure: Vec<Quad> = (0..centres).map(|_| Quad(random.random())).collect();
+            let (network, mut net) = (Network::new(centres as usize, &[(2.0, &moves)]), pressure.clone());
+            with_simd!(InstructionSet::ceiling().level(), simd => network.net_arrivals(simd, &pressure, &mut net));
+
+            let pairs = (0..centres).flat_map(|from| (0..centres).map(move |to| (from, to, moves.everywhere)));
+            for (from, to, weight) in pairs.chain(moves.links.iter().copied()) {
+                for (slot, pressure) in pressure[from as usize].0.into_iter().enumerate() {
+                    net[from as usize].0[slot] += 2.0 * weight * pressure;
+                    net[to as usize].0[slot] -= 2.0 * weight * pressure;
+                }
+            }
+            assert!(net.iter().flat_map(|quad| quad.0).all(|left| left.abs() < 1e-12), "{centres} centres");
+            assert_eq!(network.links().count(), moves.links.iter().filter(|(from, to, _)| from != to).count());
+        }
+    }
+}

@@ -94,3 +94,16 @@ impl<S: Into<String>, T> FromIterator<(S, T)> for ByName<T> {
         names.into_iter().collect::<Names>().with(values)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn order_counts_in_json_but_not_in_equality() {
+        let shared = Names::from_iter(["b", "a"]).with(vec![2, 1]);
+        assert_eq!(serde_json::to_string(&shared).unwrap(), r#"{"b":2,"a":1}"#);
+        assert_eq!(shared, ByName::from_iter([("a", 0), ("b", 2), ("a", 1)]));
+        assert_ne!(shared, ByName::from_iter([("a", 2), ("b", 1)]));
+    }
+}

@@ -12,6 +12,7 @@ mod errors;
 mod evaluate;
 mod fit;
 mod gillespie;
+mod many_curves;
 mod models;
 mod ode;
 mod price;
