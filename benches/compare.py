@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import python_peers as peers
-from measure import ROOT, WORKLOADS, Timing, best_of, country, program, rust_peers, solve_alone, towns
+from measure import PASSES, ROOT, WORKLOADS, Timing, best_of, country, program, rust_peers, solve_alone, towns
 
 disagreements: list[str] = []
 
@@ -38,7 +38,7 @@ def events(answer: Any, leaving: float = 0.0) -> float:
 
 def sampled(loop: Callable[[int, np.random.Generator], float], runs: int) -> Timing:
     loop(1, np.random.default_rng(0))
-    return best_of(3, lambda: loop(runs, np.random.default_rng(1)), runs)
+    return best_of(PASSES, lambda: loop(runs, np.random.default_rng(1)), runs)
 
 
 def w1(_: Path) -> None:
@@ -56,7 +56,7 @@ def w2(folder: Path) -> None:
     ours = program("simulate", towns(folder, 10))
     scale = 1e9 / events(ours.answer, 0.009)
     compare(per_run(ours), {"numba, grouped by town": sampled(peers.ten_towns, 300)}, "ns an event", scale, 2e-2)
-    many = program("simulate", towns(folder, 1000), "--runs", 4)
+    many = program("simulate", towns(folder, 1000), "--runs", 8, passes=3)
     each = 1e9 * per_run(many).seconds / events(many.answer, 0.009)
     print(f"  1,000 towns: {each:.1f} ns an event, {each / (per_run(ours).seconds * scale):.2f} x ten towns")
     print(f"  two threads give {ours.seconds / program('simulate', towns(folder, 10), threads=2).seconds:.2f} x one")
@@ -68,7 +68,10 @@ def w3(_: Path) -> None:
     ours = program(*sweep)
     mean = np.mean([row[figure] for row in ours.answer["rows"]])
     compare(Timing(ours.seconds / 10000, mean, ours.megabytes), rust_peers("W3"), "us a solve", 1e6, 1e-6)
-    print(f"  two threads give {ours.seconds / program(*sweep, threads=2).seconds:.2f} x one\n  One solve alone:")
+    peaks = program(*sweep[:-1], "simulate.summary.peak")
+    print(f"  locating the peak, which the peers do not: {peaks.seconds * 100:.4g} us a solve")
+    print(f"  two threads give {ours.seconds / program(*sweep, threads=2).seconds:.2f} x one")
+    print("  One solve alone:")
     one = program("simulate", WORKLOADS / "curve.toml")
     alone = Timing(solve_alone(WORKLOADS / "curve.toml", 2000), one.answer["summary"]["infections"], one.megabytes)
     compare(alone, {"SciPy odeint, equations in numba": best_of(200, lambda: peers.curve(0.3))}, "us", 1e6, 1e-6)
@@ -78,14 +81,15 @@ def w4(folder: Path) -> None:
     scenario, tables = country(folder, 3220)
     ours, moves = program("simulate", scenario), peers.movement(*tables)
     methods = ("DOP853", "RK45")
-    others = {f"SciPy solve_ivp {name}": best_of(3, partial(peers.country, tables[0], moves, name)) for name in methods}
-    compare(Timing(solve_alone(scenario, 5), per_run(ours).answer, ours.megabytes), others, "s", 1, 1e-6)
+    solve = partial(peers.country, tables[0], moves)
+    others = {f"SciPy solve_ivp {name}": best_of(PASSES, partial(solve, name)) for name in methods}
+    compare(Timing(solve_alone(scenario, PASSES), per_run(ours).answer, ours.megabytes), others, "s", 1, 1e-6)
     print(f"  with reading {len(tables[1]):,} links and printing: {ours.seconds:.3f} s")
-    growth("cells and links", ours, program("simulate", country(folder, 32200)[0]))
+    growth("cells and links", ours, program("simulate", country(folder, 32200)[0], passes=3))
 
 
 def w5(_: Path) -> None:
-    ours = per_run(program("simulate", WORKLOADS / "village.toml"))
+    ours = per_run(program("simulate", WORKLOADS / "village.toml", passes=3))
     compare(ours, {"SciPy expm_multiply": best_of(1, peers.village)}, "s", 1, 1e-7)
 
 

@@ -18,6 +18,9 @@ ROOT = Path(__file__).resolve().parents[1]
 WORKLOADS = ROOT / "benches/workloads"
 PROGRAM = ROOT / "target/release/epicover"
 
+# A shared machine is often slow for seconds on end; the least of many times is the steadiest figure.
+PASSES = 10
+
 
 @dataclass
 class Timing:
@@ -36,7 +39,7 @@ def best_of(passes: int, job: Callable[[], Any], runs: int = 1) -> Timing:
     return min(timings, key=lambda timing: timing.seconds)
 
 
-def program(*arguments: object, threads: int = 1, passes: int = 3) -> Timing:
+def program(*arguments: object, threads: int = 1, passes: int = PASSES) -> Timing:
     """The whole process, from reading the scenario to printing its JSON, with its peak memory."""
     command = [str(PROGRAM), *map(str, arguments), "--json"]
     environment = os.environ | {"RAYON_NUM_THREADS": str(threads)}

@@ -11,14 +11,14 @@ use rebop::rand::{RngExt, SeedableRng};
 const TOLERANCE: f64 = 1e-8;
 const START: [f64; 4] = [999_990.0, 0.0, 10.0, 0.0];
 
-/// The best of three passes over `runs` runs, and the mean of their answers.
+/// The best of ten passes over `runs` runs, and the mean of their answers.
 fn report(workload: &str, name: &str, runs: u64, run: impl Fn(u64) -> f64) {
     let pass = |_| {
         let start = Instant::now();
         let answer = (0..runs).map(|number| run(black_box(number))).sum::<f64>() / runs as f64;
         (start.elapsed().as_secs_f64() / runs as f64, answer)
     };
-    let (seconds, answer) = (0..3).map(pass).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+    let (seconds, answer) = (0..10).map(pass).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
     println!("{workload}\t{name}\t{seconds}\t{answer}");
 }
 
