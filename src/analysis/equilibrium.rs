@@ -17,8 +17,8 @@ const GONE: f64 = 1e-11;
 pub(super) fn disease_free(instance: &Instance, start: &[f64], findings: &mut Findings) -> Result<Option<Equilibrium>> {
     let system = instance.system;
     let layout = Layout::new(system, |each| takes_part(system, each) && !system.model.roles(each).infected);
-    let infected = system.model.those(|roles| roles.infected);
-    let lets_infection_in = |state: &[f64]| system.total(&change_at(instance, state), &infected) > 0.0;
+    let infected = &system.infected;
+    let lets_infection_in = |state: &[f64]| system.total(&change_at(instance, state), infected) > 0.0;
     let search = match lets_infection_in(start) {
         true => Ok(Some(start.to_vec())),
         false => Settling::new(instance, &layout, start, findings.control).settle(0.0),
@@ -50,14 +50,14 @@ pub(super) fn endemic(
         return Ok(None);
     }
     let layout = Layout::new(system, |each| takes_part(system, each));
-    let infected = system.model.those(|roles| roles.infected);
+    let infected = &system.infected;
     let gone = GONE * start.iter().sum::<f64>();
     let mut outcome = Ok(None);
     // Heavy seeding finds a state that only a large outbreak reaches, but may wipe out a population that can bear less.
     for seeding in [1.0, 1e-3, 1e-6] {
         outcome = Settling::new(instance, &layout, start, findings.control).settle(seeding);
         match &outcome {
-            Ok(Some(state)) if system.total(state, &infected) > gone.max(GONE) => {
+            Ok(Some(state)) if system.total(state, infected) > gone.max(GONE) => {
                 return describe(instance, start, state, findings).map(Some);
             }
             Ok(Some(_)) if can_invade => {}
@@ -82,7 +82,7 @@ fn takes_part(system: &System, compartment: Compartment) -> bool {
 
 /// Whether any infection draws on people whom some flow replaces.
 fn renews_the_susceptible(system: &System) -> bool {
-    let infections = system.model.infections();
+    let infections = &system.infections;
     let mut sources =
         system.channels.iter().filter(|channel| infections.contains(&channel.flow)).map(|channel| channel.from);
     sources.any(|source| source.is_none() || system.channels.iter().any(|channel| channel.to == source))

@@ -53,7 +53,7 @@ impl<'a> Settling<'a> {
     /// Only the rows of `layout` will move from `start`.
     pub(super) fn new(instance: &'a Instance, layout: &'a Layout, start: &[f64], control: &'a Control) -> Self {
         let system = instance.system;
-        let infections = system.model.infections();
+        let infections = &system.infections;
         let channels = system.channels.iter().filter(|channel| infections.contains(&channel.flow));
         let mut seeds: Vec<_> = channels.filter_map(|channel| Some((channel.from, channel.to?))).collect();
         if seeds.iter().any(|(from, _)| from.is_some()) {

@@ -44,7 +44,7 @@ impl Figures {
         self.resilience =
             (population > 0.0).then(|| time_of(|roles| !roles.sick && !roles.dead) / (population * until));
         self.infections =
-            model.infections().iter().filter_map(|flow| self.flows[flow.0].last()).fold(0.0, |sum, x| sum + x);
+            system.infections.iter().filter_map(|flow| self.flows[flow.0].last()).fold(0.0, |sum, x| sum + x);
     }
 }
 

@@ -60,7 +60,7 @@ impl<'a> Instance<'a> {
     /// The living in each cell at time 0.
     pub(crate) fn population(&self) -> Vec<f64> {
         let mut population = vec![0.0; self.system.cells()];
-        for compartment in self.system.model.those(|roles| !roles.dead) {
+        for &compartment in &self.system.living {
             population.iter_mut().zip(&self.initial[self.system.block(compartment)]).for_each(|(sum, x)| *sum += x);
         }
         population

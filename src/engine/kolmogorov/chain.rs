@@ -66,13 +66,12 @@ impl<'a> Chain<'a> {
         let system = instance.system;
         size::check_counts(system.states())?;
         let stocks = instance.campaign.iter().filter(|campaign| campaign.rates.is_some()).flat_map(|each| &each.stock);
-        let infected = system.model.those(|roles| roles.infected);
         let mut chain = Self {
             instance,
             horizon,
             start: instance.initial.iter().chain(stocks).map(|&count| count as i64).collect(),
             transitions: all_transitions(instance),
-            infected: infected.into_iter().flat_map(|each| system.block(each)).collect(),
+            infected: system.infected.iter().flat_map(|&each| system.block(each)).collect(),
             infection_can_return: false,
             axis: Axis { rising: 0, falling: None },
         };

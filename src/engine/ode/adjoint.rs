@@ -104,8 +104,8 @@ fn final_worth(
         dynamics.slope(arrival.time, &arrival.values, &mut slope);
         let per_time = weighted(factors, &slope[dynamics.first_integral..]) + weighted(&worth, &slope)
             - ledger.discount * weighted(&worth, &arrival.values);
-        let infected = system.model.those(|roles| roles.infected);
-        let per_infected = -per_time / system.total(&slope, &infected);
+        let infected = &system.infected;
+        let per_infected = -per_time / system.total(&slope, infected);
         infected.iter().flat_map(|&each| system.block(each)).for_each(|state| worth[state] += per_infected);
     }
     worth

@@ -68,7 +68,8 @@ impl<'a> Dynamics<'a> {
 
     /// The values at time 0, after any pulse at that time.
     pub(super) fn start(&mut self) -> Vec<f64> {
-        let mut values = self.instance.initial.clone();
+        let mut values = Vec::with_capacity(self.length);
+        values.extend(&self.instance.initial);
         values.resize(self.length, 0.0);
         self.pulse_if_due(0.0, &mut values);
         for (tally, weights) in self.tallies().iter().enumerate() {
@@ -109,8 +110,7 @@ impl<'a> Dynamics<'a> {
         let least = 1e-2 * run.tolerance * self.unit().min(2.0 * run.ends_below);
         let mut absolute = vec![least; self.length];
         // Where a wave can come back from a trough far below one person, its timing hangs on that trough's digits.
-        let infections = model.infections();
-        let feeds_infection = |to| infections.iter().any(|flow| model.flows[flow.0].from == to);
+        let feeds_infection = |to| system.infections.iter().any(|flow| model.flows[flow.0].from == to);
         let replenishes = system
             .channels
             .iter()
@@ -118,10 +118,7 @@ impl<'a> Dynamics<'a> {
             .any(|to| to.is_some() && feeds_infection(to));
         if replenishes || system.program.dependence.on(Dependence::TIME.or(Dependence::CLOCK)) {
             let depth = if system.centres == 1 { 1e-20 } else { 1e-8 };
-            model
-                .those(|roles| roles.infected)
-                .into_iter()
-                .for_each(|each| absolute[system.block(each)].fill(depth * least));
+            system.infected.iter().for_each(|&each| absolute[system.block(each)].fill(depth * least));
         }
         for (absolute, weights) in absolute[self.first_integral..].iter_mut().zip(self.tallies()) {
             let largest = [&weights.time_in, &weights.flows, &weights.doses]

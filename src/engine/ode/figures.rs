@@ -5,7 +5,7 @@ use super::integrator::Step;
 use super::walk::{Goal, Observer, Walk, total_at};
 use crate::engine::{Experiment, Figures, Run};
 use crate::error::Result;
-use crate::model::{Compartment, Instance};
+use crate::model::Instance;
 use crate::numeric::maximise;
 
 /// Solves `instance` up to the last of `times`, with the run settings and control of `experiment`.
@@ -22,10 +22,10 @@ impl Walk<'_, Recorder<'_>> {
         let system = dynamics.instance.system;
         recorder.values = values;
         (0..recorder.waiting.len()).for_each(|_| recorder.record(&dynamics));
-        let last_sick = system.total(&recorder.values, &recorder.sick);
+        let last_sick = system.total(&recorder.values, &system.sick);
         recorder.offer_peak(until, last_sick);
-        let Recorder { mut figures, values, sick, peak: (peak_time, peak), .. } = recorder;
-        if !sick.is_empty() {
+        let Recorder { mut figures, values, peak: (peak_time, peak), .. } = recorder;
+        if !system.sick.is_empty() {
             // A curve that rises to a plateau peaks at the end, wherever rounding happens to put its largest value.
             let is_plateau = peak_time > 0.0 && last_sick >= peak * (1.0 - 30.0 * run.tolerance.min(1e-6));
             (figures.peak, figures.peak_time) = (Some(peak), Some(if is_plateau { until } else { peak_time }));
@@ -42,7 +42,6 @@ pub(super) struct Recorder<'a> {
     waiting: &'a [f64],
     figures: Figures,
     values: Vec<f64>,
-    sick: Vec<Compartment>,
     peak: (f64, f64),
 }
 
@@ -59,7 +58,6 @@ impl<'a> Recorder<'a> {
                 ..Figures::default()
             },
             values: vec![0.0; dynamics.length],
-            sick: model.those(|roles| roles.sick),
             peak: (0.0, f64::NEG_INFINITY),
         };
         let goal = Goal { until: times.last().copied().unwrap_or(0.0), stops_with_outbreak: false };
@@ -101,15 +99,15 @@ impl Observer for Recorder<'_> {
             step.at(dynamics, time.max(start), 0, &mut self.values);
             self.record(dynamics);
         }
-        let early = system.total(step.ends.values[0], &self.sick);
-        let late = total_at(dynamics, step, end, &self.sick);
+        let early = system.total(step.ends.values[0], &system.sick);
+        let late = total_at(dynamics, step, end, &system.sick);
         self.offer_peak(start, early);
         self.offer_peak(end, late);
-        let [rising, falling] = step.ends.slopes.map(|slopes| system.total(slopes, &self.sick));
+        let [rising, falling] = step.ends.slopes.map(|slopes| system.total(slopes, &system.sick));
         let reach = early.max(late) + rising.max(-falling) * (end - start);
         if rising >= 0.0 && falling < 0.0 && reach > self.peak.1 {
             let (time, sick) =
-                maximise(|time| total_at(dynamics, step, time, &self.sick), start, end, 1e-7 * (end - start));
+                maximise(|time| total_at(dynamics, step, time, &system.sick), start, end, 1e-7 * (end - start));
             self.offer_peak(time, sick);
         }
     }

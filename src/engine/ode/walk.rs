@@ -46,7 +46,6 @@ pub(super) struct Walk<'a, O> {
     /// The ends of the stretches to come, and the start and end of this one.
     ends: std::vec::IntoIter<f64>,
     stretch: [f64; 2],
-    infected: Vec<Compartment>,
     ends_below: f64,
     has_been_above: bool,
     follows_jump: bool,
@@ -58,7 +57,6 @@ impl<'a, O: Observer> Walk<'a, O> {
             vigil: Vigil::new(&dynamics, run),
             ends: dynamics.instance.stretches(goal.until)?.into_iter(),
             stretch: [0.0; 2],
-            infected: dynamics.instance.system.model.those(|roles| roles.infected),
             ends_below: run.ends_below,
             has_been_above: false,
             outbreak_end: None,
@@ -119,15 +117,15 @@ impl<'a, O: Observer> Walk<'a, O> {
     fn find_outbreak_end(&mut self, step: &mut Step, end: f64) -> Option<f64> {
         let system = self.dynamics.instance.system;
         let start = step.ends.times[0];
-        let early = system.total(step.ends.values[0], &self.infected) - self.ends_below;
+        let early = system.total(step.ends.values[0], &system.infected) - self.ends_below;
         self.has_been_above |= early >= 0.0;
         if !self.has_been_above || early < 0.0 {
             return self.has_been_above.then_some(start);
         }
         // A trough inside the step may dip below the threshold and come back.
-        let [falling, rising] = step.ends.slopes.map(|slopes| system.total(slopes, &self.infected));
+        let [falling, rising] = step.ends.slopes.map(|slopes| system.total(slopes, &system.infected));
         let may_dip = falling < 0.0 && rising > 0.0 && early + falling * (end - start) < 0.0;
-        let mut excess = |time: f64| total_at(&mut self.dynamics, step, time, &self.infected) - self.ends_below;
+        let mut excess = |time: f64| total_at(&mut self.dynamics, step, time, &system.infected) - self.ends_below;
         let mut late = (end, excess(end));
         if late.1 >= 0.0 && may_dip {
             let (time, depth) = crate::numeric::maximise(|time| -excess(time), start, end, 1e-6 * (end - start));
@@ -178,7 +176,7 @@ impl<O: Observer> Problem for Walk<'_, O> {
             self.vigil.check_step(&mut self.dynamics, step.ends)?;
         }
         let mut stop = first_crossing(&crossings, step, &mut self.dynamics);
-        if self.outbreak_end.is_none() && !self.infected.is_empty() {
+        if self.outbreak_end.is_none() && !self.dynamics.instance.system.infected.is_empty() {
             self.outbreak_end = self.find_outbreak_end(step, stop.unwrap_or(step.ends.times[1]));
             stop = self.outbreak_end.filter(|_| self.goal.stops_with_outbreak).or(stop);
         }

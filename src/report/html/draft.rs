@@ -73,7 +73,7 @@ impl<'a> Draft<'a> {
         if let Some(evaluation) = self.ask::<Evaluation>(is_whole && inputs.economics.is_some(), economics::HEADING)? {
             self.parts.push(economics::part(&evaluation, scenario));
         }
-        let has_infected = !system.model.those(|roles| roles.infected).is_empty();
+        let has_infected = !system.infected.is_empty();
         let is_wanted = has_infected && (is_whole || system.states() <= MOST_QUICK_STATES);
         if let Some(figures) = self.ask::<Analysis>(is_wanted, analysis::HEADING)? {
             self.parts.push(analysis::part(&figures, curves.as_ref(), &self.experiment, scenario));

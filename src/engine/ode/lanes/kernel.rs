@@ -8,10 +8,11 @@ use crate::engine::ode::stride::Strides;
 use crate::engine::ode::tableau::{END, ERROR, STAGES, THIRD_ORDER, TIMES, Weights};
 use crate::engine::ode::vigil::ABSURD;
 use crate::formula::run_in_rows;
-use crate::model::{Roles, System};
+use crate::model::{Compartment, System};
 use crate::numeric::{self, only};
 
-const VECTORS: usize = 4;
+/// With more, a small model leaves the nearest cache, and its components lie 4 KB apart, where they evict each other.
+const VECTORS: usize = 3;
 pub(super) type Row = numeric::Row<VECTORS>;
 
 /// One of the solver's values: a state or a running total.
@@ -56,9 +57,8 @@ pub(super) struct Kernel {
 impl Kernel {
     pub(super) fn new(system: &System, relative: f64, finds_landmarks: bool) -> Self {
         let (layout, zero) = (Layout::new(system), Row::ZERO);
-        let slots = |test: fn(Roles) -> bool| {
-            let compartments = system.model.those(|roles| finds_landmarks && test(roles));
-            compartments.into_iter().flat_map(|each| system.block(each)).collect()
+        let slots = |compartments: &[Compartment]| {
+            compartments.iter().filter(|_| finds_landmarks).flat_map(|&each| system.block(each)).collect()
         };
         Self {
             rows: vec![zero; layout.row(layout.components, 0)],
@@ -66,8 +66,8 @@ impl Kernel {
             slots: system.slots,
             time_register: system.program.time_register(),
             relative,
-            sick: slots(|roles| roles.sick),
-            infected: slots(|roles| roles.infected),
+            sick: slots(&system.sick),
+            infected: slots(&system.infected),
             time: zero,
             reached: zero,
             end: zero,
