@@ -85,7 +85,10 @@ def w4(folder: Path) -> None:
     others = {f"SciPy solve_ivp {name}": best_of(PASSES, partial(solve, name)) for name in methods}
     compare(Timing(solve_alone(scenario, PASSES), per_run(ours).answer, ours.megabytes), others, "s", 1, 1e-6)
     print(f"  with reading {len(tables[1]):,} links and printing: {ours.seconds:.3f} s")
-    growth("cells and links", ours, program("simulate", country(folder, 32200)[0], passes=3))
+    scenario, tables = country(folder, 32200)
+    growth("cells and links", ours, program("simulate", scenario, passes=3))
+    larger = best_of(3, partial(peers.country, tables[0], peers.movement(*tables), "DOP853")).seconds
+    print(f"  SciPy DOP853 takes {larger / others['SciPy solve_ivp DOP853'].seconds:.1f} x its time ({larger:.2f} s)")
 
 
 def w5(_: Path) -> None:

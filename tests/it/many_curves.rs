@@ -26,12 +26,16 @@ fn plan(values: &str, figures: &[&str]) -> SweepPlan {
 #[track_caller]
 fn assert_same_bits(changes: &[&str], values: &str) -> usize {
     let base = scenario(TOWN, changes);
-    let plan = plan(values, &["simulate.summary", "simulate.series", "simulate.flows"]);
     let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
-    let together = one_thread.install(|| sweep(&base, &plan)).unwrap();
-    let alone: Vec<SweepPart> = (0..ROWS).map(|row| plan.part(&base, row..row + 1).unwrap()).collect();
-    assert_eq!(together.to_json(), plan.join(&base, alone).unwrap().to_json());
-    together.rows.iter().filter(|row| row.error.is_some()).count()
+    // The lanes pass over more steps where nobody asks for the peak.
+    let failures = ["simulate.summary", "simulate.summary.person_time"].map(|summary| {
+        let plan = plan(values, &[summary, "simulate.series", "simulate.flows"]);
+        let together = one_thread.install(|| sweep(&base, &plan)).unwrap();
+        let alone: Vec<SweepPart> = (0..ROWS).map(|row| plan.part(&base, row..row + 1).unwrap()).collect();
+        assert_eq!(together.to_json(), plan.join(&base, alone).unwrap().to_json(), "{changes:?}");
+        together.rows.iter().filter(|row| row.error.is_some()).count()
+    });
+    failures[0]
 }
 
 #[test]
@@ -43,7 +47,7 @@ fn a_curve_has_the_same_bits_alone_and_among_others() {
         &["parameters.beta=b * (1 + 0.5 * sin(t / 9))"],
         &["parameters.beta=if(t < 100 * b, b, b / 3)"],
         &["model.use=sirs", "parameters={ b = 1, beta = \"b\", gamma = 0.2, omega = 0.01 }", "run.ends_below=40"],
-        &["vaccination={ doses = 4000, start = 30, efficacy = 0.8 }"],
+        &["vaccination={ doses = 4000, start = 50, efficacy = 0.8 }"],
         &[ages],
         &["initial.I=0"],
     ];

@@ -33,7 +33,7 @@ impl Walk<'_, Recorder<'_>> {
         figures.outbreak_end = outbreak_end;
         figures.doses_given = dynamics.doses_given(&values);
         figures.person_time = values[dynamics.first_integral..][..system.model.compartments.len()].to_vec();
-        figures.summarise(system, dynamics.instance.population().iter().sum(), until);
+        figures.summarise(system, system.total(&dynamics.instance.initial, &system.living), until);
         figures
     }
 }
@@ -62,6 +62,14 @@ impl<'a> Recorder<'a> {
         };
         let goal = Goal { until: times.last().copied().unwrap_or(0.0), stops_with_outbreak: false };
         Walk::new(dynamics, run, goal, recorder)
+    }
+
+    /// Records `values` if `time` is the next output time, as the step from there would.
+    pub(super) fn record_if_due(&mut self, dynamics: &Dynamics, time: f64, values: &[f64]) {
+        if self.next_time() == time {
+            self.values.copy_from_slice(values);
+            self.record(dynamics);
+        }
     }
 
     pub(super) fn next_time(&self) -> f64 {

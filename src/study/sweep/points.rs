@@ -21,7 +21,7 @@ use crate::scenario::Scenario;
 use crate::study::simulation::Simulation;
 
 /// Enough to keep the solver's lanes full, and few enough to share out evenly.
-const MOST_TOGETHER: usize = 480;
+const MOST_TOGETHER: usize = 240;
 
 /// What the rows of a group share on one axis.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -92,6 +92,10 @@ impl Kernel {
         self.rows[self.layout.first_component..].as_chunks_mut().0
     }
 
+    pub(super) fn finds_landmarks(&self) -> bool {
+        !(self.sick.is_empty() && self.infected.is_empty())
+    }
+
     /// Makes the step end where it began, so that the next turn starts there again.
     pub(super) fn undo(&mut self, lane: usize) {
         self.reached[lane] = self.time[lane];

@@ -188,7 +188,10 @@ impl<'a, 't> Lanes<'a, 't> {
         for (register, &value) in kernel.rows.iter_mut().zip(walk.dynamics.drift.lone_registers()) {
             register[lane] = value;
         }
-        (kernel.reached[lane], kernel.alarm[lane], kernel.end[lane]) = (time, time, end);
+        walk.observer.record_if_due(&walk.dynamics, time, values);
+        // A jump may itself end the outbreak, which the walk sees on the step after it.
+        let alarm = if kernel.finds_landmarks() { time } else { walk.observer.next_time().min(end) };
+        (kernel.reached[lane], kernel.alarm[lane], kernel.end[lane]) = (time, alarm, end);
         kernel.strides.begin(lane, [values, &self.slopes], end - time, *longest_step);
         kernel.next[lane] = kernel.strides.reach(lane, time, end)?;
         Some(())
