@@ -82,8 +82,8 @@ impl<const N: usize> Groups<N> {
         let group = |first: usize| {
             let mut registers: Vec<Row<N>> = program.constants.iter().map(|&value| Row::splat(value)).collect();
             for &(input, register) in &program.settings {
-                for lane in 0..lanes {
-                    registers[register][lane] = instance.setting(input, (first + lane).min(centres - 1));
+                for (lane, value) in registers[register].0.as_flattened_mut().iter_mut().enumerate() {
+                    *value = instance.setting(input, (first + lane).min(centres - 1));
                 }
             }
             program.settle_rows(Stage::Setup, &mut registers);
