@@ -1,7 +1,5 @@
 //! Turns rates into the change of each state: along flows within a centre, and along routes between centres.
 
-use std::sync::Arc;
-
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
@@ -42,8 +40,7 @@ impl<'a> Mover<'a> {
         with_simd!(InstructionSet::ceiling().level(), simd => {
             follow_flows(system, rates, change);
             let mut first = system.channels.len();
-            let by_network = system.routes.chunk_by(|a, b| Arc::ptr_eq(&a.network, &b.network));
-            for bundle in by_network.flat_map(|routes| routes.chunks(4)) {
+            for bundle in system.routes_by_network().flat_map(|routes| routes.chunks(4)) {
                 let of_route = |route: usize| &rates[(first + route.min(bundle.len() - 1)) * centres..][..centres];
                 interleave(simd, [0, 1, 2, 3].map(of_route), &mut self.pressure);
                 bundle[0].network.net_arrivals(simd, &self.pressure, &mut self.net);

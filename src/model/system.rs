@@ -93,9 +93,9 @@ impl System {
             fixed.extend(nodes);
         }
         let measures = model.measures.iter().map(|measure| lowering.shared(measure)).collect::<Result<_>>()?;
-        let Lowering { mut graph, columns, living, .. } = lowering;
+        let Lowering { mut graph, columns, living: living_nodes, .. } = lowering;
         if routes.is_empty() && keeps_the_living(&model, &channels) {
-            let marked: Vec<Expr> = living.iter().map(|&node| graph.expr(node)).collect();
+            let marked: Vec<Expr> = living_nodes.iter().map(|&node| graph.expr(node)).collect();
             rates = graph.replace(&rates, |expr| match expr {
                 Expr::Living(_) => marked.iter().position(|&each| each == expr).map(|age| living_at_start[age]),
                 _ => None,
@@ -115,7 +115,7 @@ impl System {
             partials: OnceLock::new(),
             compartment_names: model.compartments.keys().collect(),
             flow_names: model.flows.keys().collect(),
-            living: model.those(|roles| !roles.dead),
+            living,
             sick: model.those(|roles| roles.sick),
             infected: model.those(|roles| roles.infected),
             infections: model.infections(),
@@ -163,6 +163,12 @@ impl System {
             return compartments.iter().flat_map(|&each| &state[self.block(each)]).sum();
         }
         compartments.iter().fold(0.0, |total, &each| total + crate::numeric::sum(&state[self.block(each)]))
+    }
+
+    /// The routes in order, cut where the network changes.
+    #[inline(always)]
+    pub(crate) fn routes_by_network(&self) -> impl Iterator<Item = &[Route]> {
+        self.routes.chunk_by(|a, b| Arc::ptr_eq(&a.network, &b.network))
     }
 
     /// Whether rates change with time between jumps too.

@@ -33,7 +33,7 @@ impl Walk<'_, Recorder<'_>> {
         figures.outbreak_end = outbreak_end;
         figures.doses_given = dynamics.doses_given(&values);
         figures.person_time = values[dynamics.first_integral..][..system.model.compartments.len()].to_vec();
-        figures.summarise(system, system.total(&dynamics.instance.initial, &system.living), until);
+        figures.summarise(system, dynamics.instance.population().iter().sum(), until);
         figures
     }
 }

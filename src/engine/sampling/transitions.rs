@@ -48,7 +48,7 @@ impl Transitions {
                 let (from, to) = (plan.from.0 * system.ages, plan.to.0 * system.ages);
                 (0..system.ages).map(move |age| Transition::Dose { age, from: from + age, to: to + age })
             });
-        let by_network = system.routes.chunk_by(|a, b| Arc::ptr_eq(&a.network, &b.network));
+        let by_network = system.routes_by_network();
         let destinations =
             by_network.flat_map(|routes| repeat_n(Arc::new(Destinations::new(&routes[0].network)), routes.len()));
         let compartments = (0..system.slots).map(|slot| system.compartment_of(slot));

@@ -1,7 +1,5 @@
 //! The adjoint equations. The solver's time is minus the epidemic's, so that it rises.
 
-use std::sync::Arc;
-
 use super::super::dosing::Supply;
 use super::super::integrator::{Equations, Problem, Step};
 use super::record::{Piece, Record};
@@ -112,8 +110,7 @@ impl<'a> Backward<'a> {
                 prices.iter_mut().zip(of_slot(slot)).for_each(|(price, worth)| *price += sign * worth);
             }
         }
-        let by_network = system.routes.chunk_by(|a, b| Arc::ptr_eq(&a.network, &b.network));
-        for bundle in by_network.flat_map(|routes| routes.chunks(BUNDLE)) {
+        for bundle in system.routes_by_network().flat_map(|routes| routes.chunks(BUNDLE)) {
             let network = &bundle[0].network;
             self.gains.fill([0.0; BUNDLE]);
             for (lane, route) in bundle.iter().enumerate() {
