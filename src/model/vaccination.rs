@@ -35,6 +35,11 @@ pub(crate) struct Campaign {
 }
 
 impl Vaccination {
+    /// Whether all doses are given at `start`, so that the campaign has no rates.
+    pub(crate) fn is_pulse(&self) -> bool {
+        self.rates.is_none() && self.end.is_none()
+    }
+
     /// With `in_whole_doses`, stocks are rounded by largest remainder.
     pub(super) fn campaign(&self, population: &[f64], efficacy: &[f64], in_whole_doses: bool) -> Campaign {
         let everyone: f64 = population.iter().sum();

@@ -102,11 +102,8 @@ impl Simulation {
             key.is_some_and(|key| key.is_empty() || key.starts_with("peak") || key.starts_with("outbreak_end"))
         };
         let finds_landmarks = paths.iter().any(is_landmark);
-        engine::ode::figures_of_each(instances, experiment, &times, finds_landmarks, &mut |position, figures| {
-            figures
-                .into_iter()
-                .for_each(|figures| take(position, Self::named(&experiment.system, times.clone(), figures)));
-        })
+        let take = &mut |position, figures| take(position, Self::named(&experiment.system, times.clone(), figures));
+        engine::ode::figures_of_each(instances, experiment, &times, finds_landmarks, take, &|_, _| Ok(()))
     }
 
     fn named(system: &System, times: Vec<f64>, figures: Figures) -> Self {

@@ -41,13 +41,15 @@ fn assert_same_bits(changes: &[&str], values: &str) -> usize {
 #[test]
 fn a_curve_has_the_same_bits_alone_and_among_others() {
     let ages = "ages={ groups = [\"a\", \"b\", \"c\"], contacts = [[2, 1, 1], [1, 2, 1], [1, 1, 2]] }";
-    let variants: [&[&str]; 8] = [
+    let variants: [&[&str]; 10] = [
         &[],
         &["run.every=0.5", "run.tolerance=1e-5"],
         &["parameters.beta=b * (1 + 0.5 * sin(t / 9))"],
         &["parameters.beta=if(t < 100 * b, b, b / 3)"],
         &["model.use=sirs", "parameters={ b = 1, beta = \"b\", gamma = 0.2, omega = 0.01 }", "run.ends_below=40"],
         &["vaccination={ doses = 4000, start = 50, efficacy = 0.8 }"],
+        &["vaccination={ doses = 4000, start = 50, end = 90 }"],
+        &["vaccination={ doses = 4000, rate = 100 }"],
         &[ages],
         &["initial.I=0"],
     ];

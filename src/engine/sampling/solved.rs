@@ -41,12 +41,11 @@ fn solve_paths(ensemble: &Ensemble, experiment: &Experiment, times: &[f64], shee
         let instance = |run| experiment.instance_at(ensemble.draw(run).1).map_err(|error| ensemble.blame(run, error));
         let instances: Vec<Instance> = (start..runs.end.min(start + batch)).map(instance).collect::<Result<_>>()?;
         let mut solved = Vec::new();
-        ode::figures_of_each(&instances, experiment, &times, true, &mut |position, figures| {
-            solved.push((start + position, figures));
-        })?;
+        let take = &mut |position, figures| solved.push((start + position, figures));
+        let fail = &|position, error| Err(ensemble.blame(start + position, error));
+        ode::figures_of_each(&instances, experiment, &times, true, take, fail)?;
         solved.sort_by_key(|&(run, _)| run);
         for (run, figures) in solved {
-            let figures = figures.map_err(|error| ensemble.blame(run, error))?;
             write_paths(&figures, first..first + ensemble.stops.len(), sheet);
             sheet.end(run, chronicle::ending(&figures, experiment.run.until));
         }

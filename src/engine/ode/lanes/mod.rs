@@ -14,8 +14,8 @@ use super::integrator::{Equations, Pace, has_room};
 use super::tableau::END;
 use super::walk::Walk;
 use crate::engine::{Experiment, Figures, Method};
-use crate::error::Result;
-use crate::model::Instance;
+use crate::error::{Error, Result};
+use crate::model::{Instance, Vaccination};
 use crate::numeric::{InstructionSet, each_lane, with_simd};
 
 /// Fewer solutions than this are quicker one at a time.
@@ -34,32 +34,37 @@ pub(crate) fn suits_lanes(experiment: &Experiment, output_times: usize) -> bool 
     experiment.run.method == Method::Ode
         && system.centres == 1
         && !system.needs_clamping
+        && experiment.vaccination.as_ref().is_none_or(Vaccination::is_pulse)
         && system.program.constants.len() <= MOST_REGISTERS
         && output_times * (system.slots + system.channels.len()) <= MOST_RECORDED
 }
 
-/// Gives `take` the position and the [`figures`] of each of `instances`, in any order. Unless it
-/// `finds_landmarks`, they lack the peak and the outbreak's end.
+/// Gives `take` the position and the [`figures`] of each of `instances`, in any order. Unless it `finds_landmarks`,
+/// they lack the peak and the outbreak's end. Failures go to `fail` in order, and an error from it ends the work.
 pub(crate) fn figures_of_each(
     instances: &[Instance],
     experiment: &Experiment,
     times: &[f64],
     finds_landmarks: bool,
-    take: &mut dyn FnMut(usize, Result<Figures>),
+    take: &mut dyn FnMut(usize, Figures),
+    fail: &dyn Fn(usize, Error) -> Result<()>,
 ) -> Result<()> {
-    let take = &mut |position: usize, figures: Result<Figures>| {
-        let bare = |figures| Figures { peak: None, peak_time: None, outbreak_end: None, ..figures };
-        take(position, if finds_landmarks { figures } else { figures.map(bare) });
+    let take = &mut |position: usize, figures: Figures| match finds_landmarks {
+        true => take(position, figures),
+        false => take(position, Figures { peak: None, peak_time: None, outbreak_end: None, ..figures }),
     };
     let mut alone: Vec<usize> = (0..instances.len()).collect();
-    let has_dosing = |instance: &Instance| instance.campaign.as_ref().is_some_and(|campaign| campaign.rates.is_some());
-    if instances.len() >= FEWEST && suits_lanes(experiment, times.len()) && !instances.iter().any(has_dosing) {
+    if instances.len() >= FEWEST && suits_lanes(experiment, times.len()) {
         let kernel = Kernel::new(&experiment.system, experiment.run.tolerance, finds_landmarks);
         alone = Lanes::new(kernel, instances, experiment, times, take).run()?;
+        alone.sort_unstable();
     }
     for position in alone {
         experiment.control.proceed()?;
-        take(position, figures(&instances[position], experiment, times));
+        match figures(&instances[position], experiment, times) {
+            Ok(figures) => take(position, figures),
+            Err(error) => fail(position, error)?,
+        }
     }
     Ok(())
 }
@@ -76,7 +81,7 @@ struct Lanes<'a, 't> {
     experiment: &'a Experiment,
     times: &'a [f64],
     waiting: std::iter::Enumerate<std::slice::Iter<'a, Instance<'a>>>,
-    take: &'t mut dyn FnMut(usize, Result<Figures>),
+    take: &'t mut dyn FnMut(usize, Figures),
     /// The positions of the solutions that the lanes gave up.
     given_up: Vec<usize>,
     kernel: Kernel,
@@ -95,7 +100,7 @@ impl<'a, 't> Lanes<'a, 't> {
         instances: &'a [Instance<'a>],
         experiment: &'a Experiment,
         times: &'a [f64],
-        take: &'t mut dyn FnMut(usize, Result<Figures>),
+        take: &'t mut dyn FnMut(usize, Figures),
     ) -> Self {
         Self {
             experiment,
@@ -175,7 +180,7 @@ impl<'a, 't> Lanes<'a, 't> {
                 Some(end) => time = end,
                 None => {
                     let Solution { position, walk, values, .. } = self.solutions[lane].take()?;
-                    (self.take)(position, Ok(walk.figures(values, &self.experiment.run)));
+                    (self.take)(position, walk.figures(values, &self.experiment.run));
                     return None;
                 }
             }
