@@ -43,11 +43,10 @@ impl Transitions {
         let flows = system.channels.iter().map(|channel| Transition::Flow { from: channel.from, to: channel.to });
         let departures =
             system.routes.iter().enumerate().map(|(route, each)| Transition::Departure { route, slot: each.slot });
-        let doses =
-            experiment.vaccination.iter().filter(|plan| plan.rates.is_some() || plan.end.is_some()).flat_map(|plan| {
-                let (from, to) = (plan.from.0 * system.ages, plan.to.0 * system.ages);
-                (0..system.ages).map(move |age| Transition::Dose { age, from: from + age, to: to + age })
-            });
+        let doses = experiment.vaccination.iter().filter(|plan| !plan.is_pulse()).flat_map(|plan| {
+            let (from, to) = (plan.from.0 * system.ages, plan.to.0 * system.ages);
+            (0..system.ages).map(move |age| Transition::Dose { age, from: from + age, to: to + age })
+        });
         let by_network = system.routes_by_network();
         let destinations =
             by_network.flat_map(|routes| repeat_n(Arc::new(Destinations::new(&routes[0].network)), routes.len()));
