@@ -17,6 +17,7 @@
 mod allocation;
 mod analysis;
 mod cli;
+mod commands;
 mod economics;
 mod engine;
 mod error;
@@ -28,25 +29,24 @@ mod numeric;
 mod report;
 mod scenario;
 mod serve;
-mod study;
 mod table;
 
 pub use cli::run_command_line;
+pub use commands::sweep::{SweepPlan, sweep};
+pub use commands::{Answer, allocate, analyse, check, evaluate, fit, price, simulate};
 pub use engine::{Cluster, Control, compute_blocks};
 pub use error::{Error, ErrorKind, Result};
 pub use report::{Render, html_report, workbook_report};
 pub use scenario::{EXAMPLES, Example, Scenario, ScenarioBuilder};
-pub use study::sweep::{SweepPlan, sweep};
-pub use study::{Answer, allocate, analyse, check, evaluate, fit, price, simulate};
 
 /// The figures that questions give.
 pub mod results {
     pub use crate::allocation::results::*;
     pub use crate::analysis::results::*;
+    pub use crate::commands::simulation::{Simulation, Summary};
+    pub use crate::commands::sweep::results::*;
     pub use crate::economics::results::*;
     pub use crate::fit::results::*;
     pub use crate::insurance::results::*;
     pub use crate::numeric::ByName;
-    pub use crate::study::simulation::{Simulation, Summary};
-    pub use crate::study::sweep::results::*;
 }

@@ -6,12 +6,12 @@
 
 /// One cell's gain at rising numbers of doses, the first of them 0.
 #[derive(Debug, Clone)]
-pub(super) struct Returns {
+pub(super) struct BenefitCurve {
     pub(super) doses: Vec<f64>,
     pub(super) gains: Vec<f64>,
 }
 
-impl Returns {
+impl BenefitCurve {
     /// The steepest chord from point `from` to a later one, up to `last`: that point, and the slope.
     fn chord(&self, from: usize, last: usize) -> Option<(usize, f64)> {
         let slope = |to: usize| (self.gains[to] - self.gains[from]) / (self.doses[to] - self.doses[from]);
@@ -37,7 +37,7 @@ struct Branch {
 }
 
 impl Branch {
-    fn new(cells: &[Returns], total: f64, ranges: Vec<[usize; 2]>) -> Option<Self> {
+    fn new(cells: &[BenefitCurve], total: f64, ranges: Vec<[usize; 2]>) -> Option<Self> {
         let mut chords = Vec::new();
         for (cell, &[mut from, last]) in ranges.iter().enumerate() {
             let mut ceiling = f64::INFINITY;
@@ -53,7 +53,7 @@ impl Branch {
         let mut gain: f64 = cells.iter().zip(&ranges).map(|(cell, range)| cell.gains[range[0]]).sum();
         let mut left = Some(total - doses.iter().sum::<f64>()).filter(|left| *left >= 0.0)?;
         for (slope, cell, from, to) in chords {
-            let Returns { doses: at, gains } = &cells[cell];
+            let BenefitCurve { doses: at, gains } = &cells[cell];
             if at[to] - at[from] < left {
                 left -= at[to] - at[from];
                 gain += gains[to] - gains[from];
@@ -72,7 +72,7 @@ impl Branch {
 }
 
 /// Up to `count` splits of `total` doses, the most promising first.
-pub(super) fn best_splits(cells: &[Returns], total: f64, count: usize) -> Vec<Vec<f64>> {
+pub(super) fn best_splits(cells: &[BenefitCurve], total: f64, count: usize) -> Vec<Vec<f64>> {
     let whole = cells.iter().map(|cell| [0, cell.doses.len() - 1]).collect();
     let mut open = Vec::from_iter(Branch::new(cells, total, whole));
     let mut found = Vec::new();
@@ -90,7 +90,7 @@ pub(super) fn best_splits(cells: &[Returns], total: f64, count: usize) -> Vec<Ve
     }
     found.append(&mut open);
     found.sort_by(|a, b| b.gain.total_cmp(&a.gain));
-    // Splits that serve the same cells lie in one valley.
+    // Splits that serve the same cells lie in one local minimum.
     let mut splits: Vec<Vec<f64>> = Vec::new();
     for Branch { doses, .. } in found {
         let serves_the_same = |other: &Vec<f64>| other.iter().zip(&doses).all(|(a, b)| (*a > 0.0) == (*b > 0.0));
@@ -107,8 +107,10 @@ mod tests {
 
     #[test]
     fn two_middling_cells_beat_the_steepest_one() {
-        let step =
-            |at: f64, gain: f64| Returns { doses: vec![0.0, at - 0.1, at, 20.0], gains: vec![0.0, 0.0, gain, gain] };
+        let step = |at: f64, gain: f64| BenefitCurve {
+            doses: vec![0.0, at - 0.1, at, 20.0],
+            gains: vec![0.0, 0.0, gain, gain],
+        };
         let cells = [step(6.0, 7.0), step(5.0, 5.0), step(5.0, 5.0)];
         assert_eq!(cells[0].threshold(), 6.0);
         let best = &best_splits(&cells, 10.0, 3)[0];

@@ -1,25 +1,25 @@
 //! Where a limited stock of doses should go, and when.
 //!
-//! A `problem` scores any split of the `stock`. Under the deterministic methods the score is a smooth `landscape`
-//! with many valleys: `search` picks `starts`, some from a `knapsack` of each cell's returns, `descent` follows the
-//! gradient from each, and `timing` moves the date. Under the random methods, `exchange` moves whole doses between
+//! A `problem` scores any split of the `feasible_set`. Under the deterministic methods the score is a smooth `objective`
+//! with many local minima: `multistart` picks `starts`, some from a `knapsack` of each cell's returns, `spg` follows the
+//! gradient from each, and `timing` moves the date. Under the stochastic methods, `stochastic_search` moves whole doses between
 //! cells from there. `summary` then scores the winner and the baselines afresh.
 
-mod descent;
-mod exchange;
+mod feasible_set;
 mod knapsack;
-mod landscape;
+mod multistart;
+mod objective;
 mod problem;
 pub mod results;
-mod search;
+mod spg;
 mod starts;
-mod stock;
+mod stochastic_search;
 mod summary;
 mod timing;
 
 use rayon::prelude::*;
 
-use crate::engine::Experiment;
+use crate::engine::Simulator;
 use crate::error::Result;
 use crate::insurance::Policy;
 use problem::Problem;
@@ -34,12 +34,16 @@ pub(crate) struct AllocationPlan {
 }
 
 pub(crate) fn allocate(
-    experiment: &Experiment,
+    simulator: &Simulator,
     plan: Option<&AllocationPlan>,
     policy: Option<&Policy>,
 ) -> Result<Allocation> {
-    let problem = Problem::new(experiment, &plan.cloned().unwrap_or_default(), policy)?;
-    let best = if experiment.run.method.is_random() { exchange::search(&problem)? } else { search::best(&problem)? };
+    let problem = Problem::new(simulator, &plan.cloned().unwrap_or_default(), policy)?;
+    let best = if simulator.run.method.is_stochastic() {
+        stochastic_search::search(&problem)?
+    } else {
+        multistart::best(&problem)?
+    };
     summary::describe(&problem, best)
 }
 

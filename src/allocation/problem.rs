@@ -1,22 +1,28 @@
 //! The question in numbers: the splits that are allowed, and the objective of any of them under any method.
 
 use super::AllocationPlan;
+use super::feasible_set::Stock;
 use super::results::Objective;
-use super::stock::Stock;
-use crate::engine::{self, Accounts, Control, Count, Experiment, Ledger, Side, Tally, Term};
+use crate::engine::{
+    self, Accumulator, AccumulatorResults, AccumulatorSource, AccumulatorSpec, Control, Role, Simulator, StoppingRule,
+};
 use crate::error::{Error, Result};
 use crate::insurance::Policy;
-use crate::model::{Amount, Model, Vaccination};
+use crate::model::{CampaignSpec, ConstExprId, Model};
 use crate::numeric::Estimate;
 
 impl Objective {
     /// What a figure of the epidemic adds up.
-    fn counts(self, model: &Model) -> Vec<Count> {
+    fn counts(self, model: &Model) -> Vec<AccumulatorSource> {
         match self {
             Self::Premium => Vec::new(),
-            Self::SickTime => model.those(|roles| roles.sick).into_iter().map(Count::TimeIn).collect(),
-            Self::Infections => model.infections().into_iter().map(Count::Flow).collect(),
-            Self::Deaths => model.those(|roles| roles.dead).into_iter().map(Count::AtEnd).collect(),
+            Self::SickTime => {
+                model.compartments_where(|roles| roles.sick).into_iter().map(AccumulatorSource::PersonTime).collect()
+            }
+            Self::Infections => model.infections().into_iter().map(AccumulatorSource::Flow).collect(),
+            Self::Deaths => {
+                model.compartments_where(|roles| roles.dead).into_iter().map(AccumulatorSource::AtEnd).collect()
+            }
         }
     }
 
@@ -34,19 +40,19 @@ impl Objective {
         Err(error.help(format!("{remedy}, or choose another `allocation.objective`")).at("allocation.objective"))
     }
 
-    /// The tally of a figure of the epidemic.
-    pub(super) fn tally(self, model: &Model) -> Tally {
-        Tally::of(self.counts(model), Amount::ONE, Side::Over)
+    /// The accumulator of a figure of the epidemic.
+    pub(super) fn accumulator(self, model: &Model) -> Accumulator {
+        Accumulator::of(self.counts(model), ConstExprId::ONE, Role::Numerator)
     }
 }
 
-/// A ledger of the epidemic's figures: over the whole run, and not discounted.
-pub(super) fn plain_ledger(experiment: &Experiment, tallies: Vec<Tally>) -> Ledger {
-    Ledger { tallies, discount: 0.0, term: Term::At(experiment.run.until), balance: None }
+/// An accumulator spec of the epidemic's figures: over the whole run, and not discounted.
+pub(super) fn plain_spec(simulator: &Simulator, accumulators: Vec<Accumulator>) -> AccumulatorSpec {
+    AccumulatorSpec { accumulators, discount: 0.0, term: StoppingRule::At(simulator.run.until), balance: None }
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Choice {
+pub(super) struct Candidate {
     /// By cell.
     pub(super) doses: Vec<f64>,
     pub(super) start: f64,
@@ -55,14 +61,14 @@ pub(super) struct Choice {
 #[derive(Clone)]
 pub(super) struct Problem<'a> {
     /// Silenced, for the inner runs.
-    pub(super) experiment: Experiment,
+    pub(super) simulator: Simulator,
     /// The caller's, for progress and warnings.
     pub(super) control: &'a Control,
-    pub(super) campaign: &'a Vaccination,
+    pub(super) campaign: &'a CampaignSpec,
     pub(super) policy: Option<&'a Policy>,
     pub(super) objective: Objective,
-    /// The objective's tallies. The cost of any spare doses is spread over those that are handed out.
-    pub(super) ledger: Ledger,
+    /// The objective's accumulators. The cost of any spare doses is spread over those that are handed out.
+    pub(super) spec: AccumulatorSpec,
     pub(super) stock: Stock,
     /// The doses that are paid for.
     pub(super) bought: f64,
@@ -71,70 +77,70 @@ pub(super) struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    pub(super) fn new(experiment: &'a Experiment, plan: &AllocationPlan, policy: Option<&'a Policy>) -> Result<Self> {
-        let (model, instance) = (experiment.model(), experiment.instance()?);
-        let campaign = experiment.vaccination.as_ref().ok_or_else(|| Error::input("there is no [vaccination]"))?;
+    pub(super) fn new(simulator: &'a Simulator, plan: &AllocationPlan, policy: Option<&'a Policy>) -> Result<Self> {
+        let (model, instance) = (simulator.model(), simulator.instance()?);
+        let campaign = simulator.vaccination.as_ref().ok_or_else(|| Error::input("there is no [vaccination]"))?;
         let default = if policy.is_some() { Objective::Premium } else { Objective::SickTime };
         let objective = plan.objective.unwrap_or(default);
         objective.require(model, policy.is_some())?;
-        let bought = if experiment.run.method.is_random() { campaign.doses.round() } else { campaign.doses };
-        let stock = Stock::new(instance.initial[experiment.system.block(campaign.from)].to_vec(), bought);
+        let bought = if simulator.run.method.is_stochastic() { campaign.doses.round() } else { campaign.doses };
+        let stock = Stock::new(instance.initial[simulator.system.block(campaign.from)].to_vec(), bought);
         if bought > 0.0 && stock.total == 0.0 {
             let from = model.compartment_name(campaign.from);
             let error = Error::input(format!("nobody is in `{from}` at time 0, so no cell can be given a dose"));
             return Err(error.help("a cell gets at most one dose for each person there").at("vaccination.from"));
         }
         let mut this = Self {
-            experiment: Experiment { control: experiment.control.silenced(), ..experiment.clone() },
-            control: &experiment.control,
+            simulator: Simulator { control: simulator.control.without_listeners(), ..simulator.clone() },
+            control: &simulator.control,
             campaign,
             policy,
             objective,
-            ledger: plain_ledger(experiment, vec![objective.tally(model)]),
+            spec: plain_spec(simulator, vec![objective.accumulator(model)]),
             timing: plan.timing && stock.total > 0.0,
             stock,
             bought,
             population: instance.population(),
         };
-        if let Some(ledger) = this.premium_ledger().filter(|_| objective == Objective::Premium) {
-            this.ledger = ledger;
+        if let Some(spec) = this.premium_spec().filter(|_| objective == Objective::Premium) {
+            this.spec = spec;
         }
         Ok(this)
     }
 
-    pub(super) fn premium_ledger(&self) -> Option<Ledger> {
-        let mut ledger = self.policy?.ledger(&self.experiment);
-        let entries = ledger.tallies.iter_mut().flat_map(|tally| &mut tally.entries);
-        for entry in entries.filter(|entry| entry.count == Count::Stock && self.stock.total > 0.0) {
+    pub(super) fn premium_spec(&self) -> Option<AccumulatorSpec> {
+        let mut spec = self.policy?.spec(&self.simulator);
+        let entries = spec.accumulators.iter_mut().flat_map(|accumulator| &mut accumulator.entries);
+        for entry in entries.filter(|entry| entry.count == AccumulatorSource::Stock && self.stock.total > 0.0) {
             entry.factor *= self.bought / self.stock.total;
         }
-        Some(ledger)
+        Some(spec)
     }
 
     /// The latest start that can change the objective.
     pub(super) fn horizon(&self) -> f64 {
-        self.ledger.horizon(self.experiment.run.until)
+        self.spec.horizon(self.simulator.run.until)
     }
 
     /// The seed of the search's runs. The scenario's own is kept for the figures that are reported.
     pub(super) fn search_seed(&self) -> u64 {
-        !self.experiment.run.seed
+        !self.simulator.run.seed
     }
 
-    /// The experiment in which `choice` is carried out. A campaign with an end keeps its length.
-    pub(super) fn carrying_out(&self, choice: &Choice) -> Experiment {
+    /// The simulator in which `choice` is carried out. A campaign with an end keeps its length.
+    pub(super) fn with_candidate(&self, choice: &Candidate) -> Simulator {
         let doses: f64 = choice.doses.iter().sum();
         let shares = (doses > 0.0).then(|| choice.doses.iter().map(|each| each / doses).collect());
         let end = self.campaign.end.map(|end| end + (choice.start - self.campaign.start));
-        let campaign = Vaccination { doses, shares, start: choice.start, end, ..self.campaign.clone() };
-        Experiment { vaccination: Some(campaign), ..self.experiment.clone() }
+        let campaign = CampaignSpec { doses, shares, start: choice.start, end, ..self.campaign.clone() };
+        Simulator { vaccination: Some(campaign), ..self.simulator.clone() }
     }
 
     /// The objective of `choice` under the scenario's method; where that samples, over `runs` runs from `seed`.
-    pub(super) fn score(&self, choice: &Choice, runs: usize, seed: u64) -> Result<Score> {
-        let mut experiment = self.carrying_out(choice);
-        (experiment.run.runs, experiment.run.seed) = (runs, seed);
-        Score::of(&experiment, &self.ledger)
+    pub(super) fn score(&self, choice: &Candidate, runs: usize, seed: u64) -> Result<ObjectiveEstimate> {
+        let mut simulator = self.with_candidate(choice);
+        (simulator.run.runs, simulator.run.seed) = (runs, seed);
+        ObjectiveEstimate::of(&simulator, &self.spec)
     }
 
     /// All the doses in proportion to `weights`, whether or not the cells can take them.
@@ -151,10 +157,10 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// The side over; or where the ledger has a side under, their ratio, which is infinite if nobody pays.
-pub(super) fn value_of(ledger: &Ledger, totals: &[f64]) -> f64 {
-    let [over, under] = ledger.sides(totals);
-    match is_ratio(ledger) {
+/// The side over; or where the accumulator spec has a side under, their ratio, which is infinite if nobody pays.
+pub(super) fn value_of(spec: &AccumulatorSpec, totals: &[f64]) -> f64 {
+    let [over, under] = spec.sides(totals);
+    match is_ratio(spec) {
         true if under > 0.0 => over / under,
         true => f64::INFINITY,
         false => over,
@@ -162,23 +168,23 @@ pub(super) fn value_of(ledger: &Ledger, totals: &[f64]) -> f64 {
 }
 
 /// The derivative of [`value_of`] by each total.
-pub(super) fn slopes_of(ledger: &Ledger, totals: &[f64]) -> Vec<f64> {
-    let [over, under] = ledger.sides(totals);
-    let slope = |tally: &Tally| match tally.side {
-        Side::Over if !is_ratio(ledger) => 1.0,
-        Side::Over if under > 0.0 => 1.0 / under,
-        Side::Under if under > 0.0 => -over / under / under,
+pub(super) fn slopes_of(spec: &AccumulatorSpec, totals: &[f64]) -> Vec<f64> {
+    let [over, under] = spec.sides(totals);
+    let slope = |accumulator: &Accumulator| match accumulator.side {
+        Role::Numerator if !is_ratio(spec) => 1.0,
+        Role::Numerator if under > 0.0 => 1.0 / under,
+        Role::Denominator if under > 0.0 => -over / under / under,
         _ => 0.0,
     };
-    ledger.tallies.iter().map(slope).collect()
+    spec.accumulators.iter().map(slope).collect()
 }
 
-fn is_ratio(ledger: &Ledger) -> bool {
-    ledger.tallies.iter().any(|tally| tally.side == Side::Under)
+fn is_ratio(spec: &AccumulatorSpec) -> bool {
+    spec.accumulators.iter().any(|accumulator| accumulator.side == Role::Denominator)
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Score {
+pub(super) struct ObjectiveEstimate {
     pub(super) value: f64,
     /// The chance that a term of "outbreak" had not ended by `until`.
     pub(super) unfinished: f64,
@@ -186,19 +192,20 @@ pub(super) struct Score {
     influence: Vec<f64>,
 }
 
-impl Score {
-    pub(super) fn of(experiment: &Experiment, ledger: &Ledger) -> Result<Self> {
-        let Accounts { totals, runs, unfinished, .. } = engine::accounts(experiment, ledger)?;
+impl ObjectiveEstimate {
+    pub(super) fn of(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<Self> {
+        let AccumulatorResults { totals, runs, unfinished, .. } = engine::accounts(simulator, spec)?;
         if !totals.iter().all(|total| total.abs() < 1e150) {
             let error = Error::computation("the amounts are too large to add up");
             return Err(error.help("count money in larger units").at("policy"));
         }
-        let slopes = slopes_of(ledger, &totals);
+        let slopes = slopes_of(spec, &totals);
         let influence = runs.map_or(Vec::new(), |runs| {
-            let of_run = |run: usize| slopes.iter().zip(&runs.totals).map(|(slope, tally)| slope * tally[run]).sum();
+            let of_run =
+                |run: usize| slopes.iter().zip(&runs.totals).map(|(slope, accumulator)| slope * accumulator[run]).sum();
             (0..runs.terms.len()).map(of_run).collect()
         });
-        Ok(Self { value: value_of(ledger, &totals), unfinished, influence })
+        Ok(Self { value: value_of(spec, &totals), unfinished, influence })
     }
 
     /// Nothing for a premium that nobody pays.

@@ -13,7 +13,7 @@ pub struct Allocation {
     pub minimised: Objective,
     /// Each cell's share of the doses that are handed out; they add up to 1.
     pub shares: ByName<f64>,
-    /// Each cell's doses; whole numbers under a random method.
+    /// Each cell's doses; whole numbers under a stochastic method.
     pub doses: ByName<f64>,
     /// Each cell's doses over its people in `vaccination.from` at time 0; absent where there are none.
     pub coverage: ByName<Option<f64>>,

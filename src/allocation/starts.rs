@@ -2,11 +2,11 @@
 
 use rand::{RngExt, SeedableRng};
 
+use super::feasible_set::Stock;
 use super::for_all;
-use super::knapsack::{Returns, best_splits};
-use super::landscape::{Landscape, Point};
-use super::problem::Choice;
-use super::stock::Stock;
+use super::knapsack::{BenefitCurve, best_splits};
+use super::objective::{Iterate, SampleAverageObjective};
+use super::problem::Candidate;
 use crate::error::Result;
 
 /// The steps in which a cell's returns are sampled.
@@ -14,27 +14,27 @@ pub(super) const LEVELS: usize = 12;
 
 /// Each cell's returns as coverage rises everywhere together: the integral of its gradient, so the cost does not grow
 /// with the number of cells.
-pub(super) fn returns_together(landscape: &Landscape, start: f64) -> Result<Vec<Returns>> {
-    let (stock, levels) = (&landscape.problem.stock, 2 * LEVELS);
+pub(super) fn returns_together(surface: &SampleAverageObjective, start: f64) -> Result<Vec<BenefitCurve>> {
+    let (stock, levels) = (&surface.problem.stock, 2 * LEVELS);
     let doses_at = |cell: usize, level: f64| stock.most(cell) * level / levels as f64;
     let cells = 0..stock.caps.len();
     let slopes = for_all(&Vec::from_iter(0..levels), |&level| {
-        landscape
-            .slope(&Choice { doses: cells.clone().map(|cell| doses_at(cell, level as f64 + 0.5)).collect(), start })
+        surface
+            .slope(&Candidate { doses: cells.clone().map(|cell| doses_at(cell, level as f64 + 0.5)).collect(), start })
     })?;
     let of_cell = |cell: usize| {
         let mut gains = vec![0.0];
         for (level, slope) in slopes.iter().enumerate() {
             gains.push(gains[level] - slope.by_dose[cell].value * doses_at(cell, 1.0));
         }
-        Returns { doses: (0..=levels).map(|level| doses_at(cell, level as f64)).collect(), gains }
+        BenefitCurve { doses: (0..=levels).map(|level| doses_at(cell, level as f64)).collect(), gains }
     };
     Ok(cells.clone().map(of_cell).collect())
 }
 
 /// Each cell's returns while the others keep what they have at `point`.
-pub(super) fn returns_around(landscape: &Landscape, point: &Point) -> Result<Vec<Returns>> {
-    let stock = &landscape.problem.stock;
+pub(super) fn returns_around(surface: &SampleAverageObjective, point: &Iterate) -> Result<Vec<BenefitCurve>> {
+    let stock = &surface.problem.stock;
     for_all(&Vec::from_iter(0..stock.caps.len()), |&cell| {
         let (own, most) = (point.choice.doses[cell], stock.most(cell));
         let even = (0..=LEVELS).map(|level| most * level as f64 / LEVELS as f64);
@@ -46,14 +46,14 @@ pub(super) fn returns_around(landscape: &Landscape, point: &Point) -> Result<Vec
             let mut choice = point.choice.clone();
             choice.doses[cell] = doses;
             // Where nobody is left to pay, the premium is infinite.
-            Ok((point.value - landscape.at(choice)?.value).max(-1e3 * point.value.abs()))
+            Ok((point.value - surface.at(choice)?.value).max(-1e3 * point.value.abs()))
         };
-        Ok(Returns { gains: doses.iter().map(gain).collect::<Result<_>>()?, doses })
+        Ok(BenefitCurve { gains: doses.iter().map(gain).collect::<Result<_>>()?, doses })
     })
 }
 
 /// Up to `count` allowed splits that look best by `returns`.
-pub(super) fn promising(stock: &Stock, returns: &[Returns], count: usize) -> Vec<Vec<f64>> {
+pub(super) fn promising(stock: &Stock, returns: &[BenefitCurve], count: usize) -> Vec<Vec<f64>> {
     best_splits(returns, stock.total, count).iter().map(|doses| stock.nearest(doses)).collect()
 }
 

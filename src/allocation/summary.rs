@@ -1,18 +1,18 @@
 //! The figures of the best choice and of the baselines, from runs that the search did not see, and the reasons for it.
 
-use super::landscape::Landscape;
-use super::problem::{Choice, Problem, Score, plain_ledger};
+use super::objective::SampleAverageObjective;
+use super::problem::{Candidate, ObjectiveEstimate, Problem, plain_spec};
 use super::results::{Allocation, AllocationErrors, Baselines, Objective, Profile};
 use super::{for_all, timing};
-use crate::engine::{self, Experiment};
+use crate::engine::{self, Simulator};
 use crate::error::{Error, Result};
-use crate::model::Vaccination;
+use crate::model::CampaignSpec;
 use crate::numeric::{ByName, Estimate, rounded};
 
 const BASELINES: [&str; 3] = ["none", "by_population", "equal"];
 
-pub(super) fn describe(problem: &Problem, found: Choice) -> Result<Allocation> {
-    let Problem { experiment, stock, control, .. } = problem;
+pub(super) fn describe(problem: &Problem, found: Candidate) -> Result<Allocation> {
+    let Problem { simulator, stock, control, .. } = problem;
     control.progress("scoring the answer", 0.0);
     let baselines = baselines(problem)?;
     let (best, score) = no_worse_than(&baselines, problem, found)?;
@@ -47,13 +47,13 @@ pub(super) fn describe(problem: &Problem, found: Choice) -> Result<Allocation> {
     };
     Ok(Allocation {
         minimised: problem.objective,
-        shares: by_cell(experiment, share),
-        doses: by_cell(experiment, |cell| best.doses[cell]),
-        coverage: by_cell(experiment, |cell| (stock.caps[cell] > 0.0).then(|| best.doses[cell] / stock.caps[cell])),
-        next_dose: by_cell(experiment, |cell| value(next_dose[cell])),
+        shares: by_cell(simulator, share),
+        doses: by_cell(simulator, |cell| best.doses[cell]),
+        coverage: by_cell(simulator, |cell| (stock.caps[cell] > 0.0).then(|| best.doses[cell] / stock.caps[cell])),
+        next_dose: by_cell(simulator, |cell| value(next_dose[cell])),
         spare_doses: problem.bought - stock.total,
         start: best.start,
-        end: problem.carrying_out(&best).vaccination.and_then(|campaign| campaign.end),
+        end: problem.with_candidate(&best).vaccination.and_then(|campaign| campaign.end),
         objective: objective.value,
         premium: value(premium),
         sick_time: value(sick_time).unwrap_or(0.0),
@@ -65,7 +65,7 @@ pub(super) fn describe(problem: &Problem, found: Choice) -> Result<Allocation> {
         by_share,
         by_start,
         standard_error: objective.standard_error.map(|objective| AllocationErrors {
-            next_dose: by_cell(experiment, |cell| error(next_dose[cell])),
+            next_dose: by_cell(simulator, |cell| error(next_dose[cell])),
             objective,
             premium: error(premium),
             sick_time: error(sick_time).unwrap_or(0.0),
@@ -77,40 +77,44 @@ pub(super) fn describe(problem: &Problem, found: Choice) -> Result<Allocation> {
     })
 }
 
-fn by_cell<T>(experiment: &Experiment, figure: impl Fn(usize) -> T) -> ByName<T> {
-    let cells = &experiment.model().cells;
+fn by_cell<T>(simulator: &Simulator, figure: impl Fn(usize) -> T) -> ByName<T> {
+    let cells = &simulator.model().cells;
     cells.in_order().map(|cell| (cells.name(cell), figure(cell))).collect()
 }
 
-fn fresh_score(problem: &Problem, choice: &Choice) -> Result<Score> {
-    problem.score(choice, problem.experiment.run.runs, problem.experiment.run.seed)
+fn fresh_score(problem: &Problem, choice: &Candidate) -> Result<ObjectiveEstimate> {
+    problem.score(choice, problem.simulator.run.runs, problem.simulator.run.seed)
 }
 
 /// Each baseline's doses and score, just as the scenario would run with it.
-fn baselines(problem: &Problem) -> Result<[(Vec<f64>, Score); 3]> {
+fn baselines(problem: &Problem) -> Result<[(Vec<f64>, ObjectiveEstimate); 3]> {
     let (cells, doses) = (problem.stock.caps.len(), problem.campaign.doses);
-    let ledger = match problem.policy.filter(|_| problem.objective == Objective::Premium) {
-        Some(policy) => policy.ledger(&problem.experiment),
-        None => problem.ledger.clone(),
+    let spec = match problem.policy.filter(|_| problem.objective == Objective::Premium) {
+        Some(policy) => policy.spec(&problem.simulator),
+        None => problem.spec.clone(),
     };
     let run = |doses: f64, shares: Option<Vec<f64>>| {
-        let vaccination = Some(Vaccination { doses, shares, ..problem.campaign.clone() });
-        let experiment = Experiment { vaccination, ..problem.experiment.clone() };
-        let stock = experiment.instance()?.campaign.map(|campaign| campaign.stock).unwrap_or_default();
-        Ok::<_, Error>((stock, Score::of(&experiment, &ledger)?))
+        let vaccination = Some(CampaignSpec { doses, shares, ..problem.campaign.clone() });
+        let simulator = Simulator { vaccination, ..problem.simulator.clone() };
+        let stock = simulator.instance()?.campaign.map(|campaign| campaign.stock).unwrap_or_default();
+        Ok::<_, Error>((stock, ObjectiveEstimate::of(&simulator, &spec)?))
     };
     Ok([run(0.0, None)?, run(doses, None)?, run(doses, Some(vec![1.0 / cells as f64; cells]))?])
 }
 
 /// The choice that was found, unless a baseline's split, made to fit the caps, does better on the fresh runs.
-fn no_worse_than(baselines: &[(Vec<f64>, Score)], problem: &Problem, found: Choice) -> Result<(Choice, Score)> {
+fn no_worse_than(
+    baselines: &[(Vec<f64>, ObjectiveEstimate)],
+    problem: &Problem,
+    found: Candidate,
+) -> Result<(Candidate, ObjectiveEstimate)> {
     let (stock, mut best) = (&problem.stock, (found.clone(), fresh_score(problem, &found)?));
     for (doses, score) in &baselines[1..] {
-        let mut choice = Choice { doses: doses.clone(), start: problem.campaign.start };
+        let mut choice = Candidate { doses: doses.clone(), start: problem.campaign.start };
         let mut score = score.clone();
         if score.value < best.1.value && !stock.allows(doses) {
             choice.doses = stock.nearest(doses);
-            if problem.experiment.run.method.is_random() {
+            if problem.simulator.run.method.is_stochastic() {
                 choice.doses = stock.in_whole_doses(&choice.doses);
             }
             score = fresh_score(problem, &choice)?;
@@ -123,34 +127,33 @@ fn no_worse_than(baselines: &[(Vec<f64>, Score)], problem: &Problem, found: Choi
 }
 
 /// The premium, sick time, infections and deaths, where the scenario has them.
-fn figures(problem: &Problem, best: &Choice, objective: Estimate) -> Result<[Option<Estimate>; 4]> {
-    let experiment = problem.carrying_out(best);
-    let premium = match problem.premium_ledger() {
+fn figures(problem: &Problem, best: &Candidate, objective: Estimate) -> Result<[Option<Estimate>; 4]> {
+    let simulator = problem.with_candidate(best);
+    let premium = match problem.premium_spec() {
         Some(_) if problem.objective == Objective::Premium => Some(objective),
-        Some(ledger) => Score::of(&experiment, &ledger)?.estimate(),
+        Some(spec) => ObjectiveEstimate::of(&simulator, &spec)?.estimate(),
         None => None,
     };
     let kinds = [Objective::SickTime, Objective::Infections, Objective::Deaths];
-    let ledger = plain_ledger(&experiment, kinds.map(|kind| kind.tally(experiment.model())).to_vec());
-    let accounts = engine::accounts(&experiment, &ledger)?;
-    experiment.control.warnings().into_iter().for_each(|warning| problem.control.warn(warning));
-    let [sick_time, infections, deaths] = [0, 1, 2].map(|tally| {
-        let runs = accounts.runs.iter().flat_map(|runs| runs.totals[tally].iter().copied());
-        let own = (kinds[tally] == problem.objective).then_some(objective);
-        own.or(
-            (!ledger.tallies[tally].entries.is_empty()).then(|| Estimate::with_influence(accounts.totals[tally], runs))
-        )
+    let spec = plain_spec(&simulator, kinds.map(|kind| kind.accumulator(simulator.model())).to_vec());
+    let accounts = engine::accounts(&simulator, &spec)?;
+    simulator.control.warnings().into_iter().for_each(|warning| problem.control.warn(warning));
+    let [sick_time, infections, deaths] = [0, 1, 2].map(|accumulator| {
+        let runs = accounts.runs.iter().flat_map(|runs| runs.totals[accumulator].iter().copied());
+        let own = (kinds[accumulator] == problem.objective).then_some(objective);
+        own.or((!spec.accumulators[accumulator].entries.is_empty())
+            .then(|| Estimate::with_influence(accounts.totals[accumulator], runs)))
     });
     Ok([premium, sick_time, infections, deaths])
 }
 
 /// What one more dose would gain in each cell that has room for it: minus the gradient, or a whole dose's difference.
-fn next_dose(problem: &Problem, best: &Choice, score: &Score) -> Result<Vec<Option<Estimate>>> {
-    let (run, caps) = (&problem.experiment.run, &problem.stock.caps);
+fn next_dose(problem: &Problem, best: &Candidate, score: &ObjectiveEstimate) -> Result<Vec<Option<Estimate>>> {
+    let (run, caps) = (&problem.simulator.run, &problem.stock.caps);
     let cells = Vec::from_iter(0..caps.len());
-    if !run.method.is_random() {
-        let draws = (Landscape::allowance(&problem.experiment) / 4).max(100);
-        let slope = Landscape::new(problem, draws, run.seed).slope(best)?;
+    if !run.method.is_stochastic() {
+        let draws = (SampleAverageObjective::allowance(&problem.simulator) / 4).max(100);
+        let slope = SampleAverageObjective::new(problem, draws, run.seed).slope(best)?;
         let gain = |&cell: &usize| {
             let has_room = best.doses[cell] < caps[cell].min(slope.useful[cell]) * (1.0 - 1e-9);
             has_room.then(|| Estimate { value: 0.0 - slope.by_dose[cell].value, ..slope.by_dose[cell] })
@@ -169,10 +172,10 @@ fn next_dose(problem: &Problem, best: &Choice, score: &Score) -> Result<Vec<Opti
 
 /// The steps of a profile: fewer where each takes many runs or the whole chain.
 fn profile_steps(problem: &Problem) -> usize {
-    if problem.experiment.is_sampled() || problem.experiment.run.method.is_random() { 10 } else { 100 }
+    if problem.simulator.is_sampled() || problem.simulator.run.method.is_stochastic() { 10 } else { 100 }
 }
 
-fn by_share(problem: &Problem, best: &Choice, score: &Score) -> Result<Option<Profile>> {
+fn by_share(problem: &Problem, best: &Candidate, score: &ObjectiveEstimate) -> Result<Option<Profile>> {
     let stock = &problem.stock;
     if stock.caps.len() != 2 || !stock.leaves_a_choice() {
         return Ok(None);
@@ -180,23 +183,23 @@ fn by_share(problem: &Problem, best: &Choice, score: &Score) -> Result<Option<Pr
     let (least, most, steps) = (stock.total - stock.most(1), stock.most(0), profile_steps(problem));
     let split = |step: usize| {
         let first = least + (most - least) * step as f64 / steps as f64;
-        let first = if problem.experiment.run.method.is_random() { first.round() } else { first };
-        Choice { doses: vec![first, (stock.total - first).max(0.0)], ..*best }
+        let first = if problem.simulator.run.method.is_stochastic() { first.round() } else { first };
+        Candidate { doses: vec![first, (stock.total - first).max(0.0)], ..*best }
     };
     profile(problem, (0..=steps).map(split).collect(), (best, score), |choice| choice.doses[0] / stock.total).map(Some)
 }
 
-fn by_start(problem: &Problem, best: &Choice, score: &Score) -> Result<Option<Profile>> {
+fn by_start(problem: &Problem, best: &Candidate, score: &ObjectiveEstimate) -> Result<Option<Profile>> {
     let dates = timing::dates(problem, profile_steps(problem)).into_iter();
-    let choices = || dates.map(|start| Choice { start, ..best.clone() }).collect();
+    let choices = || dates.map(|start| Candidate { start, ..best.clone() }).collect();
     problem.timing.then(|| profile(problem, choices(), (best, score), |choice| choice.start)).transpose()
 }
 
 fn profile(
     problem: &Problem,
-    mut choices: Vec<Choice>,
-    (best, score): (&Choice, &Score),
-    place: impl Fn(&Choice) -> f64 + Sync,
+    mut choices: Vec<Candidate>,
+    (best, score): (&Candidate, &ObjectiveEstimate),
+    place: impl Fn(&Candidate) -> f64 + Sync,
 ) -> Result<Profile> {
     choices.dedup();
     choices.retain(|choice| place(choice) != place(best));
@@ -207,9 +210,9 @@ fn profile(
     Ok(Profile { at, objective })
 }
 
-fn warn(problem: &Problem, best: &Choice, score: &Score, gains: [Option<Estimate>; 3]) {
+fn warn(problem: &Problem, best: &Candidate, score: &ObjectiveEstimate, gains: [Option<Estimate>; 3]) {
     let (control, label) = (problem.control, problem.objective.label());
-    let from = problem.experiment.model().compartment_name(problem.campaign.from);
+    let from = problem.simulator.model().compartment_name(problem.campaign.from);
     if problem.bought == 0.0 {
         control.warn("there are no doses to allocate; raise `vaccination.doses`");
     } else if problem.bought > problem.stock.total {

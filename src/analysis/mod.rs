@@ -3,88 +3,88 @@
 //! Everything here is deterministic, whatever the run's method, and takes uncertain parameters at their central values.
 
 mod branching;
-mod descent;
 mod elasticity;
 mod equilibrium;
-mod findings;
-mod generation;
-mod layout;
-mod linear;
+mod jacobian_index;
+mod linalg;
+mod next_generation;
+mod notes;
 mod outline;
 mod reproduction;
 pub mod results;
-mod settling;
 mod spectrum;
 mod stability;
+mod steady_state;
+mod susceptible_origins;
 mod transmission;
 
 pub(crate) use outline::outline;
 
-use self::descent::Descent;
-use self::findings::Findings;
+use self::notes::Notes;
 use self::reproduction::Reproduction;
 use self::results::Analysis;
+use self::susceptible_origins::SusceptibleOrigins;
 use self::transmission::Transmission;
-use crate::engine::{Experiment, Method, Run};
+use crate::engine::{Method, RunConfig, Simulator};
 use crate::error::Result;
 use crate::formula::Dependence;
-use crate::model::{Instance, Knob, Model};
+use crate::model::{BoundModel, FreeParam, Model};
 
-/// The knobs that an experiment needs for [`analyse`] to give elasticities.
-pub(crate) fn knobs(model: &Model) -> Vec<Knob> {
-    model.parameters().map(|(name, _)| Knob::Scale(name.clone())).collect()
+/// The free parameters that a simulator needs for [`analyse`] to give elasticities.
+pub(crate) fn params(model: &Model) -> Vec<FreeParam> {
+    model.parameters().map(|(name, _)| FreeParam::Scale(name.clone())).collect()
 }
 
-pub(crate) fn analyse(experiment: &Experiment) -> Result<Analysis> {
-    let experiment = &deterministic(experiment);
-    let (system, instance) = (&*experiment.system, &experiment.instance()?);
+pub(crate) fn analyse(simulator: &Simulator) -> Result<Analysis> {
+    let simulator = &deterministic(simulator);
+    let (system, instance) = (&*simulator.system, &simulator.instance()?);
     outline::check_rates(instance)?;
-    let times = experiment.run.times_until(experiment.run.until);
+    let times = simulator.run.times_until(simulator.run.until);
     let mut analysis = Analysis {
         elasticity: system.model.parameters().map(|(name, _)| (name, None)).collect(),
         r_effective: vec![None; times.len()],
         times,
         ..Analysis::default()
     };
-    let mut findings = Findings { control: &experiment.control, notes: Vec::new() };
-    let (descent, start) = (Descent::new(system), state_at_time_zero(instance));
-    let reproduction =
-        Transmission::new(system).map(|transmission| Reproduction { experiment, instance, transmission });
+    let mut notes = Notes { control: &simulator.control, notes: Vec::new() };
+    let (origins, start) = (SusceptibleOrigins::new(system), state_at_time_zero(instance));
+    let reproduction = Transmission::new(system).map(|transmission| Reproduction { simulator, instance, transmission });
     match &reproduction {
         Some(reproduction) => {
-            reproduction.with_everyone_susceptible(&descent, &mut analysis, &mut findings)?;
-            reproduction.at_the_start(&start, &mut analysis, &mut findings)?;
-            reproduction.along_the_path(&mut analysis, &mut findings)?;
+            reproduction.with_everyone_susceptible(&origins, &mut analysis, &mut notes)?;
+            reproduction.at_the_start(&start, &mut analysis, &mut notes)?;
+            reproduction.along_the_path(&mut analysis, &mut notes)?;
         }
-        None => findings
-            .note("No compartment is listed in `model.infected`, so there is no r0, growth rate or endemic state."),
+        None => {
+            notes.note("No compartment is listed in `model.infected`, so there is no r0, growth rate or endemic state.")
+        }
     }
-    analysis.disease_free = equilibrium::disease_free(instance, &descent.without_infection(&start), &mut findings)?;
+    analysis.disease_free = equilibrium::disease_free(instance, &origins.without_infection(&start), &mut notes)?;
     if reproduction.is_some() {
         let can_invade = analysis.disease_free.as_ref().is_none_or(|free| free.stable != Some(true));
-        analysis.endemic = equilibrium::endemic(instance, &start, (can_invade, analysis.r0.is_some()), &mut findings)?;
+        analysis.endemic = equilibrium::endemic(instance, &start, (can_invade, analysis.r0.is_some()), &mut notes)?;
     }
-    note_assumptions(experiment, instance, &mut findings);
-    Ok(Analysis { notes: findings.notes, ..analysis })
+    note_assumptions(simulator, instance, &mut notes);
+    Ok(Analysis { notes: notes.notes, ..analysis })
 }
 
-/// The basic reproduction number alone; it needs no knobs.
-pub(crate) fn r0(experiment: &Experiment) -> Result<Option<f64>> {
-    let experiment = &deterministic(experiment);
-    let Some(transmission) = Transmission::new(&experiment.system) else { return Ok(None) };
-    let instance = experiment.instance()?;
-    let state = Descent::new(&experiment.system).everyone_susceptible(&instance.initial, &instance.initial);
-    let control = &experiment.control;
+/// The basic reproduction number alone; it needs no free parameters.
+pub(crate) fn r0(simulator: &Simulator) -> Result<Option<f64>> {
+    let simulator = &deterministic(simulator);
+    let Some(transmission) = Transmission::new(&simulator.system) else { return Ok(None) };
+    let instance = simulator.instance()?;
+    let state = SusceptibleOrigins::new(&simulator.system).everyone_susceptible(&instance.initial, &instance.initial);
+    let control = &simulator.control;
     let number = transmission.at(&instance, 0.0, &state).and_then(|generation| generation.reproduction_number(control));
-    Ok(Findings { control, notes: Vec::new() }.attempt("r0", number)?.flatten())
+    Ok(Notes { control, notes: Vec::new() }.attempt("r0", number)?.flatten())
 }
 
-fn deterministic(experiment: &Experiment) -> Experiment {
-    Experiment { run: Run { method: Method::Ode, ..experiment.run }, ..experiment.clone() }
+fn deterministic(simulator: &Simulator) -> Simulator {
+    Simulator { run: RunConfig { method: Method::Ode, ..simulator.run }, ..simulator.clone() }
 }
 
 /// After any pulse of doses at that time.
-fn state_at_time_zero(instance: &Instance) -> Vec<f64> {
+fn state_at_time_zero(instance: &BoundModel) -> Vec<f64> {
     let mut state = instance.initial.clone();
     for campaign in instance.campaign.iter().filter(|campaign| campaign.start <= 0.0 && campaign.rates.is_none()) {
         let places = instance.system.block(campaign.from).zip(instance.system.block(campaign.to));
@@ -97,20 +97,20 @@ fn state_at_time_zero(instance: &Instance) -> Vec<f64> {
     state
 }
 
-fn note_assumptions(experiment: &Experiment, instance: &Instance, findings: &mut Findings) {
-    if experiment.system.program.dependence.on(Dependence::TIME.or(Dependence::CLOCK)) {
-        findings.note("Rates change with time. Only r along the path follows them; all else holds them as at time 0.");
+fn note_assumptions(simulator: &Simulator, instance: &BoundModel, notes: &mut Notes) {
+    if simulator.system.program.dependence.on(Dependence::TIME.or(Dependence::SEGMENT_TIME)) {
+        notes.note("Rates change with time. Only r along the path follows them; all else holds them as at time 0.");
     }
     match &instance.campaign {
         Some(campaign) if campaign.start <= 0.0 && campaign.rates.is_none() => {
-            findings.note(
+            notes.note(
                 "The doses given at time 0 count in every figure but r0, its elasticities and the herd threshold.",
             );
         }
-        Some(_) => findings.note("Doses given after time 0 count only in r along the path."),
+        Some(_) => notes.note("Doses given after time 0 count only in r along the path."),
         None => {}
     }
-    if experiment.is_uncertain() {
-        findings.note("Uncertain parameters are taken at their central values.");
+    if simulator.is_uncertain() {
+        notes.note("Uncertain parameters are taken at their central values.");
     }
 }

@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use super::results::Outline;
-use crate::engine::Experiment;
+use crate::engine::Simulator;
 use crate::error::Result;
 use crate::formula::{Formula, Program};
-use crate::model::{Compartment, Drift, Evaluator, Instance, Roles, Setting, System, Value};
+use crate::model::{BoundModel, Compartment, CompiledModel, Evaluator, ParamSpec, Rhs, Roles, Value};
 
-pub(crate) fn outline(experiment: &Experiment) -> Result<Outline> {
-    let (system, model) = (&*experiment.system, experiment.model());
-    let instance = experiment.instance()?;
+pub(crate) fn outline(simulator: &Simulator) -> Result<Outline> {
+    let (system, model) = (&*simulator.system, simulator.model());
+    let instance = simulator.instance()?;
     check_rates(&instance)?;
-    let names =
-        |test: fn(Roles) -> bool| model.those(test).iter().map(|&each| model.compartment_name(each).into()).collect();
+    let names = |test: fn(Roles) -> bool| {
+        model.compartments_where(test).iter().map(|&each| model.compartment_name(each).into()).collect()
+    };
     let ranges: Vec<_> = model.parameters().map(|(name, _)| name).zip(parameter_ranges(&instance)?).collect();
     let people = |(index, name)| (name, system.total(&instance.initial, &[Compartment(index)]));
     Ok(Outline {
@@ -32,8 +33,8 @@ pub(crate) fn outline(experiment: &Experiment) -> Result<Outline> {
 }
 
 /// Refuses a rate that is negative or not finite at the start.
-pub(super) fn check_rates(instance: &Instance) -> Result<()> {
-    let mut drift = Drift::new(instance);
+pub(super) fn check_rates(instance: &BoundModel) -> Result<()> {
+    let mut drift = Rhs::new(instance);
     drift.evaluate_rates(0.0, &instance.initial);
     let rounding = 1e-14 * instance.initial.iter().sum::<f64>();
     let centres = instance.system.centres;
@@ -44,17 +45,17 @@ pub(super) fn check_rates(instance: &Instance) -> Result<()> {
 }
 
 /// The least and the greatest finite value of each parameter over the cells, at the start.
-fn parameter_ranges(instance: &Instance) -> Result<Vec<[f64; 2]>> {
+fn parameter_ranges(instance: &BoundModel) -> Result<Vec<[f64; 2]>> {
     let mut model = (*instance.system.model).clone();
     let first = model.measures.len();
     for (name, setting) in instance.system.model.parameters() {
         let formula = Formula::parse(name, &setting.key)?;
-        model.add_measure(Setting::new(&setting.key, vec![Value::Formula(Arc::new(formula))]));
+        model.add_measure(ParamSpec::new(&setting.key, vec![Value::Formula(Arc::new(formula))]));
     }
-    let system = System::compile(Arc::new(model), instance.system.knobs.clone())?;
+    let system = CompiledModel::compile(Arc::new(model), instance.system.params.clone())?;
     let program = Program::compile(&system.graph, &system.measures[first..].concat(), system.slots);
     let mut values = vec![0.0; program.outputs.len() * system.centres];
-    let measured = Instance::new(&system, instance.knobs.clone(), None, false)?;
+    let measured = BoundModel::new(&system, instance.params.clone(), None, false)?;
     Evaluator::new(&measured, &program).evaluate(0.0, &instance.initial, &mut values);
     let range = |values: &[f64]| {
         let finite = values.iter().filter(|value| value.is_finite());

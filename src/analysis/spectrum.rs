@@ -1,21 +1,21 @@
 //! The eigenvalues of one irreducible block of a Jacobian, whose first `states` rows hold people and the rest are hubs.
 
-use super::linear::{Complex, Dense, Pencil, SMALL, Solver, Sparse, arnoldi};
+use super::linalg::{Complex, CsrMatrix, DenseMatrix, Pencil, SMALL, Solver, arnoldi};
 use crate::engine::Control;
 use crate::error::Result;
 
-pub(super) fn all(block: &Sparse, states: usize) -> Result<Vec<Complex>> {
-    Dense::new(block.size(), block.entries()).condensed(states).eigenvalues()
+pub(super) fn all(block: &CsrMatrix, states: usize) -> Result<Vec<Complex>> {
+    DenseMatrix::new(block.size(), block.entries()).schur_complement(states).eigenvalues()
 }
 
 /// No eigenvalue has a greater real part than this: Gershgorin's bound, by columns.
-pub(super) fn bound(block: &Sparse, states: usize) -> f64 {
+pub(super) fn bound(block: &CsrMatrix, states: usize) -> f64 {
     let sums = block.column_sums(|(row, column, value)| if row == column { value } else { value.abs() });
     sums[..states].iter().copied().fold(f64::NEG_INFINITY, f64::max)
 }
 
 /// The greatest real part. A large block must be one in which more people in a row never mean fewer in another.
-pub(super) fn rightmost(block: &Sparse, states: usize, control: &Control) -> Result<f64> {
+pub(super) fn rightmost(block: &CsrMatrix, states: usize, control: &Control) -> Result<f64> {
     if block.size() <= SMALL {
         return Ok(all(block, states)?.iter().map(|value| value[0]).fold(f64::NEG_INFINITY, f64::max));
     }
@@ -24,16 +24,16 @@ pub(super) fn rightmost(block: &Sparse, states: usize, control: &Control) -> Res
     let diagonal = block.entries().filter(|&(row, column, _)| row == column && row < states);
     let slowest = diagonal.map(|entry| entry.2.abs()).fold(f64::INFINITY, f64::min);
     let scale = slowest.min(block.largest_entry()).max(bound.abs()).max(1e-4 * typical_rate(block, states));
-    Ok(Pencil { gain: block, weight: &Sparse::identity(block.size(), states), scale }.root(bound, control)?.0)
+    Ok(Pencil { gain: block, weight: &CsrMatrix::identity(block.size(), states), scale }.find_root(bound, control)?.0)
 }
 
 /// Of the eigenvalues nearest zero, the rightmost that is not zero; and whether it has converged.
-pub(super) fn slowest(block: &Sparse, states: usize, control: &Control) -> Result<(Complex, bool)> {
+pub(super) fn slowest(block: &CsrMatrix, states: usize, control: &Control) -> Result<(Complex, bool)> {
     let shift = 1e-7 * typical_rate(block, states);
-    let people = Sparse::identity(block.size(), states);
-    let solver = Solver::new(people.scaled_less(shift, block));
+    let people = CsrMatrix::identity(block.size(), states);
+    let solver = Solver::new(people.scale_sub(shift, block));
     let operator = |vector: &[f64], error: f64| {
-        control.proceed()?;
+        control.check_cancelled()?;
         solver.solve(&people.times(vector), (1e-11 / error).min(1e-6))
     };
     let eigenvalue = |[real, imaginary]: Complex| {
@@ -54,7 +54,7 @@ pub(super) fn slowest(block: &Sparse, states: usize, control: &Control) -> Resul
     Ok((eigenvalue(ritz.value), ritz.error <= 1e-6))
 }
 
-fn typical_rate(block: &Sparse, states: usize) -> f64 {
+fn typical_rate(block: &CsrMatrix, states: usize) -> f64 {
     let among_people = block.entries().filter(|&(row, column, _)| row.max(column) < states);
     among_people.map(|entry| entry.2.abs()).sum::<f64>() / states as f64
 }

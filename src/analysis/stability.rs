@@ -1,11 +1,11 @@
 //! The eigenvalues of the Jacobian at an equilibrium, without the zeros that fixed totals bring.
 
-use super::layout::Layout;
-use super::linear::{Blocks, Complex, SMALL, Sparse, largest};
+use super::jacobian_index::JacobianIndex;
+use super::linalg::{Complex, CsrMatrix, SMALL, StrongComponents, largest};
 use super::spectrum;
 use crate::engine::Control;
 use crate::error::Result;
-use crate::model::{Drift, Instance};
+use crate::model::{BoundModel, Rhs};
 
 /// Above this many states, only the leading eigenvalue is given.
 const ALL_UP_TO: usize = 2000;
@@ -18,21 +18,21 @@ const ROUNDING: f64 = 1e-12;
 
 /// By falling real part.
 pub(super) fn eigenvalues(
-    instance: &Instance,
-    layout: &Layout,
+    instance: &BoundModel,
+    layout: &JacobianIndex,
     state: &[f64],
     control: &Control,
 ) -> Result<Vec<Complex>> {
     let system = instance.system;
-    let mut drift = Drift::new(instance);
+    let mut drift = Rhs::new(instance);
     drift.linearise(0.0, state);
     let entries = layout.jacobian(&drift.partials);
     // Rates may cancel on the diagonal, so rounding is measured against them before they are added up.
     let mut rates = vec![0.0; layout.size()];
     entries.iter().filter(|entry| entry.0 == entry.1).for_each(|&(row, _, value)| rates[row] += value.abs());
-    let jacobian = Sparse::new(layout.size(), entries.iter().copied());
+    let jacobian = CsrMatrix::new(layout.size(), entries.iter().copied());
     drop(entries);
-    let blocks = Blocks::of(&jacobian);
+    let blocks = StrongComponents::of(&jacobian);
     let is_free_of_infection = |&row: &usize| {
         let index = layout.index(row);
         system.model.roles(system.compartment_of(index / system.centres)).infected && state[index] == 0.0
@@ -40,7 +40,7 @@ pub(super) fn eigenvalues(
     let gives_all = system.states() <= ALL_UP_TO;
     let (mut values, mut large) = (Vec::new(), Vec::new());
     for index in 0..blocks.count() {
-        control.proceed()?;
+        control.check_cancelled()?;
         let (matrix, states) = (blocks.cut(&jacobian, index), blocks.count_before(index, layout.states()));
         let rows = &blocks.members[index][..states];
         let rounding = ROUNDING * largest(rows.iter().map(|&row| rates[row]));
@@ -65,7 +65,7 @@ pub(super) fn eigenvalues(
 }
 
 struct Block {
-    matrix: Sparse,
+    matrix: CsrMatrix,
     states: usize,
     rounding: f64,
     keeps_zeros: bool,
@@ -85,11 +85,11 @@ impl Block {
 
     fn leading(&self, control: &Control) -> Result<Option<Complex>> {
         if self.is_cooperative() {
-            let root = spectrum::rightmost(&self.matrix, self.states, control)?;
+            let find_root = spectrum::rightmost(&self.matrix, self.states, control)?;
             // An iteration is less exact than a decomposition.
-            let root = if root.abs() <= 100.0 * self.rounding { 0.0 } else { root };
-            if root != 0.0 || self.keeps_zeros {
-                return Ok(Some([root, 0.0]));
+            let find_root = if find_root.abs() <= 100.0 * self.rounding { 0.0 } else { find_root };
+            if find_root != 0.0 || self.keeps_zeros {
+                return Ok(Some([find_root, 0.0]));
             }
         }
         if self.states <= WHOLE_UP_TO {

@@ -3,22 +3,22 @@
 //! F is the Jacobian of the infections, with N held fixed. V is that of all other movement out of the infected
 //! compartments, less the movement into them, migration included.
 
-use super::generation::Generation;
-use super::layout::Layout;
-use super::linear::{Entry, Sparse};
+use super::jacobian_index::JacobianIndex;
+use super::linalg::{CsrMatrix, Entry};
+use super::next_generation::NextGenerationMatrix;
 use crate::error::{Error, Result};
 use crate::formula::{Graph, Input, Node, Program};
-use crate::model::{Evaluator, Instance, System};
+use crate::model::{BoundModel, CompiledModel, Evaluator};
 
 /// The slopes of the rates by the infected, compiled.
 pub(super) struct Transmission<'a> {
-    pub(super) layout: Layout<'a>,
+    pub(super) layout: JacobianIndex<'a>,
     pub(super) graph: Graph,
-    pub(super) slopes: Vec<Slope>,
+    pub(super) slopes: Vec<JacobianEntry>,
     program: Program,
 }
 
-pub(super) struct Slope {
+pub(super) struct JacobianEntry {
     /// The rate, and the slot that it is differentiated by.
     pub(super) place: (usize, usize),
     pub(super) node: Node,
@@ -27,8 +27,8 @@ pub(super) struct Slope {
 
 impl<'a> Transmission<'a> {
     /// None for a model without infected compartments.
-    pub(super) fn new(system: &'a System) -> Option<Self> {
-        let layout = Layout::new(system, |each| system.model.roles(each).infected);
+    pub(super) fn new(system: &'a CompiledModel) -> Option<Self> {
+        let layout = JacobianIndex::new(system, |each| system.model.roles(each).infected);
         if layout.slots.is_empty() {
             return None;
         }
@@ -46,7 +46,7 @@ impl<'a> Transmission<'a> {
             let nodes: Vec<Node> = rates.iter().map(|&rate| system.rates[rate]).collect();
             for (&slot, by_rate) in layout.slots.iter().zip(graph.derivatives(&nodes, &inputs, is_infection)) {
                 let live = rates.iter().zip(by_rate).filter(|(_, node)| *node != Node::ZERO);
-                slopes.extend(live.map(|(&rate, node)| Slope { place: (rate, slot), node, is_infection }));
+                slopes.extend(live.map(|(&rate, node)| JacobianEntry { place: (rate, slot), node, is_infection }));
             }
         }
         let outputs: Vec<Node> = slopes.iter().map(|slope| slope.node).collect();
@@ -54,7 +54,7 @@ impl<'a> Transmission<'a> {
     }
 
     /// F and V at `state`, with the rates as they stand at `time`.
-    pub(super) fn at(&self, instance: &Instance, time: f64, state: &[f64]) -> Result<Generation> {
+    pub(super) fn at(&self, instance: &BoundModel, time: f64, state: &[f64]) -> Result<NextGenerationMatrix> {
         let values = evaluate(instance, &self.program, time, state);
         if values.iter().any(|value| value.is_infinite()) {
             return Err(Error::computation("a rate has no finite slope in the number infected"));
@@ -65,16 +65,20 @@ impl<'a> Transmission<'a> {
             self.layout.spread(slope.place, values, |entry| entries.push(entry));
         }
         let size = self.layout.size();
-        let departures = Sparse::new(size, others.iter().map(|&(row, column, value)| (row, column, -value)));
-        Ok(Generation::new(Sparse::new(size, infections.iter().copied()), departures, self.layout.states()))
+        let departures = CsrMatrix::new(size, others.iter().map(|&(row, column, value)| (row, column, -value)));
+        Ok(NextGenerationMatrix::new(
+            CsrMatrix::new(size, infections.iter().copied()),
+            departures,
+            self.layout.states(),
+        ))
     }
 }
 
 /// The outputs of a program of slopes, by output and then by centre. Nobody times an infinite slope counts as 0.
-pub(super) fn evaluate(instance: &Instance, program: &Program, time: f64, state: &[f64]) -> Vec<f64> {
+pub(super) fn evaluate(instance: &BoundModel, program: &Program, time: f64, state: &[f64]) -> Vec<f64> {
     let mut values = vec![0.0; program.outputs.len() * instance.system.centres];
     let mut evaluator = Evaluator::new(instance, program);
-    evaluator.set_clock(time);
+    evaluator.set_segment_time(time);
     evaluator.evaluate(time, state, &mut values);
     values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
     values

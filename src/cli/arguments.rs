@@ -31,33 +31,33 @@ pub(super) enum Command {
         folder: PathBuf,
     },
     /// Check a scenario and show its equations (--out also writes .mmd, .dot, .svg and .tex)
-    Check(Question),
+    Check(CommonArgs),
     /// Run the epidemic
-    Simulate(Question),
+    Simulate(CommonArgs),
     /// Find r0, the growth rate and the equilibria
     #[command(alias = "analyze")]
-    Analyse(Question),
+    Analyse(CommonArgs),
     /// Find the premiums, reserve and risk of the policy
-    Price(Question),
+    Price(CommonArgs),
     /// Find the best split of the doses among centres and age groups
-    Allocate(Question),
+    Allocate(CommonArgs),
     /// Weigh the campaign's cost against what it saves
-    Evaluate(Question),
+    Evaluate(CommonArgs),
     /// Estimate parameters from observations
-    Fit(Question),
+    Fit(CommonArgs),
     /// Vary any keys and tabulate any figures
     Sweep {
         #[command(flatten)]
-        question: Question,
+        question: CommonArgs,
         #[command(flatten)]
-        sweep: super::sweep::Arguments,
+        sweep: super::sweep::SweepArgs,
     },
     /// Show how a data file is read
-    Data(super::data::Arguments),
+    Data(super::data::DataArgs),
     /// Write everything that the scenario has sections for, to --out FILE.html or FILE.xlsx
-    Report(Question),
+    Report(CommonArgs),
     /// Open the interactive page, on this machine only
-    Serve(super::serve::Arguments),
+    Serve(super::serve::ServeArgs),
     /// Print the completion script for a shell
     Completions {
         /// The shell
@@ -68,7 +68,7 @@ pub(super) enum Command {
 }
 
 #[derive(Debug, Args)]
-pub(super) struct Question {
+pub(super) struct CommonArgs {
     /// The scenario file
     scenario: PathBuf,
     /// Print JSON in place of the report for a person
@@ -94,7 +94,7 @@ pub(super) struct Question {
     pub(super) out: Option<PathBuf>,
 }
 
-impl Question {
+impl CommonArgs {
     fn scenario(&self) -> Result<Scenario> {
         let mut builder = ScenarioBuilder::from_path(&self.scenario)?;
         for change in &self.set {
@@ -130,6 +130,6 @@ impl Question {
             }
         };
         terminal.clear_progress();
-        scenario.control.proceed().and(result)
+        scenario.control.check_cancelled().and(result)
     }
 }

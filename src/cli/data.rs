@@ -5,15 +5,15 @@ use std::path::PathBuf;
 use super::output::{Target, print};
 use super::terminal::Terminal;
 use crate::error::{Error, Result, printable};
-use crate::report::text::digits::{number, significant};
-use crate::report::{Cell, Sheet};
+use crate::report::text::number_format::{number, significant};
+use crate::report::{Cell, CsvWriter};
 use crate::table::{DateOrder, Files, Series, SeriesRequest, Times, Weeks, read_series};
 
 /// How many rows are shown at each end.
 const SHOWN: usize = 5;
 
 #[derive(Debug, clap::Args)]
-pub(super) struct Arguments {
+pub(super) struct DataArgs {
     /// A CSV, TSV or xlsx file, as it was downloaded
     file: String,
     /// Keep the rows that match; those of one time are added up; repeatable
@@ -48,7 +48,7 @@ pub(super) struct Arguments {
     out: Option<PathBuf>,
 }
 
-impl Arguments {
+impl DataArgs {
     fn request(&self) -> Result<SeriesRequest> {
         let filter = |text: &String| {
             let fault = || Error::input(format!("--where {text} has no value")).help("write --where column=value");
@@ -72,7 +72,7 @@ impl Arguments {
     }
 }
 
-pub(super) fn run(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
+pub(super) fn run(arguments: &DataArgs, terminal: &Terminal) -> Result<()> {
     let out = arguments.out.as_deref().map(|path| Target::new(path, &["json", "csv"])).transpose()?;
     let series = read_series(&Files::in_folder(PathBuf::new()), &arguments.request()?)?;
     series.warnings.iter().for_each(|warning| terminal.warn(warning));
@@ -102,7 +102,7 @@ fn time_at(series: &Series, row: usize) -> Cell {
 }
 
 fn to_csv(series: &Series) -> String {
-    let mut sheet = Sheet::new(["time", &series.column]);
+    let mut sheet = CsvWriter::new(["time", &series.column]);
     series.values.iter().enumerate().for_each(|(row, &value)| sheet.row([time_at(series, row), value.into()]));
     sheet.into_csv()
 }

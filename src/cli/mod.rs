@@ -10,14 +10,14 @@ mod terminal;
 
 use std::ffi::OsString;
 
-use arguments::{Arguments, Command, Question};
+use arguments::{Arguments, Command, CommonArgs};
 use clap::{CommandFactory, Parser};
 use terminal::Terminal;
 
+use crate::commands::{self, Answer};
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{self, Render};
 use crate::scenario::Scenario;
-use crate::study::{self, Answer};
 
 /// Runs the `epicover` command with `arguments`, the first of which is the program's name, and gives its exit code:
 /// 0 when done, 2 where the input is at fault, 1 where the computation failed, and 130 after Ctrl-C.
@@ -43,16 +43,16 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString> 
 fn run(command: &Command, terminal: &Terminal) -> Result<()> {
     match command {
         Command::New { name, folder } => new::run(name.as_deref(), folder),
-        Command::Check(question) => ask(question, terminal, &["mmd", "dot", "tex", "svg"], study::check),
-        Command::Simulate(question) => ask(question, terminal, &["svg"], study::simulate),
-        Command::Analyse(question) => ask(question, terminal, &["svg"], study::analyse),
-        Command::Price(question) => ask(question, terminal, &["svg"], study::price),
-        Command::Allocate(question) => ask(question, terminal, &["svg"], study::allocate),
-        Command::Evaluate(question) => ask(question, terminal, &["svg"], study::evaluate),
-        Command::Fit(question) => ask(question, terminal, &["svg"], study::fit),
+        Command::Check(question) => ask(question, terminal, &["mmd", "dot", "tex", "svg"], commands::check),
+        Command::Simulate(question) => ask(question, terminal, &["svg"], commands::simulate),
+        Command::Analyse(question) => ask(question, terminal, &["svg"], commands::analyse),
+        Command::Price(question) => ask(question, terminal, &["svg"], commands::price),
+        Command::Allocate(question) => ask(question, terminal, &["svg"], commands::allocate),
+        Command::Evaluate(question) => ask(question, terminal, &["svg"], commands::evaluate),
+        Command::Fit(question) => ask(question, terminal, &["svg"], commands::fit),
         Command::Sweep { question, sweep } => {
             let plan = sweep.plan()?;
-            ask(question, terminal, &["svg"], |scenario| study::sweep::sweep(scenario, &plan))
+            ask(question, terminal, &["svg"], |scenario| commands::sweep::sweep(scenario, &plan))
         }
         Command::Data(arguments) => data::run(arguments, terminal),
         Command::Report(question) => write_report(question, terminal),
@@ -68,7 +68,7 @@ fn run(command: &Command, terminal: &Terminal) -> Result<()> {
 
 /// Answers one question. `further_kinds` are the extensions that it can write beside JSON, CSV and text.
 fn ask<T: Render>(
-    question: &Question,
+    question: &CommonArgs,
     terminal: &Terminal,
     further_kinds: &[&str],
     answer: impl FnOnce(&Scenario) -> Result<Answer<T>> + Send,
@@ -100,7 +100,7 @@ where
     output::print(&if question.json { answer.to_json() + "\n" } else { answer.to_text() })
 }
 
-fn write_report(question: &Question, terminal: &Terminal) -> Result<()> {
+fn write_report(question: &CommonArgs, terminal: &Terminal) -> Result<()> {
     let missing = || Error::input("a report needs a file to go to").help("add --out report.html or --out report.xlsx");
     let out = output::Target::new(question.out.as_deref().ok_or_else(missing)?, &["html", "xlsx"])?;
     let contents = question.work(terminal, |scenario| match out.kind.as_str() {

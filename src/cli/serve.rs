@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::serve::Server;
 
 #[derive(Debug, clap::Args)]
-pub(super) struct Arguments {
+pub(super) struct ServeArgs {
     /// The scenario file to begin with; data files are read only from its folder
     scenario: Option<PathBuf>,
     /// The port; 0 takes any free one [default: 8642, or a free one if that is taken]
@@ -20,7 +20,7 @@ pub(super) struct Arguments {
     time_limit: u64,
 }
 
-pub(super) fn run(arguments: &Arguments, control: &Control) -> Result<()> {
+pub(super) fn run(arguments: &ServeArgs, control: &Control) -> Result<()> {
     let time_limit = Duration::from_secs(arguments.time_limit);
     let server = Server::bind(arguments.port, arguments.scenario.clone(), time_limit, control.clone())?;
     output::print(&format!("Open {} in a browser. Ctrl-C stops the server.\n", server.address()))?;

@@ -1,10 +1,10 @@
 //! The flags of `sweep`.
 
+use crate::commands::sweep::SweepPlan;
 use crate::error::{Error, Result};
-use crate::study::sweep::SweepPlan;
 
 #[derive(Debug, clap::Args)]
-pub(super) struct Arguments {
+pub(super) struct SweepArgs {
     /// A key and its values, as path=low:high:count, path=a,b,c or path=-20%,+20%; repeatable
     #[arg(long, value_name = "PATH=VALUES")]
     vary: Vec<String>,
@@ -16,7 +16,7 @@ pub(super) struct Arguments {
     one_at_a_time: bool,
 }
 
-impl Arguments {
+impl SweepArgs {
     pub(super) fn plan(&self) -> Result<SweepPlan> {
         let mut plan = self.figure.iter().fold(SweepPlan::new(), |plan, path| plan.figure(path));
         for varied in &self.vary {

@@ -11,7 +11,7 @@ use crate::error::printable;
 const TICKS: u64 = 1000;
 
 /// Work that is over sooner than this shows no bar.
-const PATIENCE: Duration = Duration::from_millis(400);
+const PROGRESS_DELAY: Duration = Duration::from_millis(400);
 
 #[derive(Clone)]
 pub(super) struct Terminal {
@@ -57,7 +57,7 @@ impl Terminal {
             .on_progress(move |task, finished| for_progress.show_progress(task, finished));
         let switch = control.clone();
         // Where a host program has its own handler, that one stays.
-        let _ = ctrlc::set_handler(move || match switch.proceed() {
+        let _ = ctrlc::set_handler(move || match switch.check_cancelled() {
             Ok(()) => switch.cancel(),
             Err(_) => std::process::exit(130),
         });
@@ -65,7 +65,7 @@ impl Terminal {
     }
 
     fn show_progress(&self, task: &str, finished: f64) {
-        if self.bar.is_hidden() || self.started.elapsed() < PATIENCE {
+        if self.bar.is_hidden() || self.started.elapsed() < PROGRESS_DELAY {
             return;
         }
         if self.bar.message() != task {

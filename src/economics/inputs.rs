@@ -1,16 +1,16 @@
 //! What a case costs, as amounts of the model: each may differ by cell and by run.
 
 use crate::error::{Error, Result};
-use crate::model::{Amount, Model};
+use crate::model::{ConstExprId, Model};
 use crate::numeric::rounded;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Economics {
     /// Each item's share x units x price.
-    pub(crate) costs: Vec<(String, Amount)>,
-    pub(crate) qaly_loss: Option<Amount>,
+    pub(crate) costs: Vec<(String, ConstExprId)>,
+    pub(crate) qaly_loss: Option<ConstExprId>,
     pub(crate) attack_rate: Option<AttackRate>,
-    pub(crate) willingness: Option<Willingness>,
+    pub(crate) willingness: Option<WtpGrid>,
     /// The amounts as the user gave them.
     pub(crate) bounded: Vec<Bounded>,
 }
@@ -18,16 +18,16 @@ pub(crate) struct Economics {
 /// The static view's attack rate, and what a dose avoids at that rate.
 #[derive(Debug, Clone)]
 pub(crate) struct AttackRate {
-    pub(crate) rate: Amount,
-    pub(crate) cases_per_dose: Amount,
+    pub(crate) rate: ConstExprId,
+    pub(crate) cases_per_dose: ConstExprId,
     /// By cost item.
-    pub(crate) savings_per_dose: Vec<Amount>,
-    pub(crate) qalys_per_dose: Option<Amount>,
+    pub(crate) savings_per_dose: Vec<ConstExprId>,
+    pub(crate) qalys_per_dose: Option<ConstExprId>,
 }
 
 /// The prices of a QALY at which the acceptability curve is taken.
 #[derive(Debug, Clone)]
-pub(crate) enum Willingness {
+pub(crate) enum WtpGrid {
     /// From 0 to twice this.
     Around(f64),
     At(Vec<f64>),
@@ -36,7 +36,7 @@ pub(crate) enum Willingness {
 /// An amount that is 0 or more, and at most 1 if it is a share.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Bounded {
-    pub(crate) amount: Amount,
+    pub(crate) amount: ConstExprId,
     pub(crate) is_share: bool,
 }
 

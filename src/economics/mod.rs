@@ -1,66 +1,67 @@
 //! Whether a vaccination campaign pays: its cost against that of the cases which it avoids.
 //!
-//! [`Trial`] runs the model with any number of doses on the same draws. `view` turns cases into money, `uncertainty`
-//! gives the spread over runs, and `doses` searches for the best and the break-even size of the campaign.
+//! [`PairedArms`] runs the model with any number of doses on the same draws. `incremental` turns cases into money, `psa`
+//! gives the spread over runs, and `optimal_size` searches for the best and the break-even size of the campaign.
 
-mod doses;
+mod arms;
+mod incremental;
 mod inputs;
-mod profile;
+mod net_benefit_curve;
+mod optimal_size;
+mod psa;
 pub(crate) mod results;
 mod sample;
-mod trial;
-mod uncertainty;
-mod view;
 
-use doses::Sizing;
-pub(crate) use inputs::{AttackRate, Bounded, Economics, Willingness};
+use arms::{PairedArms, UnitCosts};
+use incremental::IncrementalAnalysis;
+pub(crate) use inputs::{AttackRate, Bounded, Economics, WtpGrid};
+use optimal_size::OptimalSize;
 use results::{DynamicView, Evaluation};
-use sample::Pick;
-use trial::{Prices, Trial};
-use view::Comparison;
+use sample::EstimatePart;
 
-use crate::engine::Experiment;
+use crate::engine::Simulator;
 use crate::error::{ErrorKind, Result};
 
 /// The campaign as planned, and the best size for it.
-pub(crate) fn evaluate(experiment: &Experiment, economics: &Economics) -> Result<Evaluation> {
-    assess(experiment, economics, |trial, prices| match doses::search(trial, prices) {
+pub(crate) fn evaluate(simulator: &Simulator, economics: &Economics) -> Result<Evaluation> {
+    assess(simulator, economics, |trial, prices| match optimal_size::search(trial, prices) {
         Err(error) if error.kind() != ErrorKind::Cancelled => {
-            experiment.control.warn(format!("the search over the number of doses failed: {}", error.message()));
-            Ok(Sizing::default())
+            simulator.control.warn(format!("the search over the number of doses failed: {}", error.message()));
+            Ok(OptimalSize::default())
         }
         sizing => sizing,
     })
 }
 
 /// The campaign as planned, without the search over doses, which is most of the work.
-pub(crate) fn evaluate_as_planned(experiment: &Experiment, economics: &Economics) -> Result<Evaluation> {
-    assess(experiment, economics, |_, _| Ok(Sizing::default()))
+pub(crate) fn evaluate_as_planned(simulator: &Simulator, economics: &Economics) -> Result<Evaluation> {
+    assess(simulator, economics, |_, _| Ok(OptimalSize::default()))
 }
 
 fn assess(
-    experiment: &Experiment,
+    simulator: &Simulator,
     economics: &Economics,
-    size: impl FnOnce(&Trial, &Prices) -> Result<Sizing>,
+    size: impl FnOnce(&PairedArms, &UnitCosts) -> Result<OptimalSize>,
 ) -> Result<Evaluation> {
-    let trial = Trial::new(experiment, economics)?;
+    let trial = PairedArms::new(simulator, economics)?;
     let (doses, prices) = (trial.plan.doses, trial.prices()?);
     let programme_cost = prices.dose.map(|cost| cost * doses);
-    let without = trial.burden(0.0, &experiment.control)?;
-    let avoided = without.less(&trial.burden(doses, &experiment.control)?);
-    let dynamic = Comparison { doses, programme_cost: &programme_cost, cases_without: &without.cases, avoided };
-    let fixed = prices.fixed.as_ref().map(|(cases_without, per_dose)| Comparison {
+    let without = trial.burden(0.0, &simulator.control)?;
+    let avoided = without.less(&trial.burden(doses, &simulator.control)?);
+    let dynamic =
+        IncrementalAnalysis { doses, programme_cost: &programme_cost, cases_without: &without.cases, avoided };
+    let fixed = prices.fixed.as_ref().map(|(cases_without, per_dose)| IncrementalAnalysis {
         doses,
         programme_cost: &programme_cost,
         cases_without,
         avoided: per_dose.times(doses),
     });
     if fixed.is_some() && doses > prices.population {
-        experiment.control.warn("there are more doses than people, and the static view counts a gain for each dose");
+        simulator.control.warn("there are more doses than people, and the static view counts a gain for each dose");
     }
     let sizing = size(&trial, &prices)?;
     let willingness = economics.willingness.as_ref();
-    let evaluation = |pick: Pick| Evaluation {
+    let evaluation = |pick: EstimatePart| Evaluation {
         doses: pick.of_exact(doses),
         costs: economics.costs.iter().zip(&prices.items).map(|((name, _), cost)| (name, pick.of_mean(cost))).collect(),
         cost_per_case: pick.of_mean(&prices.case),
@@ -75,7 +76,7 @@ fn assess(
         static_view: fixed.as_ref().map(|fixed| fixed.view(willingness, pick)),
         standard_error: None,
     };
-    let has_errors = experiment.is_sampled() && experiment.run.runs > 1;
-    let standard_error = has_errors.then(|| Box::new(evaluation(Pick::StandardError)));
-    Ok(Evaluation { standard_error, ..evaluation(Pick::Value) })
+    let has_errors = simulator.is_sampled() && simulator.run.runs > 1;
+    let standard_error = has_errors.then(|| Box::new(evaluation(EstimatePart::StandardError)));
+    Ok(Evaluation { standard_error, ..evaluation(EstimatePart::Value) })
 }

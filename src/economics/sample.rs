@@ -42,7 +42,7 @@ impl Sample {
 
     /// The standard error of the mean; 0 of a single value.
     pub(super) fn error(&self) -> f64 {
-        Pick::StandardError.of_mean(self)
+        EstimatePart::StandardError.of_mean(self)
     }
 
     /// The ratio of the means, where it exists.
@@ -68,12 +68,12 @@ impl Sample {
 
 /// Which half of an [`Estimate`] goes into a result: the same code fills in the figures and their standard errors.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Pick {
+pub(super) enum EstimatePart {
     Value,
     StandardError,
 }
 
-impl Pick {
+impl EstimatePart {
     pub(super) fn of(self, estimate: Estimate) -> f64 {
         match self {
             Self::Value => estimate.value + 0.0,

@@ -50,7 +50,7 @@ impl Control {
     }
 
     /// Long loops call this every few milliseconds.
-    pub(crate) fn proceed(&self) -> Result<()> {
+    pub(crate) fn check_cancelled(&self) -> Result<()> {
         if self.cancelled.load(Ordering::Relaxed) { Err(Error::cancelled()) } else { Ok(()) }
     }
 
@@ -78,13 +78,13 @@ impl Control {
     }
 
     /// The same switch and listeners, with no warnings yet.
-    pub(crate) fn afresh(&self) -> Self {
+    pub(crate) fn without_warnings(&self) -> Self {
         Self { warnings: Arc::default(), ..self.clone() }
     }
 
     /// The same switch and no listeners, for the many inner runs of a search or a sweep.
-    pub(crate) fn silenced(&self) -> Self {
-        Self { on_progress: None, on_message: None, ..self.afresh() }
+    pub(crate) fn without_listeners(&self) -> Self {
+        Self { on_progress: None, on_message: None, ..self.without_warnings() }
     }
 }
 

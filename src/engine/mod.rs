@@ -1,33 +1,34 @@
-//! The methods that run a model. Each answers two requests: [`paths`], and the tallies of a ledger ([`accounts`]).
+//! The methods that run a model. Each answers two requests: [`trajectory`], and the accumulators of an accumulator spec ([`accounts`]).
 
+mod accumulator;
+mod config;
 mod control;
-mod experiment;
+mod distributed;
 mod kolmogorov;
-mod ledger;
 pub(crate) mod ode;
-mod paths;
-mod remote;
-mod run;
+mod piecewise;
 pub(crate) mod sampling;
-mod track;
+mod simulator;
+mod trajectory;
 
-pub use control::Control;
-pub(crate) use experiment::Experiment;
-pub(crate) use ledger::{
-    Accounts, Balance, Count, Course, Detail, Entry, Ledger, Runs, Side, Sides, Tally, Term, Watch, Weights, weighted,
+pub(crate) use accumulator::{
+    Accumulator, AccumulatorResults, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Balance, BalancePath,
+    BalancePoint, BalanceResolution, Role, RunningMax, Runs, StoppingRule, Weights, dot,
 };
-pub(crate) use paths::{Figures, Paths, QUANTILE_LEVELS, Spread};
-pub use remote::{Cluster, compute_blocks};
-pub(crate) use run::{Method, Run};
-pub(crate) use track::{Reading, Track};
+pub(crate) use config::{Method, RunConfig};
+pub use control::Control;
+pub use distributed::{Cluster, compute_blocks};
+pub(crate) use piecewise::{Knot, PiecewisePolynomial};
+pub(crate) use simulator::Simulator;
+pub(crate) use trajectory::{Dispersion, QUANTILE_LEVELS, Trajectory, TrajectoryStats};
 
 use crate::error::{Error, Result};
 
 /// The most numbers that the paths of all cells may come to.
-const MOST_VALUES: f64 = 2e8;
+const MAX_VALUES: f64 = 2e8;
 
-pub(crate) fn check_output_size(system: &crate::model::System, times: &[f64]) -> Result<()> {
-    if system.states() as f64 * times.len() as f64 > MOST_VALUES {
+pub(crate) fn check_output_size(system: &crate::model::CompiledModel, times: &[f64]) -> Result<()> {
+    if system.states() as f64 * times.len() as f64 > MAX_VALUES {
         let error =
             Error::input("compartments x cells x output times come to more than the limit of 200,000,000 numbers");
         return Err(error.help("raise `every`, for fewer output times").at("run.every"));
@@ -36,19 +37,22 @@ pub(crate) fn check_output_size(system: &crate::model::System, times: &[f64]) ->
 }
 
 /// The epidemic at `times`, which rise from 0 to `until`.
-pub(crate) fn paths(experiment: &Experiment, times: &[f64]) -> Result<Paths> {
-    check_output_size(&experiment.system, times)?;
-    match experiment.run.method {
-        Method::Kolmogorov => kolmogorov::paths(experiment, times),
-        _ if experiment.is_sampled() => sampling::paths(experiment, times),
-        _ => Ok(Paths { mean: ode::figures(&experiment.instance()?, experiment, times)?, ..Paths::default() }),
+pub(crate) fn paths(simulator: &Simulator, times: &[f64]) -> Result<TrajectoryStats> {
+    check_output_size(&simulator.system, times)?;
+    match simulator.run.method {
+        Method::Kolmogorov => kolmogorov::paths(simulator, times),
+        _ if simulator.is_sampled() => sampling::paths(simulator, times),
+        _ => Ok(TrajectoryStats {
+            mean: ode::trajectory(&simulator.instance()?, simulator, times)?,
+            ..TrajectoryStats::default()
+        }),
     }
 }
 
-pub(crate) fn accounts(experiment: &Experiment, ledger: &Ledger) -> Result<Accounts> {
-    match experiment.run.method {
-        Method::Kolmogorov => kolmogorov::accounts(experiment, ledger),
-        _ if experiment.is_sampled() => sampling::accounts(experiment, ledger),
-        _ => ode::accounts(&experiment.instance()?, experiment, ledger),
+pub(crate) fn accounts(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<AccumulatorResults> {
+    match simulator.run.method {
+        Method::Kolmogorov => kolmogorov::accounts(simulator, spec),
+        _ if simulator.is_sampled() => sampling::accounts(simulator, spec),
+        _ => ode::accounts(&simulator.instance()?, simulator, spec),
     }
 }

@@ -8,13 +8,13 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
-use super::cautions;
-use super::chains::{Mixing, mixing, sorted};
+use super::diagnostics;
+use super::mcmc_diagnostics::{Convergence, mixing, sorted};
+use super::multistart::search;
 use super::objective::Objective;
-use super::plan::{FitPlan, Noise};
+use super::plan::{FitPlan, ObservationModel};
 use super::posterior::{Draw, Posterior};
 use super::results::Fit;
-use super::search::search;
 use crate::engine::Control;
 use crate::error::{Error, Result};
 use crate::model::JointDraws;
@@ -37,29 +37,30 @@ pub(super) fn fit(objective: &Objective, plan: &FitPlan, seed: u64, control: &Co
     let place: Vec<f64> = objective.axes.iter().zip(&means).map(|(axis, &value)| axis.place(value)).collect();
     let expected = objective.expected(&place).map_err(|error| error.during("at the posterior means"))?;
     let spread = quantile_of_sorted(&sorted(&Vec::from_iter(draws.iter().map(|draw| draw.spread))), 0.5);
-    let mixed: Vec<Mixing> = columns.iter().map(|column| mixing(column, CHAINS)).collect();
+    let mixed: Vec<Convergence> = columns.iter().map(|column| mixing(column, CHAINS)).collect();
     let middle = |column: &Vec<f64>| [0.025, 0.975].map(|level| Some(quantile_of_sorted(&sorted(column), level)));
     let fit = Fit {
         estimates: names.iter().zip(means).collect(),
         intervals: names.iter().zip(columns.iter().map(middle)).collect(),
         log_likelihood: Some(objective.likelihood.log(&expected, spread)),
-        dispersion: (plan.noise == Noise::NegativeBinomial).then_some(spread),
-        deviation: (plan.noise == Noise::Normal).then_some(spread),
+        dispersion: (plan.noise == ObservationModel::NegativeBinomial).then_some(spread),
+        deviation: (plan.noise == ObservationModel::Normal).then_some(spread),
         rhat: Some(names.iter().zip(mixed.iter().map(|mixed| mixed.rhat)).collect()),
         ess: Some(names.iter().zip(mixed.iter().map(|mixed| mixed.ess)).collect()),
         fitted: plan.beside(&expected),
         ..Fit::default()
     };
-    for (name, Mixing { rhat, ess }) in names.iter().zip(mixed).filter(|(_, of)| of.rhat > 1.01 || of.ess < 400.0) {
+    for (name, Convergence { rhat, ess }) in names.iter().zip(mixed).filter(|(_, of)| of.rhat > 1.01 || of.ess < 400.0)
+    {
         control.warn(format!(
             "the chains have not mixed for `{name}`: R-hat is {rhat:.3} (at most 1.01 is good) and they are worth \
              {ess:.0} draws (400 are enough); estimate fewer values, or give tighter priors"
         ));
     }
-    cautions::of_information(plan, &peaks[0].point, control);
-    cautions::of_bounds_on_posterior(objective, plan, &peaks[0].point, control);
-    cautions::of_rivals(objective, &fit, &peaks[0].point, &peaks[1..], control);
-    cautions::of_residuals(plan, &fit, control);
+    diagnostics::of_information(plan, &peaks[0].point, control);
+    diagnostics::of_bounds_on_posterior(objective, plan, &peaks[0].point, control);
+    diagnostics::warn_multimodal(objective, &fit, &peaks[0].point, &peaks[1..], control);
+    diagnostics::of_residuals(plan, &fit, control);
     Ok((fit, JointDraws { names, rows: Arc::new(rows) }))
 }
 
@@ -70,7 +71,7 @@ fn sample(posterior: &Posterior, seed: u64, control: &Control) -> Result<Vec<Dra
     let finished = AtomicUsize::new(0);
     let chains: Vec<Result<_>> =
         streams.into_par_iter().map(|random| run_chain(posterior, random, &finished, control)).collect();
-    control.proceed()?;
+    control.check_cancelled()?;
     let (draws, divergent): (Vec<Vec<Draw>>, Vec<usize>) = chains.into_iter().collect::<Result<_>>()?;
     let share = divergent.iter().sum::<usize>() as f64 / (CHAINS * DRAWS) as f64;
     if share > 0.005 {
@@ -105,7 +106,7 @@ fn run_chain(
     chain.set_position(&start.ok_or_else(|| failure("the model fails all round the best fit"))?).map_err(failure)?;
     let (mut draws, mut divergent) = (Vec::with_capacity(DRAWS), 0);
     for index in 0..WARM_UP + DRAWS {
-        control.proceed()?;
+        control.check_cancelled()?;
         let (position, progress) = chain.draw().map_err(failure)?;
         if index >= WARM_UP {
             draws.push(posterior.draw_at(&position));

@@ -2,28 +2,28 @@
 
 use super::plan::FitPlan;
 use super::results::Fit;
-use crate::engine::Experiment;
-use crate::engine::ode::sensitivity::{Gauge, Quantity};
+use crate::engine::Simulator;
+use crate::engine::ode::sensitivity::{ObservationOperator, Quantity};
 use crate::error::{Error, Result};
 use crate::formula::Dependence;
-use crate::model::Drift;
+use crate::model::Rhs;
 use crate::numeric::rounded;
 
-/// The first knob of `experiment` is `beta`.
-pub(super) fn fit(experiment: &Experiment, plan: &FitPlan) -> Result<Fit> {
-    let model = experiment.model();
+/// The first free parameter of `simulator` is `beta`.
+pub(super) fn fit(simulator: &Simulator, plan: &FitPlan) -> Result<Fit> {
+    let model = simulator.model();
     let (Ok(susceptible), Ok(infected)) = (model.compartment("S"), model.compartment("I")) else {
         return Err(not_sir());
     };
     let slots = [susceptible.0, infected.0];
-    let (infection, recovery) = rates_of_sir(experiment, slots)?;
-    let instance = experiment.instance()?;
+    let (infection, recovery) = rates_of_sir(simulator, slots)?;
+    let instance = simulator.instance()?;
     if instance.campaign.as_ref().is_some_and(|campaign| campaign.start < plan.horizon()) {
         return Err(not_sir().during("vaccination begins before the last observation"));
     }
     let levels = plan.observations.iter().filter(|series| match series.probe.quantity {
-        Quantity::Level(measure) => model.measures[measure.0].formulas().all(|formula| formula.text.trim() == "S"),
-        Quantity::Count { .. } => false,
+        Quantity::Prevalence(measure) => model.measures[measure.0].formulas().all(|formula| formula.text.trim() == "S"),
+        Quantity::Incidence { .. } => false,
     });
     let last = levels.flat_map(|series| Some((series, series.probe.times.last()?, series.values.last()?)));
     let (series, _, seen) = last.max_by(|a, b| a.1.total_cmp(b.1)).ok_or_else(|| {
@@ -40,7 +40,7 @@ pub(super) fn fit(experiment: &Experiment, plan: &FitPlan) -> Result<Fit> {
         return Err(Error::input("nobody is infected at the start").help("give I a starting value").at("initial"));
     }
     let beta = recovery * (s0 / s1).ln() / (s0 + i0 - s1) / infection;
-    let expected = Gauge::new(experiment, plan.probes(), 1).read(&[beta])?;
+    let expected = ObservationOperator::new(simulator, plan.probes(), 1).read(&[beta])?;
     Ok(Fit {
         estimates: [("beta", beta)].into_iter().collect(),
         intervals: [("beta", [None, None])].into_iter().collect(),
@@ -51,21 +51,21 @@ pub(super) fn fit(experiment: &Experiment, plan: &FitPlan) -> Result<Fit> {
 
 /// The a and g of S' = -a beta S I and I' = a beta S I - g I. They are read from the equations at two states,
 /// so a model is SIR by how it behaves, whether built in or written out.
-fn rates_of_sir(experiment: &Experiment, [susceptible, infected]: [usize; 2]) -> Result<(f64, f64)> {
-    let system = &experiment.system;
-    if system.cells() > 1 || system.program.dependence.on(Dependence::TIME.or(Dependence::CLOCK)) {
+fn rates_of_sir(simulator: &Simulator, [susceptible, infected]: [usize; 2]) -> Result<(f64, f64)> {
+    let system = &simulator.system;
+    if system.cells() > 1 || system.program.dependence.on(Dependence::TIME.or(Dependence::SEGMENT_TIME)) {
         return Err(not_sir());
     }
     let rates_at = |beta: f64, shares: [f64; 2]| -> Result<(f64, f64)> {
-        let instance = experiment.instance_at([&[beta], &experiment.knobs[1..]].concat())?;
+        let instance = simulator.instance_at([&[beta], &simulator.params[1..]].concat())?;
         let [s, i] = shares.map(|share| share * instance.population()[0]);
         let others = (instance.population()[0] - s - i) / (system.slots - 2).max(1) as f64;
         let (mut state, mut change) = (vec![others; system.slots], vec![0.0; system.slots]);
         (state[susceptible], state[infected]) = (s, i);
-        Drift::new(&instance).evaluate(0.0, &state, &mut change);
+        Rhs::new(&instance).evaluate(0.0, &state, &mut change);
         Ok((-change[susceptible] / (beta * s * i), -(change[susceptible] + change[infected]) / i))
     };
-    let nominal = rates_at(1.0, [0.7, 0.2])?.0 * experiment.instance()?.population()[0];
+    let nominal = rates_at(1.0, [0.7, 0.2])?.0 * simulator.instance()?.population()[0];
     // A beta that makes infection about as fast as one a time unit, so that recovery is not lost in rounding.
     let beta = if nominal > 0.0 { nominal.recip() } else { return Err(not_sir()) };
     let (one, other) = (rates_at(beta, [0.7, 0.2])?, rates_at(3.0 * beta, [0.4, 0.1])?);

@@ -1,31 +1,31 @@
 //! Estimates parameters and starting values from observations, always on the differential equations.
 //!
-//! `objective` joins the model to the `noise`, with each unknown on its own `axis`. `search` runs a `descent` from
-//! several starts. From the best, `optimum` follows each `profile`, or `bayes` samples the `posterior`.
+//! `objective` joins the model to the `likelihood`, with each unknown on its own `transform`. `multistart` runs a `trust_region` from
+//! several starts. From the best, `mle` follows each `profile_likelihood`, or `bayes` samples the `posterior`.
 
-mod axis;
 mod bayes;
-mod cautions;
-mod chains;
-mod descent;
+mod diagnostics;
 mod final_size;
-mod noise;
+mod likelihood;
+mod mcmc_diagnostics;
+mod mle;
+mod multistart;
 mod objective;
-mod optimum;
 mod plan;
 mod posterior;
-mod profile;
+mod profile_likelihood;
 pub mod results;
-mod search;
+mod transform;
+mod trust_region;
 
 use std::sync::Arc;
 
 use objective::Objective;
-pub(crate) use plan::{FitMethod, FitPlan, Noise, Observations, Unknown};
+pub(crate) use plan::{EstimatedParam, FitMethod, FitPlan, ObservationModel, Observations};
 
-use crate::engine::{Control, Experiment, Method, Run};
+use crate::engine::{Control, Method, RunConfig, Simulator};
 use crate::error::Result;
-use crate::model::{Knob, Model};
+use crate::model::{FreeParam, Model};
 
 /// The loosest tolerance of the solver under which a search can still tell its last steps from noise.
 const TOLERANCE: f64 = 1e-9;
@@ -37,18 +37,16 @@ pub(crate) struct Fitted {
     pub(crate) model: Arc<Model>,
 }
 
-pub(crate) fn estimate(model: &Arc<Model>, run: Run, plan: &FitPlan, control: &Control) -> Result<Fitted> {
-    let run = Run { method: Method::Ode, tolerance: run.tolerance.min(TOLERANCE), ..run };
-    let knobs = plan.unknowns.iter().map(|unknown| Knob::Value(unknown.name.clone())).collect();
-    let experiment = Experiment::new(model.clone(), run, knobs, control.silenced())?;
+pub(crate) fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Control) -> Result<Fitted> {
+    let run = RunConfig { method: Method::Ode, tolerance: run.tolerance.min(TOLERANCE), ..run };
+    let params = plan.unknowns.iter().map(|unknown| FreeParam::Value(unknown.name.clone())).collect();
+    let simulator = Simulator::new(model.clone(), run, params, control.without_listeners())?;
     let mut model = Model::clone(model);
     let mut fit = match plan.method {
-        FitMethod::FinalSize => final_size::fit(&experiment, plan)?,
-        FitMethod::LeastSquares | FitMethod::Likelihood => {
-            optimum::fit(&Objective::new(&experiment, plan), plan, control)?
-        }
+        FitMethod::FinalSize => final_size::fit(&simulator, plan)?,
+        FitMethod::LeastSquares | FitMethod::Likelihood => mle::fit(&Objective::new(&simulator, plan), plan, control)?,
         FitMethod::Bayes => {
-            let (fit, draws) = bayes::fit(&Objective::new(&experiment, plan), plan, run.seed, control)?;
+            let (fit, draws) = bayes::fit(&Objective::new(&simulator, plan), plan, run.seed, control)?;
             model.posterior = Some(Arc::new(draws));
             fit
         }

@@ -2,26 +2,26 @@
 
 use faer::{Mat, Side};
 
-use super::axis::Axis;
-use super::noise::Likelihood;
+use super::likelihood::Likelihood;
 use super::plan::{FitMethod, FitPlan};
-use crate::engine::ode::sensitivity::Gauge;
-use crate::engine::{Experiment, weighted};
+use super::transform::ParamTransform;
+use crate::engine::ode::sensitivity::ObservationOperator;
+use crate::engine::{Simulator, dot};
 use crate::error::{Error, Result};
 
 /// Half the span of a central difference, in places. Its own error and the solver's are both near 1e-7 here.
 const DIFFERENCE: f64 = 1e-4;
 
 pub(super) struct Objective<'a> {
-    pub(super) axes: Vec<Axis>,
+    pub(super) axes: Vec<ParamTransform>,
     pub(super) likelihood: Likelihood,
-    gauge: Gauge<'a>,
+    gauge: ObservationOperator<'a>,
     has_priors: bool,
 }
 
 /// The cost at one place for each unknown, with its slopes.
 #[derive(Debug, Clone)]
-pub(super) struct Point {
+pub(super) struct Evaluated {
     pub(super) place: Vec<f64>,
     pub(super) cost: f64,
     pub(super) gradient: Vec<f64>,
@@ -31,12 +31,12 @@ pub(super) struct Point {
 }
 
 impl<'a> Objective<'a> {
-    /// The first knobs of `experiment` are the plan's unknowns.
-    pub(super) fn new(experiment: &'a Experiment, plan: &'a FitPlan) -> Self {
+    /// The first free parameters of `simulator` are the plan's unknowns.
+    pub(super) fn new(simulator: &'a Simulator, plan: &'a FitPlan) -> Self {
         Self {
-            axes: plan.unknowns.iter().map(|unknown| Axis::new(unknown.prior)).collect(),
+            axes: plan.unknowns.iter().map(|unknown| ParamTransform::new(unknown.prior)).collect(),
             likelihood: Likelihood::of(plan),
-            gauge: Gauge::new(experiment, plan.probes(), plan.unknowns.len()),
+            gauge: ObservationOperator::new(simulator, plan.probes(), plan.unknowns.len()),
             has_priors: plan.method == FitMethod::Bayes,
         }
     }
@@ -51,12 +51,13 @@ impl<'a> Objective<'a> {
     }
 
     /// The same, and then its slopes along each axis: exact, or by differences where an unknown moves a jump.
-    pub(super) fn expected_with_slopes(&self, place: &[f64]) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
+    pub(super) fn expected_with_sensitivities(&self, place: &[f64]) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
         let units: Vec<f64> = self.axes.iter().zip(place).map(|(axis, &place)| axis.unit(place)).collect();
-        let sloped = self.gauge.read_with_slopes(&self.values(place), &units)?;
-        let slopes = sloped.slopes.into_iter().enumerate();
-        let slopes = slopes.map(|(unknown, exact)| exact.map_or_else(|| self.differences(place, unknown), Ok));
-        Ok((sloped.rows, slopes.collect::<Result<_>>()?))
+        let sloped = self.gauge.read_with_sensitivities(&self.values(place), &units)?;
+        let sensitivities = sloped.sensitivities.into_iter().enumerate();
+        let sensitivities =
+            sensitivities.map(|(unknown, exact)| exact.map_or_else(|| self.differences(place, unknown), Ok));
+        Ok((sloped.rows, sensitivities.collect::<Result<_>>()?))
     }
 
     fn differences(&self, place: &[f64], unknown: usize) -> Result<Vec<f64>> {
@@ -84,30 +85,36 @@ impl<'a> Objective<'a> {
         Ok(self.cost_of(place, &expected, self.likelihood.best_spread(&expected)))
     }
 
-    pub(super) fn point(&self, place: Vec<f64>) -> Result<Point> {
-        let (expected, slopes) = self.expected_with_slopes(&place)?;
+    pub(super) fn point(&self, place: Vec<f64>) -> Result<Evaluated> {
+        let (expected, sensitivities) = self.expected_with_sensitivities(&place)?;
         let spread = self.likelihood.best_spread(&expected);
         let (scores, weights): (Vec<f64>, Vec<f64>) = self.likelihood.scores(&expected, spread).into_iter().unzip();
-        let gradient: Vec<f64> = slopes
+        let gradient: Vec<f64> = sensitivities
             .iter()
             .zip(self.log_priors(&place))
-            .map(|(slopes, prior)| -weighted(&scores, slopes) - prior.1)
+            .map(|(sensitivities, prior)| -dot(&scores, sensitivities) - prior.1)
             .collect();
         let information = Mat::from_fn(place.len(), place.len(), |row, column| {
-            weights.iter().zip(&slopes[row]).zip(&slopes[column]).map(|((weight, a), b)| weight * (a * b)).sum()
+            weights
+                .iter()
+                .zip(&sensitivities[row])
+                .zip(&sensitivities[column])
+                .map(|((weight, a), b)| weight * (a * b))
+                .sum()
         });
         let cost = self.cost_of(&place, &expected, spread);
-        if !(gradient.iter().fold(cost, |sum, slope| sum + slope).is_finite() && information.is_all_finite()) {
+        if !(gradient.iter().fold(cost, |sum, derivative| sum + derivative).is_finite() && information.is_all_finite())
+        {
             let error = Error::computation("the likelihood of the observations is not a finite number");
             return Err(error.help("check their values, and narrow the bounds").at("fit.estimate"));
         }
-        Ok(Point { place, cost, gradient, information, spread })
+        Ok(Evaluated { place, cost, gradient, information, spread })
     }
 }
 
 /// The principal directions of `curvature` among the unknowns in `free`, each with the curvature along it.
 /// Directions have an entry for every unknown; a curvature that is lost in rounding is raised to above 0.
-pub(super) fn principal_directions(curvature: &Mat<f64>, free: &[usize]) -> Vec<(f64, Vec<f64>)> {
+pub(super) fn eigenpairs(curvature: &Mat<f64>, free: &[usize]) -> Vec<(f64, Vec<f64>)> {
     let part = Mat::from_fn(free.len(), free.len(), |row, column| curvature[(free[row], free[column])]);
     let Some(eigen) = (!free.is_empty()).then(|| part.self_adjoint_eigen(Side::Lower).ok()).flatten() else {
         return Vec::new();
@@ -122,11 +129,11 @@ pub(super) fn principal_directions(curvature: &Mat<f64>, free: &[usize]) -> Vec<
     (0..free.len()).map(direction).collect()
 }
 
-impl Point {
+impl Evaluated {
     /// The variance of each place, by the information alone.
     pub(super) fn variances(&self) -> Vec<f64> {
         let all: Vec<usize> = (0..self.place.len()).collect();
-        let directions = principal_directions(&self.information, &all);
+        let directions = eigenpairs(&self.information, &all);
         let variance = |&unknown: &usize| directions.iter().map(|(bend, along)| along[unknown].powi(2) / bend).sum();
         all.iter().map(variance).collect()
     }

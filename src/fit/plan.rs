@@ -1,7 +1,7 @@
 //! What is to be estimated, from which observations, and how.
 
 use super::results::FittedSeries;
-use crate::engine::ode::sensitivity::Probe;
+use crate::engine::ode::sensitivity::ObservationSpec;
 use crate::model::Distribution;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,13 +27,13 @@ impl FitMethod {
 
 /// How observations scatter about what the model expects.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Noise {
+pub(crate) enum ObservationModel {
     NegativeBinomial,
     Poisson,
     Normal,
 }
 
-impl Noise {
+impl ObservationModel {
     pub(crate) const NAMED: [(&str, Self); 3] =
         [("negative-binomial", Self::NegativeBinomial), ("poisson", Self::Poisson), ("normal", Self::Normal)];
 
@@ -46,14 +46,14 @@ impl Noise {
 pub(crate) struct FitPlan {
     pub(crate) method: FitMethod,
     /// Normal under least squares.
-    pub(crate) noise: Noise,
-    pub(crate) unknowns: Vec<Unknown>,
+    pub(crate) noise: ObservationModel,
+    pub(crate) unknowns: Vec<EstimatedParam>,
     pub(crate) observations: Vec<Observations>,
 }
 
 /// A parameter or starting value to be estimated.
 #[derive(Debug, Clone)]
-pub(crate) struct Unknown {
+pub(crate) struct EstimatedParam {
     pub(crate) name: String,
     /// Bounds are a uniform prior.
     pub(crate) prior: Distribution,
@@ -66,7 +66,7 @@ pub(crate) struct Observations {
     pub(crate) key: String,
     pub(crate) label: String,
     /// What in the model the values stand for, and when.
-    pub(crate) probe: Probe,
+    pub(crate) probe: ObservationSpec,
     pub(crate) values: Vec<f64>,
 }
 
@@ -76,7 +76,7 @@ impl FitPlan {
         self.observations.iter().flat_map(|series| series.probe.times.last().copied()).fold(0.0, f64::max)
     }
 
-    pub(super) fn probes(&self) -> Vec<&Probe> {
+    pub(super) fn probes(&self) -> Vec<&ObservationSpec> {
         self.observations.iter().map(|series| &series.probe).collect()
     }
 

@@ -7,9 +7,9 @@
 use faer::Mat;
 use nuts_rs::{CpuLogpFunc, CpuMathError, HasDims, LogpError};
 
-use super::objective::{Objective, Point, principal_directions};
-use super::plan::Noise;
-use crate::engine::weighted;
+use super::objective::{Evaluated, Objective, eigenpairs};
+use super::plan::ObservationModel;
+use crate::engine::dot;
 use crate::error::{Error, ErrorKind, Result};
 
 pub(super) struct Posterior<'a> {
@@ -26,9 +26,9 @@ pub(super) struct Draw {
 }
 
 impl<'a> Posterior<'a> {
-    pub(super) fn around(objective: &'a Objective<'a>, peak: &Point) -> Self {
+    pub(super) fn around(objective: &'a Objective<'a>, peak: &Evaluated) -> Self {
         let count = peak.place.len();
-        let (mut centre, mut stretches) = (Vec::new(), Vec::new());
+        let (mut centre, mut segments) = (Vec::new(), Vec::new());
         for (unknown, axis) in objective.axes.iter().enumerate() {
             let width = axis.ends[1] - axis.ends[0];
             // A peak on a bound lies infinitely far out, and its mass is about this far inside.
@@ -36,18 +36,18 @@ impl<'a> Posterior<'a> {
             let margin = (inset / width).clamp(1e-12, 0.01);
             let share = ((peak.place[unknown] - axis.ends[0]) / width).clamp(margin, 1.0 - margin);
             centre.push((share / (1.0 - share)).ln());
-            stretches.push(width * share * (1.0 - share));
+            segments.push(width * share * (1.0 - share));
         }
         // Where the data say nothing, a step still moves neither a place nor a free number by much more than 1.
         let curvature = Mat::from_fn(count, count, |row, column| {
-            let least = if row == column { stretches[row].powi(2).max(0.5) } else { 0.0 };
-            stretches[row] * peak.information[(row, column)] * stretches[column] + least
+            let least = if row == column { segments[row].powi(2).max(0.5) } else { 0.0 };
+            segments[row] * peak.information[(row, column)] * segments[column] + least
         });
-        let directions = principal_directions(&curvature, &Vec::from_iter(0..count));
+        let directions = eigenpairs(&curvature, &Vec::from_iter(0..count));
         let step = |(bend, along): (f64, Vec<f64>)| along.iter().map(|part| part / bend.sqrt()).collect();
         let mut steps: Vec<Vec<f64>> = directions.into_iter().map(step).collect();
-        if objective.likelihood.noise != Noise::Poisson {
-            let is_normal = objective.likelihood.noise == Noise::Normal;
+        if objective.likelihood.noise != ObservationModel::Poisson {
+            let is_normal = objective.likelihood.noise == ObservationModel::Normal;
             centre.push(if is_normal { peak.spread } else { peak.spread.min(1e3) }.ln());
             steps.push([vec![0.0; count], vec![(objective.likelihood.observed.len() as f64).sqrt().recip()]].concat());
         }
@@ -81,27 +81,31 @@ impl<'a> Posterior<'a> {
         if !free.iter().all(|free| free.abs() < 300.0) {
             return Err(out_of_range());
         }
-        let (expected, slopes) = objective.expected_with_slopes(&place)?;
+        let (expected, sensitivities) = objective.expected_with_sensitivities(&place)?;
         let scores: Vec<f64> = likelihood.scores(&expected, spread).into_iter().map(|(score, _)| score).collect();
         let (mut log, mut by_free) = (likelihood.log(&expected, spread), Vec::new());
-        for (unknown, (prior, prior_slope)) in objective.log_priors(&place).enumerate() {
+        for (unknown, (prior, prior_derivative)) in objective.log_priors(&place).enumerate() {
             let (share, rest, ends) = (logistic(free[unknown]), logistic(-free[unknown]), objective.axes[unknown].ends);
             log += prior + (share * rest).ln();
-            let by_place = weighted(&scores, &slopes[unknown]) + prior_slope;
+            let by_place = dot(&scores, &sensitivities[unknown]) + prior_derivative;
             by_free.push(by_place * (ends[1] - ends[0]) * share * rest + rest - share);
         }
-        if likelihood.noise != Noise::Poisson {
-            let (prior, prior_slope) = match likelihood.noise {
+        if likelihood.noise != ObservationModel::Poisson {
+            let (prior, prior_derivative) = match likelihood.noise {
                 // Flat in the logarithm, down to where residuals are the solver's error.
-                Noise::Normal => (-likelihood.least_deviation / spread, likelihood.least_deviation / spread),
+                ObservationModel::Normal => (-likelihood.least_deviation / spread, likelihood.least_deviation / spread),
                 // 1 / sqrt(k), the counts' scatter beyond Poisson as a share of their mean, is half-normal(0, 1).
                 _ => (-0.5 * (spread.recip() + spread.ln()), 0.5 * (spread.recip() - 1.0)),
             };
             log += prior;
-            by_free.push(likelihood.spread_score(&expected, spread) + prior_slope);
+            by_free.push(likelihood.spread_score(&expected, spread) + prior_derivative);
         }
-        gradient.iter_mut().zip(&self.steps).for_each(|(slope, step)| *slope = weighted(step, &by_free));
-        if gradient.iter().fold(log, |sum, slope| sum + slope).is_finite() { Ok(log) } else { Err(out_of_range()) }
+        gradient.iter_mut().zip(&self.steps).for_each(|(derivative, step)| *derivative = dot(step, &by_free));
+        if gradient.iter().fold(log, |sum, derivative| sum + derivative).is_finite() {
+            Ok(log)
+        } else {
+            Err(out_of_range())
+        }
     }
 }
 

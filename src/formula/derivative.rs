@@ -7,34 +7,34 @@ impl Graph {
     /// The derivatives of `roots` by each of `inputs`, as `[input][root]`. With `hold_living`, `N` is a constant.
     pub(crate) fn derivatives(&mut self, roots: &[Node], inputs: &[Input], hold_living: bool) -> Vec<Vec<Node>> {
         let needed = self.needed_by(roots);
-        let mut slopes = vec![Node::ZERO; self.len()];
+        let mut partials = vec![Node::ZERO; self.len()];
         let by_input = |&input: &Input| {
             for &node in &needed {
                 let expr = self.expr(node);
-                slopes[node.index()] = match expr {
+                partials[node.index()] = match expr {
                     Expr::Input(this) if this == input => Node::ONE,
                     Expr::Living(_) if hold_living => Node::ZERO,
-                    _ if expr.operands().all(|operand| slopes[operand.index()] == Node::ZERO) => Node::ZERO,
-                    _ => self.chain_rule(node, &slopes),
+                    _ if expr.operands().all(|operand| partials[operand.index()] == Node::ZERO) => Node::ZERO,
+                    _ => self.chain_rule(node, &partials),
                 };
             }
-            roots.iter().map(|root| slopes[root.index()]).collect()
+            roots.iter().map(|root| partials[root.index()]).collect()
         };
         inputs.iter().map(by_input).collect()
     }
 
-    fn chain_rule(&mut self, node: Node, slopes: &[Node]) -> Node {
-        let slope = |operand: Node| slopes[operand.index()];
+    fn chain_rule(&mut self, node: Node, partials: &[Node]) -> Node {
+        let partial = |operand: Node| partials[operand.index()];
         match self.expr(node) {
-            Expr::Number(_) | Expr::Input(_) | Expr::Steps(_) => Node::ZERO,
-            Expr::Living(a) => slope(a),
-            Expr::Unary(op, a) => self.unary_slope(op, node, a, slope(a)),
-            Expr::Binary(op, a, b) => self.binary_slope(op, node, [a, b], [slope(a), slope(b)]),
-            Expr::If(test, yes, no) => self.choose(test, slope(yes), slope(no)),
+            Expr::Number(_) | Expr::Input(_) | Expr::StepFunction(_) => Node::ZERO,
+            Expr::Living(a) => partial(a),
+            Expr::Unary(op, a) => self.unary_partial(op, node, a, partial(a)),
+            Expr::Binary(op, a, b) => self.binary_partial(op, node, [a, b], [partial(a), partial(b)]),
+            Expr::If(test, yes, no) => self.choose(test, partial(yes), partial(no)),
         }
     }
 
-    fn unary_slope(&mut self, op: Unary, value: Node, a: Node, da: Node) -> Node {
+    fn unary_partial(&mut self, op: Unary, value: Node, a: Node, da: Node) -> Node {
         match op {
             Unary::Negate => self.unary(Unary::Negate, da),
             Unary::Exp => self.multiply(value, da),
@@ -60,7 +60,7 @@ impl Graph {
         }
     }
 
-    fn binary_slope(&mut self, op: Binary, value: Node, [a, b]: [Node; 2], [da, db]: [Node; 2]) -> Node {
+    fn binary_partial(&mut self, op: Binary, value: Node, [a, b]: [Node; 2], [da, db]: [Node; 2]) -> Node {
         use Binary::*;
         match op {
             Add | Subtract => self.binary(op, da, db),
@@ -86,7 +86,7 @@ impl Graph {
                 self.add(by_base, by_exponent)
             }
             Min | Max => {
-                // At a tie, the slope as the input grows: that of max(0, I) at I = 0 is 1.
+                // At a tie, the derivative as the input grows: that of max(0, I) at I = 0 is 1.
                 let takes_first = self.binary(if op == Min { Less } else { Greater }, a, b);
                 let apart = self.choose(takes_first, da, db);
                 let is_tied = self.binary(Equal, a, b);

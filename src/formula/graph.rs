@@ -1,8 +1,8 @@
 //! Resolved expressions, each stored once, with constants folded as they are built.
 //!
 //! Jumps in time are kept apart from smooth change. Whatever jumps (a comparison on `t`, a schedule) reads the
-//! *clock*, which an engine holds at one instant inside the stretch between two jumps. So both ends of a stretch
-//! see the rates of that stretch, whether the user wrote `<` or `<=`.
+//! *segment time*, which an engine holds at one instant inside the segment between two jumps. So both ends of a segment
+//! see the rates of that segment, whether the user wrote `<` or `<=`.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -29,9 +29,9 @@ pub(crate) enum Input {
     /// The people in one slot (a compartment of one age group) of the centre.
     State(usize),
     Time,
-    Clock,
+    SegmentTime,
     /// A number that may change from run to run without compiling again.
-    Knob(usize),
+    FreeParam(usize),
     /// A number that differs from centre to centre.
     Column(usize),
 }
@@ -43,8 +43,8 @@ pub(crate) enum Expr {
     Input(Input),
     /// Its operand, marked as being `N`.
     Living(Node),
-    /// One of the graph's step tables, read at the clock.
-    Steps(usize),
+    /// One of the graph's step tables, read at the segment time.
+    StepFunction(usize),
     Unary(Unary, Node),
     Binary(Binary, Node, Node),
     If(Node, Node, Node),
@@ -53,7 +53,7 @@ pub(crate) enum Expr {
 impl Expr {
     pub(crate) fn operands(self) -> impl Iterator<Item = Node> {
         let operands = match self {
-            Self::Number(_) | Self::Input(_) | Self::Steps(_) => [None; 3],
+            Self::Number(_) | Self::Input(_) | Self::StepFunction(_) => [None; 3],
             Self::Living(a) | Self::Unary(_, a) => [Some(a), None, None],
             Self::Binary(_, a, b) => [Some(a), Some(b), None],
             Self::If(test, yes, no) => [Some(test), Some(yes), Some(no)],
@@ -68,9 +68,9 @@ pub(crate) struct Dependence(u8);
 
 impl Dependence {
     pub(crate) const NONE: Self = Self(0);
-    pub(crate) const KNOB: Self = Self(1);
+    pub(crate) const PARAM: Self = Self(1);
     pub(crate) const COLUMN: Self = Self(2);
-    pub(crate) const CLOCK: Self = Self(4);
+    pub(crate) const SEGMENT_TIME: Self = Self(4);
     pub(crate) const TIME: Self = Self(8);
     pub(crate) const STATE: Self = Self(16);
     const LIVING: Self = Self(32);
@@ -86,18 +86,18 @@ impl Dependence {
 
     /// Whether the value stays the same all through a run.
     pub(crate) fn is_fixed(self) -> bool {
-        !self.on(Self::CLOCK.or(Self::TIME).or(Self::STATE))
+        !self.on(Self::SEGMENT_TIME.or(Self::TIME).or(Self::STATE))
     }
 }
 
 /// A step function: `values[k]` holds from `times[k]` on, and the first value also before it.
 #[derive(Debug)]
-pub(crate) struct Steps {
+pub(crate) struct StepFunction {
     pub(crate) times: Vec<f64>,
     pub(crate) values: Vec<f64>,
 }
 
-impl Steps {
+impl StepFunction {
     pub(crate) fn position(&self, time: f64) -> usize {
         self.times.partition_point(|&start| start <= time).saturating_sub(1)
     }
@@ -107,7 +107,7 @@ impl Steps {
 pub(crate) struct Graph {
     exprs: IndexSet<Expr>,
     dependences: Vec<Dependence>,
-    pub(crate) steps: Vec<Arc<Steps>>,
+    pub(crate) steps: Vec<Arc<StepFunction>>,
 }
 
 impl Graph {
@@ -143,8 +143,8 @@ impl Graph {
             let own = match expr {
                 Expr::Input(Input::State(_)) => Dependence::STATE,
                 Expr::Input(Input::Time) => Dependence::TIME,
-                Expr::Input(Input::Clock) | Expr::Steps(_) => Dependence::CLOCK,
-                Expr::Input(Input::Knob(_)) => Dependence::KNOB,
+                Expr::Input(Input::SegmentTime) | Expr::StepFunction(_) => Dependence::SEGMENT_TIME,
+                Expr::Input(Input::FreeParam(_)) => Dependence::PARAM,
                 Expr::Input(Input::Column(_)) => Dependence::COLUMN,
                 Expr::Living(_) => Dependence::LIVING,
                 _ => Dependence::NONE,
@@ -167,9 +167,9 @@ impl Graph {
         self.intern(Expr::Living(sum))
     }
 
-    pub(crate) fn step_table(&mut self, steps: Steps) -> Node {
+    pub(crate) fn step_table(&mut self, steps: StepFunction) -> Node {
         self.steps.push(Arc::new(steps));
-        self.intern(Expr::Steps(self.steps.len() - 1))
+        self.intern(Expr::StepFunction(self.steps.len() - 1))
     }
 
     fn is_of_time_alone(&self, dependence: Dependence) -> bool {
@@ -209,8 +209,8 @@ impl Graph {
                 self.choose(test, a, b)
             }
             _ if op.is_comparison() && of_time_alone => {
-                let clock = self.input(Input::Clock);
-                let clocked = self.replace(&[a, b], |expr| (expr == Expr::Input(Input::Time)).then_some(clock));
+                let segment_time = self.input(Input::SegmentTime);
+                let clocked = self.replace(&[a, b], |expr| (expr == Expr::Input(Input::Time)).then_some(segment_time));
                 self.intern(Expr::Binary(op, clocked[0], clocked[1]))
             }
             (Add | Multiply, ..) => self.intern(Expr::Binary(op, a.min(b), a.max(b))),
@@ -268,7 +268,7 @@ impl Graph {
             let new = |operand: Node| rebuilt[position(operand)];
             let expr = self.expr(node);
             let node = replacement(expr).unwrap_or_else(|| match expr {
-                Expr::Number(_) | Expr::Input(_) | Expr::Steps(_) => node,
+                Expr::Number(_) | Expr::Input(_) | Expr::StepFunction(_) => node,
                 Expr::Living(a) => self.living(new(a)),
                 Expr::Unary(op, a) => self.unary(op, new(a)),
                 Expr::Binary(op, a, b) => self.binary(op, new(a), new(b)),

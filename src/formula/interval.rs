@@ -4,8 +4,8 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
+use super::bytecode::{Opcode, Program, Stage};
 use super::operation::{Binary, Unary};
-use super::program::{Code, Program, Stage};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Interval {
@@ -81,16 +81,16 @@ impl Program {
             let a = registers[operation.a as usize];
             let (b, c) = (operation.b as usize, operation.c as usize);
             registers[operation.result as usize] = match operation.code {
-                Code::Unary(op) => a.unary(op),
-                Code::Binary(op) => a.binary(op, registers[b]),
-                Code::Product => a.binary(Binary::Multiply, registers[b]).binary(Binary::Multiply, registers[c]),
-                Code::AddProduct => a.binary(Binary::Multiply, registers[b]).binary(Binary::Add, registers[c]),
-                Code::If if !a.holds(0.0) => registers[b],
-                Code::If if a.is_point() => registers[c],
-                Code::If => {
+                Opcode::Unary(op) => a.unary(op),
+                Opcode::Binary(op) => a.binary(op, registers[b]),
+                Opcode::Product => a.binary(Binary::Multiply, registers[b]).binary(Binary::Multiply, registers[c]),
+                Opcode::AddProduct => a.binary(Binary::Multiply, registers[b]).binary(Binary::Add, registers[c]),
+                Opcode::If if !a.holds(0.0) => registers[b],
+                Opcode::If if a.is_point() => registers[c],
+                Opcode::If => {
                     Interval::around(&[registers[b].low, registers[b].high, registers[c].low, registers[c].high])
                 }
-                Code::Steps => {
+                Opcode::StepFunction => {
                     let steps = &self.steps[b];
                     Interval::around(&steps.values[steps.position(a.low)..=steps.position(a.high)])
                 }

@@ -11,7 +11,7 @@ const FUNCTIONS: [&str; 10] = ["exp", "log", "sqrt", "abs", "sin", "cos", "min",
 
 /// One part of a formula. Its operands are the positions of earlier parts.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Term {
+pub(crate) enum AstNode {
     Number(f64),
     Name(String),
     Unary(Unary, usize),
@@ -27,7 +27,7 @@ pub(crate) struct Formula {
     pub(crate) key: String,
     pub(crate) text: String,
     /// Never empty; the last is the whole formula.
-    pub(crate) terms: Vec<Term>,
+    pub(crate) terms: Vec<AstNode>,
 }
 
 impl Formula {
@@ -40,7 +40,7 @@ impl Formula {
     /// Every name in it, with repeats.
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         self.terms.iter().filter_map(|term| match term {
-            Term::Name(name) => Some(name.as_str()),
+            AstNode::Name(name) => Some(name.as_str()),
             _ => None,
         })
     }
@@ -50,12 +50,12 @@ impl Formula {
         let mut values: Vec<f64> = Vec::with_capacity(self.terms.len());
         for term in &self.terms {
             values.push(match *term {
-                Term::Number(value) => value,
-                Term::Name(ref name) if name == "pi" => std::f64::consts::PI,
-                Term::Name(_) | Term::Contact(_) => return None,
-                Term::Unary(op, a) => op.apply(values[a]),
-                Term::Binary(op, a, b) => op.apply(values[a], values[b]),
-                Term::If(test, yes, no) => select(values[test], values[yes], values[no]),
+                AstNode::Number(value) => value,
+                AstNode::Name(ref name) if name == "pi" => std::f64::consts::PI,
+                AstNode::Name(_) | AstNode::Contact(_) => return None,
+                AstNode::Unary(op, a) => op.apply(values[a]),
+                AstNode::Binary(op, a, b) => op.apply(values[a], values[b]),
+                AstNode::If(test, yes, no) => select(values[test], values[yes], values[no]),
             });
         }
         values.pop()
@@ -79,7 +79,7 @@ struct Parser<'a> {
     text: &'a str,
     at: usize,
     depth: usize,
-    terms: Vec<Term>,
+    terms: Vec<AstNode>,
 }
 
 impl<'a> Parser<'a> {
@@ -112,7 +112,7 @@ impl<'a> Parser<'a> {
         operators.iter().find(|(token, _)| self.take(token)).map(|&(_, op)| op)
     }
 
-    fn push(&mut self, term: Term) -> usize {
+    fn push(&mut self, term: AstNode) -> usize {
         self.terms.push(term);
         self.terms.len() - 1
     }
@@ -135,7 +135,7 @@ impl<'a> Parser<'a> {
         if self.take_operator(&OPERATORS).is_some() {
             return Err(self.fault("comparisons are chained").help("multiply them, as in (10 < t) * (t < 20)"));
         }
-        Ok(self.push(Term::Binary(op, left, right)))
+        Ok(self.push(AstNode::Binary(op, left, right)))
     }
 
     fn sum(&mut self) -> Result<usize> {
@@ -150,7 +150,7 @@ impl<'a> Parser<'a> {
         let mut left = operand(self)?;
         while let Some(op) = self.take_operator(operators) {
             let right = operand(self)?;
-            left = self.push(Term::Binary(op, left, right));
+            left = self.push(AstNode::Binary(op, left, right));
         }
         Ok(left)
     }
@@ -164,7 +164,7 @@ impl<'a> Parser<'a> {
         }
         let mut result = self.negate_if(last.0, last.1);
         for (negated, base) in bases.into_iter().rev() {
-            let power = self.push(Term::Binary(Binary::Power, base, result));
+            let power = self.push(AstNode::Binary(Binary::Power, base, result));
             result = self.negate_if(negated, power);
         }
         Ok(result)
@@ -182,7 +182,7 @@ impl<'a> Parser<'a> {
     }
 
     fn negate_if(&mut self, negated: bool, term: usize) -> usize {
-        if negated { self.push(Term::Unary(Unary::Negate, term)) } else { term }
+        if negated { self.push(AstNode::Unary(Unary::Negate, term)) } else { term }
     }
 
     fn atom(&mut self) -> Result<usize> {
@@ -193,7 +193,7 @@ impl<'a> Parser<'a> {
         if rest.starts_with(starts_name) {
             let name = &rest[..rest.find(|c| !continues_name(c)).unwrap_or(rest.len())];
             self.at += name.len();
-            return if self.take("(") { self.call(name) } else { Ok(self.push(Term::Name(name.to_owned()))) };
+            return if self.take("(") { self.call(name) } else { Ok(self.push(AstNode::Name(name.to_owned()))) };
         }
         if self.take("(") {
             return match self.bracketed()?[..] {
@@ -217,7 +217,7 @@ impl<'a> Parser<'a> {
         match rest[..end].parse::<f64>() {
             Ok(value) if value.is_finite() => {
                 self.at += end;
-                Ok(self.push(Term::Number(value)))
+                Ok(self.push(AstNode::Number(value)))
             }
             _ => Err(self.fault("a number cannot be read").help("write it like 12, 0.5 or 1e-6")),
         }
@@ -248,17 +248,17 @@ impl<'a> Parser<'a> {
         }
         let arguments = self.bracketed()?;
         let term = match (name, &arguments[..]) {
-            ("exp", &[x]) => Term::Unary(Unary::Exp, x),
-            ("log", &[x]) => Term::Unary(Unary::Log, x),
-            ("sqrt", &[x]) => Term::Unary(Unary::Sqrt, x),
-            ("abs", &[x]) => Term::Unary(Unary::Abs, x),
-            ("sin", &[x]) => Term::Unary(Unary::Sin, x),
-            ("cos", &[x]) => Term::Unary(Unary::Cos, x),
-            ("contact", &[x]) => Term::Contact(x),
-            ("if", &[test, yes, no]) => Term::If(test, yes, no),
+            ("exp", &[x]) => AstNode::Unary(Unary::Exp, x),
+            ("log", &[x]) => AstNode::Unary(Unary::Log, x),
+            ("sqrt", &[x]) => AstNode::Unary(Unary::Sqrt, x),
+            ("abs", &[x]) => AstNode::Unary(Unary::Abs, x),
+            ("sin", &[x]) => AstNode::Unary(Unary::Sin, x),
+            ("cos", &[x]) => AstNode::Unary(Unary::Cos, x),
+            ("contact", &[x]) => AstNode::Contact(x),
+            ("if", &[test, yes, no]) => AstNode::If(test, yes, no),
             ("min" | "max", &[first, ref others @ ..]) if !others.is_empty() => {
                 let op = if name == "min" { Binary::Min } else { Binary::Max };
-                return Ok(others.iter().fold(first, |left, &right| self.push(Term::Binary(op, left, right))));
+                return Ok(others.iter().fold(first, |left, &right| self.push(AstNode::Binary(op, left, right))));
             }
             _ => {
                 let form = match name {

@@ -1,13 +1,13 @@
-//! The terms of a policy, and the tallies that price it.
+//! The terms of a policy, and the accumulators that price it.
 
-use crate::engine::{Count, Entry, Experiment, Ledger, Side, Tally, Term};
-use crate::model::{Amount, Compartment};
+use crate::engine::{Accumulator, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Role, Simulator, StoppingRule};
+use crate::model::{Compartment, ConstExprId};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Policy {
     pub(crate) payers: Vec<Compartment>,
     /// The run's `until` if absent.
-    pub(crate) term: Option<Term>,
+    pub(crate) term: Option<StoppingRule>,
     pub(crate) force_of_interest: f64,
     /// The rate at which the reserve is shown; the net premium if absent.
     pub(crate) premium: Option<f64>,
@@ -21,8 +21,8 @@ pub(crate) struct Policy {
 pub(crate) struct Benefit {
     pub(crate) name: String,
     /// Never empty, and all of one kind.
-    pub(crate) counts: Vec<Count>,
-    pub(crate) amount: Amount,
+    pub(crate) counts: Vec<AccumulatorSource>,
+    pub(crate) amount: ConstExprId,
 }
 
 #[derive(Debug, Clone)]
@@ -52,49 +52,55 @@ impl Default for RiskTerms {
 }
 
 impl Policy {
-    /// The positions of the tallies in [`Policy::ledger`]; the benefits follow in order.
+    /// The positions of the accumulators in [`Policy::spec`]; the benefits follow in order.
     pub(super) const PAYER_TIME: usize = 0;
     pub(super) const FIRST_PAYERS: usize = 1;
     pub(super) const VACCINE: usize = 2;
     pub(super) const BENEFITS: usize = 3;
 
-    /// The tallies, with no balance: the net premium is the side over divided by the side under.
-    pub(crate) fn ledger(&self, experiment: &Experiment) -> Ledger {
-        let with_instalment = |count: Count| match count {
-            Count::TimeIn(each) if self.opening_instalment => vec![count, Count::AtStart(each)],
+    /// The accumulators, with no balance: the net premium is the side over divided by the side under.
+    pub(crate) fn spec(&self, simulator: &Simulator) -> AccumulatorSpec {
+        let with_instalment = |count: AccumulatorSource| match count {
+            AccumulatorSource::PersonTime(each) if self.opening_instalment => {
+                vec![count, AccumulatorSource::AtStart(each)]
+            }
             _ => vec![count],
         };
-        let vaccine = experiment.vaccination.iter().flat_map(|plan| {
+        let vaccine = simulator.vaccination.iter().flat_map(|plan| {
             [
-                Entry { count: Count::Stock, amount: plan.dose_cost, factor: 1.0 },
-                Entry { count: Count::Doses, amount: plan.dose_price, factor: -1.0 },
+                AccumulatorTerm { count: AccumulatorSource::Stock, amount: plan.dose_cost, factor: 1.0 },
+                AccumulatorTerm { count: AccumulatorSource::Doses, amount: plan.dose_price, factor: -1.0 },
             ]
         });
-        let mut tallies = vec![
-            Tally::of(
-                self.payers.iter().map(|&each| Count::TimeIn(each)).flat_map(with_instalment),
-                Amount::ONE,
-                Side::Under,
+        let mut accumulators = vec![
+            Accumulator::of(
+                self.payers.iter().map(|&each| AccumulatorSource::PersonTime(each)).flat_map(with_instalment),
+                ConstExprId::ONE,
+                Role::Denominator,
             ),
-            Tally::of(self.payers.iter().map(|&each| Count::AtStart(each)), Amount::ONE, Side::Aside),
-            Tally { entries: vaccine.collect(), side: Side::Over },
+            Accumulator::of(
+                self.payers.iter().map(|&each| AccumulatorSource::AtStart(each)),
+                ConstExprId::ONE,
+                Role::Other,
+            ),
+            Accumulator { entries: vaccine.collect(), side: Role::Numerator },
         ];
         let paid = |benefit: &Benefit| {
-            Tally::of(benefit.counts.iter().copied().flat_map(with_instalment), benefit.amount, Side::Over)
+            Accumulator::of(benefit.counts.iter().copied().flat_map(with_instalment), benefit.amount, Role::Numerator)
         };
-        tallies.extend(self.benefits.iter().map(paid));
-        Ledger {
-            tallies,
+        accumulators.extend(self.benefits.iter().map(paid));
+        AccumulatorSpec {
+            accumulators,
             discount: self.force_of_interest,
-            term: self.term.unwrap_or(Term::At(experiment.run.until)),
+            term: self.term.unwrap_or(StoppingRule::At(simulator.run.until)),
             balance: None,
         }
     }
 
-    /// Whether the tally is a `while_in` or `on` benefit.
-    pub(super) fn is_claim(&self, tally: usize) -> bool {
-        tally
+    /// Whether the accumulator is a `while_in` or `on` benefit.
+    pub(super) fn is_claim(&self, accumulator: usize) -> bool {
+        accumulator
             .checked_sub(Self::BENEFITS)
-            .is_some_and(|benefit| !matches!(self.benefits[benefit].counts[0], Count::AtEnd(_)))
+            .is_some_and(|benefit| !matches!(self.benefits[benefit].counts[0], AccumulatorSource::AtEnd(_)))
     }
 }

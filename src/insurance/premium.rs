@@ -1,66 +1,68 @@
-//! Prices a policy: runs its tallies and gathers the premiums, the reserve and the risk.
+//! Prices a policy: runs its accumulators and gathers the premiums, the reserve and the risk.
 
-use super::reserve::ReserveFigures;
+use super::reserve::ReserveEstimates;
 use super::results::{Premiums, Price, Reserve, Risk};
-use super::risk::RiskFigures;
+use super::risk::RiskEstimates;
 use super::{Policy, shape};
-use crate::engine::{self, Accounts, Balance, Detail, Experiment, Ledger, Watch};
+use crate::engine::{self, AccumulatorResults, AccumulatorSpec, Balance, BalanceResolution, RunningMax, Simulator};
 use crate::error::{Error, Result};
 use crate::numeric::{ByName, Estimate, rounded};
 
 /// One total in each run, and its mean; without runs, the exact value alone.
-pub(super) struct Total<'a> {
+pub(super) struct PresentValue<'a> {
     pub(super) mean: f64,
     pub(super) runs: &'a [f64],
 }
 
-impl Total<'_> {
+impl PresentValue<'_> {
     fn estimate(&self) -> Estimate {
         Estimate::with_influence(self.mean, self.runs.iter().copied())
     }
 
     /// `value` over this total's mean, where `influence` is each run's effect on `value`.
-    pub(super) fn dividing(&self, value: f64, influence: impl Iterator<Item = f64> + Clone) -> Option<Estimate> {
+    pub(super) fn ratio_estimate(&self, value: f64, influence: impl Iterator<Item = f64> + Clone) -> Option<Estimate> {
         let ratio = value / self.mean;
         let influence = influence.zip(self.runs).map(|(own, divisor)| (own - ratio * divisor) / self.mean);
         (self.mean > 0.0 && ratio.is_finite()).then(|| Estimate::with_influence(ratio, influence))
     }
 }
 
-pub(crate) fn price(experiment: &Experiment, policy: &Policy) -> Result<Price> {
-    let mut ledger = policy.ledger(experiment);
-    let times = experiment.run.times_until(ledger.horizon(experiment.run.until));
-    ledger.balance = Some(Balance { times, watch: Watch::Ratio { allowance: policy.opening_reserve } });
-    let accounts = engine::accounts(experiment, &ledger)?;
+pub(crate) fn price(simulator: &Simulator, policy: &Policy) -> Result<Price> {
+    let mut spec = policy.spec(simulator);
+    let times = simulator.run.times_until(spec.horizon(simulator.run.until));
+    spec.balance = Some(Balance { times, watch: RunningMax::Ratio { allowance: policy.opening_reserve } });
+    let accounts = engine::accounts(simulator, &spec)?;
     if !accounts.totals.iter().all(|total| total.abs() < 1e150) {
         return Err(Error::computation("the amounts are too large to add up")
             .help("count money in larger units")
             .at("policy"));
     }
-    warn_of_gaps(experiment, policy, &accounts);
+    warn_of_gaps(simulator, policy, &accounts);
     let runs = accounts.runs.as_ref();
-    let total =
-        |tally: usize| Total { mean: accounts.totals[tally], runs: runs.map_or(&[], |runs| &runs.totals[tally]) };
+    let total = |accumulator: usize| PresentValue {
+        mean: accounts.totals[accumulator],
+        runs: runs.map_or(&[], |runs| &runs.totals[accumulator]),
+    };
     let outgo_by_run = outgo_by_run(&accounts);
-    let outgo = Total { mean: ledger.sides(&accounts.totals)[0], runs: &outgo_by_run };
+    let outgo = PresentValue { mean: spec.sides(&accounts.totals)[0], runs: &outgo_by_run };
     let payer_time = total(Policy::PAYER_TIME);
-    let net = payer_time.dividing(outgo.mean, outgo.runs.iter().copied());
+    let net = payer_time.ratio_estimate(outgo.mean, outgo.runs.iter().copied());
     let premium = policy.premium.map(Estimate::exact).or(net).unwrap_or(Estimate::exact(0.0));
-    let population: f64 = experiment.instance()?.population().iter().sum();
-    let reserve = ReserveFigures::new(policy, &ledger, &accounts, premium.value, [&outgo, &payer_time]);
+    let population: f64 = simulator.instance()?.population().iter().sum();
+    let reserve = ReserveEstimates::new(policy, &spec, &accounts, premium.value, [&outgo, &payer_time]);
     let risk = runs
-        .map(|runs| RiskFigures::new(experiment, policy, &ledger, runs, premium.value, [&outgo, &payer_time]))
+        .map(|runs| RiskEstimates::new(simulator, policy, &spec, runs, premium.value, [&outgo, &payer_time]))
         .transpose()?;
-    let figures = Figures {
-        term: Total { mean: accounts.term, runs: runs.map_or(&[], |runs| &runs.terms) }.estimate(),
+    let figures = PriceEstimates {
+        term: PresentValue { mean: accounts.term, runs: runs.map_or(&[], |runs| &runs.terms) }.estimate(),
         benefits: policy
             .benefits
             .iter()
             .zip(Policy::BENEFITS..)
-            .map(|(benefit, tally)| (&*benefit.name, total(tally).estimate()))
+            .map(|(benefit, accumulator)| (&*benefit.name, total(accumulator).estimate()))
             .collect(),
         vaccine_cost: total(Policy::VACCINE).estimate(),
-        single: total(Policy::FIRST_PAYERS).dividing(outgo.mean, outgo.runs.iter().copied()),
+        single: total(Policy::FIRST_PAYERS).ratio_estimate(outgo.mean, outgo.runs.iter().copied()),
         outgo: outgo.estimate(),
         payer_time: payer_time.estimate(),
         net,
@@ -76,26 +78,26 @@ pub(crate) fn price(experiment: &Experiment, policy: &Policy) -> Result<Price> {
     if let Some(risk) = &mut price.risk {
         risk.histogram = figures.risk.map(|risk| risk.histogram);
     }
-    describe_shape(&mut price, policy, &ledger, &accounts);
+    describe_shape(&mut price, policy, &spec, &accounts);
     Ok(price)
 }
 
-fn outgo_by_run(accounts: &Accounts) -> Vec<f64> {
+fn outgo_by_run(accounts: &AccumulatorResults) -> Vec<f64> {
     let Some(runs) = &accounts.runs else { return Vec::new() };
     (0..runs.terms.len())
-        .map(|run| runs.totals[Policy::VACCINE..].iter().fold(0.0, |sum, tally| sum + tally[run]))
+        .map(|run| runs.totals[Policy::VACCINE..].iter().fold(0.0, |sum, accumulator| sum + accumulator[run]))
         .collect()
 }
 
-fn describe_shape(price: &mut Price, policy: &Policy, ledger: &Ledger, accounts: &Accounts) {
-    if let Some(Detail::Exact(track)) = accounts.course.as_ref().map(|course| &course.detail) {
+fn describe_shape(price: &mut Price, policy: &Policy, spec: &AccumulatorSpec, accounts: &AccumulatorResults) {
+    if let Some(BalanceResolution::Exact(track)) = accounts.course.as_ref().map(|course| &course.detail) {
         price.thresholds = Some(shape::thresholds(track, policy));
-        price.reserve.shape = Some(shape::of_reserve(track, policy, ledger, price.reserve.premium, &accounts.totals));
+        price.reserve.shape = Some(shape::of_reserve(track, policy, spec, price.reserve.premium, &accounts.totals));
     }
 }
 
-fn warn_of_gaps(experiment: &Experiment, policy: &Policy, accounts: &Accounts) {
-    let (control, until) = (&experiment.control, rounded(experiment.run.until, 6));
+fn warn_of_gaps(simulator: &Simulator, policy: &Policy, accounts: &AccumulatorResults) {
+    let (control, until) = (&simulator.control, rounded(simulator.run.until, 6));
     if accounts.unfinished >= 1.0 {
         control.warn(format!(
             "the outbreak has not ended by `run.until`, so the term is {until}; raise `until` to cover all of it"
@@ -115,7 +117,7 @@ fn warn_of_gaps(experiment: &Experiment, policy: &Policy, accounts: &Accounts) {
 }
 
 /// Every figure with its standard error.
-struct Figures<'a> {
+struct PriceEstimates<'a> {
     term: Estimate,
     benefits: Vec<(&'a str, Estimate)>,
     vaccine_cost: Estimate,
@@ -125,17 +127,17 @@ struct Figures<'a> {
     single: Option<Estimate>,
     premium: Estimate,
     population: f64,
-    reserve: ReserveFigures,
-    risk: Option<RiskFigures>,
+    reserve: ReserveEstimates,
+    risk: Option<RiskEstimates>,
 }
 
-impl Figures<'_> {
+impl PriceEstimates<'_> {
     /// The same part of every figure: its value, or its standard error.
     fn view(&self, part: fn(Estimate) -> f64) -> Price {
         let (reserve, risk) = (&self.reserve, self.risk.as_ref());
         let all = |estimates: &[Estimate]| estimates.iter().copied().map(part).collect();
         let some = |estimate: Option<Estimate>| estimate.map(part).filter(|figure| figure.is_finite());
-        let of_risk = |figure: fn(&RiskFigures) -> Option<Estimate>| some(risk.and_then(figure));
+        let of_risk = |figure: fn(&RiskEstimates) -> Option<Estimate>| some(risk.and_then(figure));
         let by_level = |levels: &[(f64, Estimate)]| {
             levels.iter().map(|&(level, figure)| (level.to_string(), part(figure))).collect::<ByName<f64>>()
         };

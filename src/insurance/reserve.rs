@@ -3,11 +3,13 @@
 //! Standard errors take the premium as given.
 
 use super::Policy;
-use super::premium::Total;
-use crate::engine::{Accounts, Course, Detail, Ledger, Sides, Term, Watch};
+use super::premium::PresentValue;
+use crate::engine::{
+    AccumulatorResults, AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, RunningMax, StoppingRule,
+};
 use crate::numeric::Estimate;
 
-pub(super) struct ReserveFigures {
+pub(super) struct ReserveEstimates {
     pub(super) times: Vec<f64>,
     pub(super) values: Vec<Estimate>,
     pub(super) outgo: Vec<Estimate>,
@@ -17,13 +19,13 @@ pub(super) struct ReserveFigures {
     pub(super) solvent: Option<Estimate>,
 }
 
-impl ReserveFigures {
+impl ReserveEstimates {
     pub(super) fn new(
         policy: &Policy,
-        ledger: &Ledger,
-        accounts: &Accounts,
+        spec: &AccumulatorSpec,
+        accounts: &AccumulatorResults,
         premium: f64,
-        [outgo, payer_time]: [&Total; 2],
+        [outgo, payer_time]: [&PresentValue; 2],
     ) -> Self {
         let (opening, interest) = (policy.opening_reserve, policy.force_of_interest);
         let cash = |time: f64, outgo: f64, payer_time: f64| {
@@ -34,10 +36,10 @@ impl ReserveFigures {
         let mut points = accounts.course.as_ref().map_or(Vec::new(), |course| course.at_times.clone());
         // One solution whose term ends between output times is shown up to that end.
         if points.last().is_some_and(|last| last.time < accounts.term * (1.0 - 1e-12)) {
-            points.push(Sides::exact(accounts.term, [outgo.mean, payer_time.mean]));
+            points.push(BalancePoint::exact(accounts.term, [outgo.mean, payer_time.mean]));
         }
         let has_one_term =
-            ledger.term != Term::Outbreak || points.last().is_some_and(|last| last.time == accounts.term);
+            spec.term != StoppingRule::Outbreak || points.last().is_some_and(|last| last.time == accounts.term);
         let last = match &accounts.runs {
             Some(runs) => {
                 let by_run =
@@ -57,13 +59,13 @@ impl ReserveFigures {
             accounts
                 .course
                 .as_ref()
-                .map_or(Estimate::exact(0.0), |course| highest(course, ledger, watch, &accounts.totals))
+                .map_or(Estimate::exact(0.0), |course| highest(course, spec, watch, &accounts.totals))
         };
-        let deficit = highest(Watch::Gap { factor: premium });
+        let deficit = highest(RunningMax::Deficit { factor: premium });
         let is_short = deficit.value - opening > 1e-12 * outgo.mean.abs();
         let side =
             |side: usize| points.iter().map(|point| with_error(point.mean[side], point.variance[side])).collect();
-        let value = |point: &Sides| {
+        let value = |point: &BalancePoint| {
             with_error(
                 cash(point.time, point.mean[0], point.mean[1]),
                 (2.0 * interest * point.time).exp() * gap_variance(point, premium),
@@ -80,7 +82,8 @@ impl ReserveFigures {
             } else {
                 Estimate::exact(0.0)
             },
-            solvent: Some(highest(Watch::Ratio { allowance: opening })).filter(|premium| premium.value.is_finite()),
+            solvent: Some(highest(RunningMax::Ratio { allowance: opening }))
+                .filter(|premium| premium.value.is_finite()),
         }
     }
 }
@@ -90,21 +93,21 @@ fn with_error(value: f64, variance: f64) -> Estimate {
 }
 
 /// The variance of the mean of over - factor x under.
-fn gap_variance(point: &Sides, factor: f64) -> f64 {
+fn gap_variance(point: &BalancePoint, factor: f64) -> f64 {
     point.variance[0] - 2.0 * factor * point.covariance + factor * factor * point.variance[1]
 }
 
 /// The highest value of `watch` on the mean course, with the error that it has at the time where it is highest.
-fn highest(course: &Course, ledger: &Ledger, watch: Watch, totals: &[f64]) -> Estimate {
+fn highest(course: &BalancePath, spec: &AccumulatorSpec, watch: RunningMax, totals: &[f64]) -> Estimate {
     let (grid, opening_rates) = match &course.detail {
-        Detail::Exact(track) => return Estimate::exact(track.highest_watched(ledger, watch, totals)),
-        Detail::Sampled { grid, opening_rates } => (grid, *opening_rates),
+        BalanceResolution::Exact(track) => return Estimate::exact(track.running_max(spec, watch, totals)),
+        BalanceResolution::Sampled { grid, opening_rates } => (grid, *opening_rates),
     };
-    let at = |point: &Sides| {
+    let at = |point: &BalancePoint| {
         let value = watch.value(point.mean[0], point.mean[1]);
         match watch {
-            Watch::Ratio { .. } => with_error(value, gap_variance(point, value) / (point.mean[1] * point.mean[1])),
-            Watch::Gap { factor } => with_error(value, gap_variance(point, factor)),
+            RunningMax::Ratio { .. } => with_error(value, gap_variance(point, value) / (point.mean[1] * point.mean[1])),
+            RunningMax::Deficit { factor } => with_error(value, gap_variance(point, factor)),
         }
     };
     let opening =

@@ -1,18 +1,18 @@
 //! The distribution of the outgo over runs: its tail, the chance of ruin, and premiums loaded for risk.
 
 use super::Policy;
-use super::premium::Total;
+use super::premium::PresentValue;
 use super::results::Histogram;
-use crate::engine::{self, Balance, Experiment, Ledger, Runs, Watch};
+use crate::engine::{self, AccumulatorSpec, Balance, RunningMax, Runs, Simulator};
 use crate::error::Result;
 use crate::numeric::{Estimate, mean, quantile_of_sorted, rounded};
 
 /// A tail figure wants at least this many runs beyond its level.
-const FEWEST_IN_TAIL: f64 = 20.0;
+const MIN_IN_TAIL: f64 = 20.0;
 
 const BINS: usize = 40;
 
-pub(super) struct RiskFigures {
+pub(super) struct RiskEstimates {
     pub(super) sd: Option<Estimate>,
     pub(super) var: Vec<(f64, Estimate)>,
     pub(super) tvar: Vec<(f64, Estimate)>,
@@ -27,15 +27,15 @@ pub(super) struct RiskFigures {
     pub(super) histogram: Histogram,
 }
 
-impl RiskFigures {
+impl RiskEstimates {
     /// `runs.highest` is each run's own solvent premium: the run is ruined at any premium below it.
     pub(super) fn new(
-        experiment: &Experiment,
+        simulator: &Simulator,
         policy: &Policy,
-        ledger: &Ledger,
+        spec: &AccumulatorSpec,
         runs: &Runs,
         premium: f64,
-        [outgo, payer_time]: [&Total; 2],
+        [outgo, payer_time]: [&PresentValue; 2],
     ) -> Result<Self> {
         let terms = policy.risk.clone().unwrap_or_default();
         let (each, count) = (outgo.runs.iter().copied(), outgo.runs.len() as f64);
@@ -49,17 +49,17 @@ impl RiskFigures {
             (level, Estimate::mean(each.clone().map(|x| var.value + (x - var.value).max(0.0) / (1.0 - level))))
         };
         for level in terms.levels.iter().copied().chain(terms.ruin_target.map(|target| 1.0 - target)) {
-            if count * (1.0 - level) < FEWEST_IN_TAIL * (1.0 - 1e-9) {
-                let (level, wanted) = (rounded(level, 9), (FEWEST_IN_TAIL / (1.0 - level)).round());
-                experiment
+            if count * (1.0 - level) < MIN_IN_TAIL * (1.0 - 1e-9) {
+                let (level, wanted) = (rounded(level, 9), (MIN_IN_TAIL / (1.0 - level)).round());
+                simulator
                     .control
                     .warn(format!("{count} runs are too few for risk at the level {level}: use at least {wanted}"));
             }
         }
         let loaded =
-            |value: f64, influence: &dyn Fn(f64) -> f64| payer_time.dividing(value, each.clone().map(influence));
+            |value: f64, influence: &dyn Fn(f64) -> f64| payer_time.ratio_estimate(value, each.clone().map(influence));
         let target_reserve =
-            terms.ruin_target.map(|target| opening_reserve_for(experiment, ledger, premium, target)).transpose()?;
+            terms.ruin_target.map(|target| opening_reserve_for(simulator, spec, premium, target)).transpose()?;
         Ok(Self {
             sd: (count > 1.0).then(|| Estimate::with_influence(sd, each.clone().map(on_sd))),
             tvar: var.iter().map(tvar).collect(),
@@ -73,7 +73,7 @@ impl RiskFigures {
             loading: terms.loading.and_then(|k| loaded((1.0 + k) * outgo.mean, &|x| (1.0 + k) * x)),
             variance: terms.variance.and_then(|k| loaded(outgo.mean + k * variance, &|x| x + k * square(x))),
             deviation: terms.deviation.and_then(|k| loaded(outgo.mean + k * sd, &|x| x + k * on_sd(x))),
-            esscher: terms.esscher.and_then(|tilt| esscher(experiment, tilt, outgo, payer_time)),
+            esscher: terms.esscher.and_then(|tilt| esscher(simulator, tilt, outgo, payer_time)),
             target_premium: terms.ruin_target.map(|target| quantile(&sorted(runs.highest.clone()), 1.0 - target)),
             target_reserve,
             histogram: histogram(&ordered),
@@ -94,7 +94,7 @@ fn quantile(sorted: &[f64], level: f64) -> Estimate {
 }
 
 /// Weights are taken against the largest outgo, so that none overflows.
-fn esscher(experiment: &Experiment, tilt: f64, outgo: &Total, payer_time: &Total) -> Option<Estimate> {
+fn esscher(simulator: &Simulator, tilt: f64, outgo: &PresentValue, payer_time: &PresentValue) -> Option<Estimate> {
     let each = outgo.runs.iter().copied();
     let largest = each.clone().fold(f64::NEG_INFINITY, f64::max);
     let weight = |x: f64| (tilt * (x - largest)).exp();
@@ -104,17 +104,18 @@ fn esscher(experiment: &Experiment, tilt: f64, outgo: &Total, payer_time: &Total
     let carrying = share_carrying * outgo.runs.len() as f64;
     if carrying < 100.0 && share_carrying < 0.5 {
         let advice = "so it is not to be trusted: lower `esscher`, or raise `runs`";
-        experiment.control.warn(format!("only about {carrying:.0} of the runs carry the Esscher premium, {advice}"));
+        simulator.control.warn(format!("only about {carrying:.0} of the runs carry the Esscher premium, {advice}"));
     }
-    payer_time.dividing(value, each.map(|x| weight(x) * (x - value) / mean_weight))
+    payer_time.ratio_estimate(value, each.map(|x| weight(x) * (x - value) / mean_weight))
 }
 
 /// The same runs again, now watching each one's deepest deficit at `premium`, which the first pass had to find.
-fn opening_reserve_for(experiment: &Experiment, ledger: &Ledger, premium: f64, target: f64) -> Result<Estimate> {
+fn opening_reserve_for(simulator: &Simulator, spec: &AccumulatorSpec, premium: f64, target: f64) -> Result<Estimate> {
     let balance =
-        Balance { times: vec![0.0, ledger.horizon(experiment.run.until)], watch: Watch::Gap { factor: premium } };
-    let runs =
-        engine::accounts(experiment, &Ledger { balance: Some(balance), ..ledger.clone() })?.runs.unwrap_or_default();
+        Balance { times: vec![0.0, spec.horizon(simulator.run.until)], watch: RunningMax::Deficit { factor: premium } };
+    let runs = engine::accounts(simulator, &AccumulatorSpec { balance: Some(balance), ..spec.clone() })?
+        .runs
+        .unwrap_or_default();
     Ok(quantile(&sorted(runs.highest.into_iter().map(|deficit| deficit.max(0.0)).collect()), 1.0 - target))
 }
 

@@ -5,7 +5,7 @@
 
 use super::Policy;
 use super::results::Thresholds;
-use crate::engine::{Ledger, Reading, Track};
+use crate::engine::{AccumulatorSpec, Knot, PiecewisePolynomial};
 
 /// Below this share of its largest size, a quantity is the solver's noise.
 const NOISE: f64 = 1e-9;
@@ -15,24 +15,28 @@ fn largest(values: &[f64]) -> f64 {
 }
 
 /// How much `values` jump at the start of each piece after the first, with that point.
-fn jumps<'a>(track: &'a Track, values: &'a [f64]) -> impl Iterator<Item = (usize, f64)> + 'a {
+fn jumps<'a>(track: &'a PiecewisePolynomial, values: &'a [f64]) -> impl Iterator<Item = (usize, f64)> + 'a {
     let noise = 1e2 * NOISE * largest(values);
     let jump =
         move |point: usize| Some(values[point] - values[point - 1]).filter(|jump| jump.abs() > noise).unwrap_or(0.0);
     track.pieces().skip(1).map(move |piece| (piece.start, jump(piece.start)))
 }
 
-pub(super) fn thresholds(track: &Track, policy: &Policy) -> Thresholds {
-    let claims_and_payers = |part: fn(&Reading) -> f64| {
-        [track.sum(|tally| policy.is_claim(tally), part), track.sum(|tally| tally == Policy::PAYER_TIME, part)]
+pub(super) fn thresholds(track: &PiecewisePolynomial, policy: &Policy) -> Thresholds {
+    let claims_and_payers = |part: fn(&Knot) -> f64| {
+        [
+            track.sum(|accumulator| policy.is_claim(accumulator), part),
+            track.sum(|accumulator| accumulator == Policy::PAYER_TIME, part),
+        ]
     };
-    let (rates, slopes) = (claims_and_payers(|reading| reading.rate), claims_and_payers(|reading| reading.slope));
+    let (rates, derivatives) =
+        (claims_and_payers(|reading| reading.rate), claims_and_payers(|reading| reading.derivative));
     let term = track.times.last().copied().unwrap_or(0.0);
     let corners: Vec<[f64; 2]> =
         jumps(track, &rates[0]).zip(jumps(track, &rates[1])).map(|((_, c), (_, p))| [c, p]).collect();
     // What is level, such as all the living, has slopes that are rounding errors of its size.
-    let floors = [0, 1].map(|k| (NOISE * largest(&slopes[k])).max(1e-12 * largest(&rates[k]) / term));
-    let bent = |sign: f64| premiums_with(track, &slopes, floors, &corners, sign);
+    let floors = [0, 1].map(|k| (NOISE * largest(&derivatives[k])).max(1e-12 * largest(&rates[k]) / term));
+    let bent = |sign: f64| premiums_with(track, &derivatives, floors, &corners, sign);
     let rate_floors = [0, 1].map(|k| 1e-3 * NOISE * largest(&rates[k]));
     Thresholds {
         convex: bent(1.0).map(|(_, greatest)| greatest).filter(|premium| premium.is_finite()),
@@ -43,7 +47,7 @@ pub(super) fn thresholds(track: &Track, policy: &Policy) -> Thresholds {
 
 /// The least and the greatest p >= 0 with sign x (p x payers - claims) >= 0 all along, and at the `corners`.
 fn premiums_with(
-    track: &Track,
+    track: &PiecewisePolynomial,
     pair: &[Vec<f64>; 2],
     floors: [f64; 2],
     corners: &[[f64; 2]],
@@ -65,21 +69,27 @@ fn premiums_with(
     (least.is_finite() && least <= greatest).then_some((least + 0.0, greatest + 0.0))
 }
 
-pub(super) fn of_reserve(track: &Track, policy: &Policy, ledger: &Ledger, premium: f64, totals: &[f64]) -> String {
+pub(super) fn of_reserve(
+    track: &PiecewisePolynomial,
+    policy: &Policy,
+    spec: &AccumulatorSpec,
+    premium: f64,
+    totals: &[f64],
+) -> String {
     let interest = policy.force_of_interest;
     // A quantity of the reserve at each point, and the size of the parts that it is the difference of.
-    let net = |part: fn(&Reading) -> f64, carried: &dyn Fn(usize) -> f64| {
-        let [outgo, payers] = track.sides(ledger, part);
+    let net = |part: fn(&Knot) -> f64, carried: &dyn Fn(usize) -> f64| {
+        let [outgo, payers] = track.sides(spec, part);
         let values: Vec<f64> = (0..outgo.len()).map(|k| carried(k) + premium * payers[k] - outgo[k]).collect();
         (values, largest(&outgo) + premium.abs() * largest(&payers))
     };
     let (present, size) = net(|reading| reading.total, &|_| policy.opening_reserve);
     let (growth, growth_size) =
         net(|reading| reading.rate, &|k| interest * (interest * track.times[k]).exp() * present[k]);
-    let (bend, bend_size) = net(|reading| reading.slope, &|k| interest * growth[k]);
+    let (bend, bend_size) = net(|reading| reading.derivative, &|k| interest * growth[k]);
     let sign = |value: f64, size: f64| (value.abs() > NOISE * size).then_some(value > 0.0);
 
-    let [outgo, payer_time] = ledger.sides(totals);
+    let [outgo, payer_time] = spec.sides(totals);
     let at_the_end = policy.opening_reserve + premium * payer_time - outgo - present[present.len() - 1];
     let lumps =
         jumps(track, &present).map(|(_, jump)| jump).chain([at_the_end]).filter_map(|lump| sign(lump, 1e2 * size));

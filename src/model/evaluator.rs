@@ -1,8 +1,8 @@
 //! Runs one program in every centre; many centres go at once, one in each SIMD lane.
 
-use super::Instance;
+use super::BoundModel;
 use crate::formula::{Program, Stage, run_in_rows};
-use crate::numeric::{InstructionSet, Row, fill_short, with_simd};
+use crate::numeric::{InstructionSet, LaneVec, fill_short, with_simd};
 
 pub(crate) struct Evaluator<'a> {
     program: &'a Program,
@@ -17,8 +17,8 @@ enum Registers {
 }
 
 impl<'a> Evaluator<'a> {
-    /// Ready to evaluate, with the clock at 0.
-    pub(crate) fn new(instance: &Instance, program: &'a Program) -> Self {
+    /// Ready to evaluate, with the segment time at 0.
+    pub(crate) fn new(instance: &BoundModel, program: &'a Program) -> Self {
         let centres = instance.system.centres;
         let registers = match centres {
             1 => Registers::One(instance.registers(program, 0)),
@@ -26,19 +26,19 @@ impl<'a> Evaluator<'a> {
             _ => Registers::Many(Groups::new(instance, program)),
         };
         let mut this = Self { program, centres, registers };
-        this.set_clock(0.0);
+        this.set_segment_time(0.0);
         this
     }
 
-    /// Settles everything that jumps in time as it stands at `clock`.
-    pub(crate) fn set_clock(&mut self, clock: f64) {
+    /// Settles everything that jumps in time as it stands at `segment_time`.
+    pub(crate) fn set_segment_time(&mut self, segment_time: f64) {
         match &mut self.registers {
             Registers::One(registers) => {
-                registers[self.program.clock_register()] = [clock];
-                self.program.run(Stage::Clock, registers);
+                registers[self.program.segment_time_register()] = [segment_time];
+                self.program.run(Stage::Segment, registers);
             }
-            Registers::Few(groups) => groups.set_clock(self.program, clock),
-            Registers::Many(groups) => groups.set_clock(self.program, clock),
+            Registers::Few(groups) => groups.set_segment_time(self.program, segment_time),
+            Registers::Many(groups) => groups.set_segment_time(self.program, segment_time),
         }
     }
 
@@ -69,18 +69,18 @@ impl<'a> Evaluator<'a> {
 
 /// Centres in groups, each as wide as a row of `N` vectors.
 struct Groups<const N: usize> {
-    /// The registers of each group, as the clock left them.
-    settled: Vec<Vec<Row<N>>>,
+    /// The registers of each group, as the segment time left them.
+    settled: Vec<Vec<LaneVec<N>>>,
     /// Every group takes its step in these, which so stay in the cache, and brings along only the `differing` ones.
-    working: Vec<Row<N>>,
+    working: Vec<LaneVec<N>>,
     differing: Vec<usize>,
 }
 
 impl<const N: usize> Groups<N> {
-    fn new(instance: &Instance, program: &Program) -> Self {
-        let (centres, lanes) = (instance.system.centres, Row::<N>::LANES);
+    fn new(instance: &BoundModel, program: &Program) -> Self {
+        let (centres, lanes) = (instance.system.centres, LaneVec::<N>::LANES);
         let group = |first: usize| {
-            let mut registers: Vec<Row<N>> = program.constants.iter().map(|&value| Row::splat(value)).collect();
+            let mut registers: Vec<LaneVec<N>> = program.constants.iter().map(|&value| LaneVec::splat(value)).collect();
             for &(input, register) in &program.settings {
                 for (lane, value) in registers[register].0.as_flattened_mut().iter_mut().enumerate() {
                     *value = instance.setting(input, (first + lane).min(centres - 1));
@@ -93,10 +93,10 @@ impl<const N: usize> Groups<N> {
         Self { settled: (0..centres).step_by(lanes).map(group).collect(), working: Vec::new(), differing }
     }
 
-    fn set_clock(&mut self, program: &Program, clock: f64) {
+    fn set_segment_time(&mut self, program: &Program, segment_time: f64) {
         for registers in &mut self.settled {
-            registers[program.clock_register()] = Row::splat(clock);
-            program.settle_rows(Stage::Clock, registers);
+            registers[program.segment_time_register()] = LaneVec::splat(segment_time);
+            program.settle_rows(Stage::Segment, registers);
         }
         self.working.clone_from(&self.settled[0]);
     }
@@ -104,11 +104,11 @@ impl<const N: usize> Groups<N> {
     #[inline(never)]
     fn evaluate(&mut self, program: &Program, centres: usize, time: f64, state: &[f64], outputs: &mut [f64]) {
         let registers = &mut self.working[..];
-        registers[program.time_register()] = Row::splat(time);
-        with_simd!(InstructionSet::ceiling().level(), simd => {
+        registers[program.time_register()] = LaneVec::splat(time);
+        with_simd!(InstructionSet::max_allowed().level(), simd => {
             for (group, settled) in self.settled.iter().enumerate() {
-                let first = group * Row::<N>::LANES;
-                let count = Row::<N>::LANES.min(centres - first);
+                let first = group * LaneVec::<N>::LANES;
+                let count = LaneVec::<N>::LANES.min(centres - first);
                 for &register in &self.differing {
                     registers[register] = settled[register];
                 }
@@ -127,8 +127,8 @@ impl<const N: usize> Groups<N> {
 /// A copy of a known length is inlined; the other is a call.
 #[inline(always)]
 fn copy<const N: usize>(to: &mut [f64], from: &[f64], count: usize) {
-    if count == Row::<N>::LANES {
-        to[..Row::<N>::LANES].copy_from_slice(&from[..Row::<N>::LANES]);
+    if count == LaneVec::<N>::LANES {
+        to[..LaneVec::<N>::LANES].copy_from_slice(&from[..LaneVec::<N>::LANES]);
     } else {
         to[..count].copy_from_slice(&from[..count]);
     }

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexSet;
 
-use super::{Compartment, Knob, Model, Schedule, Setting, Value};
+use super::{Compartment, FreeParam, Model, ParamSpec, Schedule, Value};
 use crate::error::{Error, Result};
-use crate::formula::{Binary, Formula, Graph, Input, Node, Steps, Term};
+use crate::formula::{AstNode, Binary, Formula, Graph, Input, Node, StepFunction};
 
 pub(super) struct Lowering<'a> {
     model: &'a Model,
-    knobs: &'a [Knob],
+    params: &'a [FreeParam],
     pub(super) graph: Graph,
     pub(super) columns: Vec<Vec<f64>>,
     /// `N`, by age group.
@@ -21,11 +21,12 @@ pub(super) struct Lowering<'a> {
 
 impl<'a> Lowering<'a> {
     /// Lowers every setting, each after those that it names.
-    pub(super) fn new(model: &'a Model, knobs: &'a [Knob]) -> Result<Self> {
+    pub(super) fn new(model: &'a Model, params: &'a [FreeParam]) -> Result<Self> {
         let settings = vec![Vec::new(); model.settings.len()];
-        let mut this = Self { model, knobs, graph: Graph::new(), columns: Vec::new(), living: Vec::new(), settings };
+        let mut this = Self { model, params, graph: Graph::new(), columns: Vec::new(), living: Vec::new(), settings };
         for age in 0..model.cells.ages() {
-            let alive: Vec<Node> = model.those(|roles| !roles.dead).iter().map(|&each| this.state(each, age)).collect();
+            let alive: Vec<Node> =
+                model.compartments_where(|roles| !roles.dead).iter().map(|&each| this.state(each, age)).collect();
             let sum = this.graph.sum(alive);
             let living = this.graph.living(sum);
             this.living.push(living);
@@ -55,14 +56,14 @@ impl<'a> Lowering<'a> {
         self.graph.input(Input::Column(self.columns.len() - 1))
     }
 
-    fn knob(&mut self, wanted: impl Fn(&Knob) -> bool) -> Option<Node> {
-        self.knobs.iter().position(wanted).map(|index| self.graph.input(Input::Knob(index)))
+    fn param(&mut self, wanted: impl Fn(&FreeParam) -> bool) -> Option<Node> {
+        self.params.iter().position(wanted).map(|index| self.graph.input(Input::FreeParam(index)))
     }
 
-    fn named_setting(&mut self, name: &str, setting: &Setting) -> Result<Vec<Node>> {
+    fn named_setting(&mut self, name: &str, setting: &ParamSpec) -> Result<Vec<Node>> {
         let ages = self.model.cells.ages();
-        let mut nodes = match self.knob(|knob| matches!(knob, Knob::Value(of) if of == name)) {
-            Some(knob) => vec![knob; ages],
+        let mut nodes = match self.param(|param| matches!(param, FreeParam::Value(of) if of == name)) {
+            Some(param) => vec![param; ages],
             None => self.shared(setting)?,
         };
         if !setting.by_cell.is_empty() {
@@ -72,13 +73,13 @@ impl<'a> Lowering<'a> {
             let help = "look in its formula for a division by zero, or the logarithm or root of a negative number";
             return Err(Error::input(format!("`{name}` is not a finite number")).help(help).at(&setting.key));
         }
-        if let Some(scale) = self.knob(|knob| matches!(knob, Knob::Scale(of) if of == name)) {
+        if let Some(scale) = self.param(|param| matches!(param, FreeParam::Scale(of) if of == name)) {
             nodes.iter_mut().for_each(|node| *node = self.graph.multiply(scale, *node));
         }
         Ok(nodes)
     }
 
-    pub(super) fn shared(&mut self, setting: &Setting) -> Result<Vec<Node>> {
+    pub(super) fn shared(&mut self, setting: &ParamSpec) -> Result<Vec<Node>> {
         match &setting.shared[..] {
             [] => Ok(vec![Node::ZERO; self.model.cells.ages()]),
             [value] => self.value(value),
@@ -86,7 +87,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn override_cells(&mut self, name: &str, setting: &Setting, nodes: &mut [Node]) -> Result<()> {
+    fn override_cells(&mut self, name: &str, setting: &ParamSpec, nodes: &mut [Node]) -> Result<()> {
         let cells = &self.model.cells;
         let mut chosen: Vec<Option<&Value>> = vec![None; cells.count()];
         setting.by_cell.iter().for_each(|(cell, value)| chosen[*cell] = Some(value));
@@ -143,19 +144,19 @@ impl<'a> Lowering<'a> {
     fn table(&mut self, schedule: &Schedule, values: Vec<f64>) -> Node {
         let knots = &schedule.times;
         if !schedule.is_linear {
-            return self.graph.step_table(Steps { times: knots.clone(), values });
+            return self.graph.step_table(StepFunction { times: knots.clone(), values });
         }
-        // level + slope x (t - knot), with a level stretch before the first knot and after the last.
+        // level + derivative x (t - knot), with a level segment before the first knot and after the last.
         let rises = (1..knots.len()).map(|k| (values[k] - values[k - 1]) / (knots[k] - knots[k - 1]));
-        let slopes: Vec<f64> = rises.chain([0.0]).collect();
+        let derivatives: Vec<f64> = rises.chain([0.0]).collect();
         let mut table = |before: f64, values: &[f64]| {
             let times = [&[f64::NEG_INFINITY], &knots[..]].concat();
-            self.graph.step_table(Steps { times, values: [&[before], values].concat() })
+            self.graph.step_table(StepFunction { times, values: [&[before], values].concat() })
         };
-        let (level, slope, knot) = (table(values[0], &values), table(0.0, &slopes), table(knots[0], knots));
+        let (level, derivative, knot) = (table(values[0], &values), table(0.0, &derivatives), table(knots[0], knots));
         let time = self.graph.input(Input::Time);
         let elapsed = self.graph.subtract(time, knot);
-        let risen = self.graph.multiply(slope, elapsed);
+        let risen = self.graph.multiply(derivative, elapsed);
         self.graph.add(level, risen)
     }
 
@@ -166,12 +167,12 @@ impl<'a> Lowering<'a> {
             for age in 0..ages {
                 let of = |position: usize| nodes[position * ages + age];
                 let node = match *term {
-                    Term::Number(value) => self.graph.number(value),
-                    Term::Name(ref name) => self.name(name, age).map_err(|error| error.at(&formula.key))?,
-                    Term::Unary(op, a) => self.graph.unary(op, of(a)),
-                    Term::Binary(op, a, b) => self.graph.binary(op, of(a), of(b)),
-                    Term::If(test, yes, no) => self.graph.choose(of(test), of(yes), of(no)),
-                    Term::Contact(x) => self.contact(&nodes[x * ages..][..ages], age),
+                    AstNode::Number(value) => self.graph.number(value),
+                    AstNode::Name(ref name) => self.name(name, age).map_err(|error| error.at(&formula.key))?,
+                    AstNode::Unary(op, a) => self.graph.unary(op, of(a)),
+                    AstNode::Binary(op, a, b) => self.graph.binary(op, of(a), of(b)),
+                    AstNode::If(test, yes, no) => self.graph.choose(of(test), of(yes), of(no)),
+                    AstNode::Contact(x) => self.contact(&nodes[x * ages..][..ages], age),
                 };
                 nodes.push(node);
             }

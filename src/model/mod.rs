@@ -1,4 +1,4 @@
-//! The model: what the user described ([`Model`]), compiled ([`System`]), and bound to numbers ([`Instance`]).
+//! The model: what the user described ([`Model`]), compiled ([`CompiledModel`]), and bound to numbers ([`BoundModel`]).
 //!
 //! # Layout
 //!
@@ -10,31 +10,31 @@
 //! state[slot * centres + centre]    =    state[compartment * cells + cell]
 //! ```
 
+mod bound;
+mod breakpoints;
 mod builtin;
 mod cells;
-mod description;
+mod compiled;
 mod distribution;
-mod drift;
 mod evaluator;
-mod instance;
-mod jumps;
 mod lowering;
-mod mover;
-mod network;
+mod mobility;
+mod parameter;
 mod partials;
-mod setting;
-mod system;
+mod rhs;
+mod spec;
+mod stoichiometry;
 mod vaccination;
 
+pub(crate) use bound::BoundModel;
 pub(crate) use builtin::BUILT_INS;
 pub(crate) use cells::Cells;
-pub(crate) use description::{Amount, Compartment, Flow, FlowRule, Measure, Migration, Model, Roles};
+pub(crate) use compiled::{Channel, CompiledModel, FreeParam, MigrationChannel};
 pub(crate) use distribution::{Distribution, JointDraws};
-pub(crate) use drift::Drift;
 pub(crate) use evaluator::Evaluator;
-pub(crate) use instance::Instance;
-pub(crate) use network::{Moves, Network};
+pub(crate) use mobility::{MobilityLinks, MobilityMatrix};
+pub(crate) use parameter::{ParamSpec, Schedule, Value};
 pub(crate) use partials::Partials;
-pub(crate) use setting::{Schedule, Setting, Value};
-pub(crate) use system::{Channel, Knob, Route, System};
-pub(crate) use vaccination::{Campaign, Vaccination};
+pub(crate) use rhs::Rhs;
+pub(crate) use spec::{Compartment, ConstExprId, Flow, FlowRule, Migration, Model, ObservableId, Roles};
+pub(crate) use vaccination::{Campaign, CampaignSpec};

@@ -1,6 +1,6 @@
 //! Exact partial derivatives of some of a system's nodes, inside one centre, as a program of their own.
 
-use super::System;
+use super::CompiledModel;
 use crate::formula::{Input, Node, Program};
 
 #[derive(Debug)]
@@ -13,13 +13,15 @@ pub(crate) struct Partials {
 
 impl Partials {
     /// With `hold_living`, `N` counts as a constant.
-    pub(crate) fn new(system: &System, nodes: &[Node], inputs: &[Input], hold_living: bool) -> Self {
+    pub(crate) fn new(system: &CompiledModel, nodes: &[Node], inputs: &[Input], hold_living: bool) -> Self {
         let mut graph = system.graph.clone();
         let (mut entries, mut outputs) = (Vec::new(), Vec::new());
-        for (input, slopes) in graph.derivatives(nodes, inputs, hold_living).into_iter().enumerate() {
-            for (node, slope) in slopes.into_iter().enumerate().filter(|(_, slope)| *slope != Node::ZERO) {
+        for (input, derivatives) in graph.derivatives(nodes, inputs, hold_living).into_iter().enumerate() {
+            for (node, derivative) in
+                derivatives.into_iter().enumerate().filter(|(_, derivative)| *derivative != Node::ZERO)
+            {
                 entries.push((node, input));
-                outputs.push(slope);
+                outputs.push(derivative);
             }
         }
         Self { entries, program: Program::compile(&graph, &outputs, system.slots) }

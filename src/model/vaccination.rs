@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Amount, Compartment};
+use super::{Compartment, ConstExprId};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Vaccination {
+pub(crate) struct CampaignSpec {
     pub(crate) doses: f64,
     pub(crate) from: Compartment,
     pub(crate) to: Compartment,
@@ -15,9 +15,9 @@ pub(crate) struct Vaccination {
     pub(crate) rates: Option<Vec<f64>>,
     /// By cell, adding up to at most 1; by starting population if absent.
     pub(crate) shares: Option<Vec<f64>>,
-    pub(crate) efficacy: Amount,
-    pub(crate) dose_cost: Amount,
-    pub(crate) dose_price: Amount,
+    pub(crate) efficacy: ConstExprId,
+    pub(crate) dose_cost: ConstExprId,
+    pub(crate) dose_price: ConstExprId,
 }
 
 /// The plan in numbers; every list is by cell.
@@ -34,7 +34,7 @@ pub(crate) struct Campaign {
     pub(crate) efficacy: Vec<f64>,
 }
 
-impl Vaccination {
+impl CampaignSpec {
     /// Whether all doses are given at `start`, so that the campaign has no rates.
     pub(crate) fn is_pulse(&self) -> bool {
         self.rates.is_none() && self.end.is_none()

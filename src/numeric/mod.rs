@@ -1,15 +1,15 @@
 //! Small numerical tools that know nothing of epidemics.
 
 mod by_name;
-mod row;
-mod search;
+mod lanes;
+mod scalar_solvers;
 mod simd;
 mod statistics;
 
 pub use by_name::ByName;
 pub(crate) use by_name::Names;
-pub(crate) use row::{Quad, Row, each_lane, only, spoil, sum_of_rows, transposed};
-pub(crate) use search::{maximise, root};
+pub(crate) use lanes::{AlignedF64x4, LaneVec, each_lane, only, spoil, sum_of_rows, transposed};
+pub(crate) use scalar_solvers::{brent_max, find_root};
 pub(crate) use simd::{InstructionSet, fill_short, sum, vectorized, with_simd};
 pub(crate) use statistics::{Estimate, mean, quantile_of_sorted};
 

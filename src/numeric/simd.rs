@@ -19,7 +19,7 @@ static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
 
 impl InstructionSet {
     /// The widest set to use: `EPICOVER_SIMD=avx2` or `portable` sets a ceiling.
-    pub(crate) fn ceiling() -> Self {
+    pub(crate) fn max_allowed() -> Self {
         static CEILING: LazyLock<InstructionSet> = LazyLock::new(|| match std::env::var("EPICOVER_SIMD").as_deref() {
             Ok("portable") => InstructionSet::Portable,
             Ok("avx2") => InstructionSet::Avx2,
@@ -73,7 +73,7 @@ pub(crate) use with_simd;
 /// Runs a `kernel` of plain loops, compiled for the widest set allowed. It must be `#[inline(always)]`.
 #[inline(always)]
 pub(crate) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
-    with_simd!(InstructionSet::ceiling().level(), simd => kernel())
+    with_simd!(InstructionSet::max_allowed().level(), simd => kernel())
 }
 
 /// Eight sums side by side, so that additions need not wait for each other.

@@ -1,30 +1,30 @@
 //! Answers as text, JSON, CSV, charts, a page and a workbook.
 
 pub(crate) mod chart;
+mod csv_writer;
 pub(crate) mod html;
 mod notation;
-mod sheet;
 pub(crate) mod text;
 mod workbook;
 
+pub(crate) use csv_writer::{Cell, CsvWriter};
 pub use html::html_report;
 use serde::Serialize;
-pub(crate) use sheet::{Cell, Sheet};
-use text::Page;
+use text::TextWriter;
 pub use workbook::workbook_report;
 
+use crate::commands::Answer;
 use crate::scenario::Scenario;
-use crate::study::Answer;
 
 /// The figures of some question, which an [`Answer`] can show. Only this crate implements it.
 pub trait Render: Serialize + chart::Charted {
     /// Writes the short report for a person.
     #[doc(hidden)]
-    fn write(&self, page: &mut Page);
+    fn write(&self, page: &mut TextWriter);
 
     /// The main table.
     #[doc(hidden)]
-    fn sheet(&self, scenario: &Scenario) -> Sheet;
+    fn sheet(&self, scenario: &Scenario) -> CsvWriter;
 
     /// The figures as a further kind of file, by its extension.
     #[doc(hidden)]
@@ -36,7 +36,7 @@ pub trait Render: Serialize + chart::Charted {
 impl<T: Render> Answer<T> {
     /// A short report for a person.
     pub fn to_text(&self) -> String {
-        let mut page = Page::new(&self.scenario);
+        let mut page = TextWriter::new(&self.scenario);
         page.introduce(self);
         self.figures.write(&mut page);
         page.finish()

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::Reader;
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use crate::error::Result;
 use crate::table::read_matrix;
 
 pub(super) const KEYS: &[&str] = &["groups", "contacts", "sheet"];
 
 /// The contact matrix is compiled entry by entry, so its size is bounded.
-const MOST_GROUPS: usize = 256;
+const MAX_GROUPS: usize = 256;
 
 /// The share by which contacts may differ from their mirror image before it is worth a warning.
 const IMBALANCE_ALLOWED: f64 = 0.2;
@@ -18,9 +18,9 @@ const IMBALANCE_ALLOWED: f64 = 0.2;
 pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
     let Some(section) = root.optional("ages", |item| item.section(KEYS))? else { return Ok(()) };
     let item = section.require("groups", "groups = [\"0-19\", \"20-64\", \"65+\"]")?;
-    let groups: Vec<String> = item.list()?.iter().map(Item::label).collect::<Result<_>>()?;
-    if !(1..=MOST_GROUPS).contains(&groups.len()) {
-        return Err(item.expected(&format!("from 1 to {MOST_GROUPS} groups")));
+    let groups: Vec<String> = item.list()?.iter().map(KeyedValue::label).collect::<Result<_>>()?;
+    if !(1..=MAX_GROUPS).contains(&groups.len()) {
+        return Err(item.expected(&format!("from 1 to {MAX_GROUPS} groups")));
     }
     if let Some((_, name)) = groups.iter().enumerate().find(|(index, name)| groups[..*index].contains(name)) {
         return Err(item.error(format!("the age group `{name}` is named twice")).help("give each group its own name"));
@@ -28,12 +28,12 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
     let item =
         section.require("contacts", "contacts = [[8, 4], [2, 7]], or a file: a row and a column for each group")?;
     let rows = match item.value.as_str() {
-        Some(file) => from_file(file, section.optional("sheet", Item::label)?, &groups, reader)
+        Some(file) => from_file(file, section.optional("sheet", KeyedValue::label)?, &groups, reader)
             .map_err(|error| error.at(&item.key))?,
         None => item
             .list()?
             .iter()
-            .map(|row| row.list()?.iter().map(Item::not_negative).collect())
+            .map(|row| row.list()?.iter().map(KeyedValue::not_negative).collect())
             .collect::<Result<_>>()?,
     };
     let size = groups.len();

@@ -1,7 +1,7 @@
 //! `[allocation]`: what to minimise, and whether to choose the date too.
 
 use super::Reader;
-use super::item::Item;
+use super::keyed_value::KeyedValue;
 use crate::allocation::AllocationPlan;
 use crate::allocation::results::Objective;
 use crate::error::Result;
@@ -15,11 +15,11 @@ const OBJECTIVES: [(&str, Objective); 4] = [
     ("deaths", Objective::Deaths),
 ];
 
-pub(super) fn read(item: &Item, reader: &Reader, has_policy: bool) -> Result<AllocationPlan> {
+pub(super) fn read(item: &KeyedValue, reader: &Reader, has_policy: bool) -> Result<AllocationPlan> {
     let section = item.section(KEYS)?;
     let objective = section.optional("objective", |item| {
         let objective = item.choice("objective", &OBJECTIVES)?;
         objective.require(&reader.model, has_policy).map(|()| objective)
     })?;
-    Ok(AllocationPlan { objective, timing: section.optional("timing", Item::flag)?.unwrap_or(false) })
+    Ok(AllocationPlan { objective, timing: section.optional("timing", KeyedValue::flag)?.unwrap_or(false) })
 }

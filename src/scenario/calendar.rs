@@ -3,7 +3,7 @@
 use jiff::ToSpan;
 use jiff::civil::Date;
 
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use crate::error::{Error, Result};
 use crate::table::parse_iso_date;
 
@@ -43,7 +43,7 @@ impl Calendar {
     }
 
     /// A number, or a date.
-    pub(super) fn time(&self, item: &Item) -> Result<f64> {
+    pub(super) fn time(&self, item: &KeyedValue) -> Result<f64> {
         let Some(date) = date(item) else {
             // A mistyped date in quotes must not be read as a subtraction.
             let is_like_date = item
@@ -58,13 +58,13 @@ impl Calendar {
     }
 
     /// A time after time 0.
-    pub(super) fn later_time(&self, item: &Item) -> Result<f64> {
+    pub(super) fn later_time(&self, item: &KeyedValue) -> Result<f64> {
         let time = self.time(item)?;
         if (1e-100..1e100).contains(&time) { Ok(time) } else { Err(item.expected("a time after the start")) }
     }
 }
 
-fn date(item: &Item) -> Option<Date> {
+fn date(item: &KeyedValue) -> Option<Date> {
     match item.value {
         toml::Value::Datetime(stamp) => {
             stamp.date.and_then(|day| Date::new(day.year as i16, day.month as i8, day.day as i8).ok())

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 
 use super::Reader;
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use super::parameters::check_parameter_name;
 use crate::error::{Error, Result, listing};
 use crate::formula::Formula;
-use crate::model::{Cells, Setting, Value};
+use crate::model::{Cells, ParamSpec, Value};
 use crate::table::{Records, code_key, read_records};
 
 pub(super) const TABLE_KEYS: &[&str] = &["file", "sheet", "columns"];
 
-const MOST_CELLS: usize = 100_000;
+const MAX_CELLS: usize = 100_000;
 
 /// Finds centres by name; codes match whatever their leading zeros.
 pub(super) struct CentreIndex<'a> {
@@ -38,7 +38,7 @@ impl<'a> CentreIndex<'a> {
 
 #[derive(Default)]
 pub(super) struct Centres<'a> {
-    typed: Vec<(&'a str, Item<'a>)>,
+    typed: Vec<(&'a str, KeyedValue<'a>)>,
     table: Option<CentreTable>,
 }
 
@@ -54,7 +54,7 @@ struct CentreTable {
 impl<'a> Centres<'a> {
     /// Sets the model's centres. Their values wait until the parameters are known.
     pub(super) fn read_names(root: &Section<'a>, reader: &mut Reader) -> Result<Self> {
-        let Some(section) = root.optional("centres", Item::table)? else { return Ok(Self::default()) };
+        let Some(section) = root.optional("centres", KeyedValue::table)? else { return Ok(Self::default()) };
         let has_file = section.get("file").is_some_and(|item| !item.value.is_table());
         let typed: Vec<_> = section.entries().filter(|(name, _)| !(has_file && TABLE_KEYS.contains(name))).collect();
         if let Some((name, item)) = typed.iter().find(|(_, item)| !item.value.is_table()) {
@@ -69,7 +69,7 @@ impl<'a> Centres<'a> {
         }
         let cells = &mut reader.model.cells;
         cells.centre_names = Arc::new(names.into_values().collect());
-        if cells.count() > MOST_CELLS {
+        if cells.count() > MAX_CELLS {
             let error = Error::input(format!("{} cells are past the limit of 100,000", cells.count()));
             return Err(error.help("merge centres or age groups").at("centres"));
         }
@@ -87,7 +87,8 @@ impl<'a> Centres<'a> {
                     false => check_parameter_name(&reader.model, name, &item).map(|()| name.to_owned())?,
                 };
                 let values = reader.by_age(&item)?;
-                let setting = reader.model.settings.entry(name).or_insert_with(|| Setting::new(&item.key, Vec::new()));
+                let setting =
+                    reader.model.settings.entry(name).or_insert_with(|| ParamSpec::new(&item.key, Vec::new()));
                 let by_age = (0..cells.ages()).map(|age| (cells.at(centre, age), values[age % values.len()].clone()));
                 Arc::make_mut(&mut setting.by_cell).extend(by_age);
             }
@@ -99,7 +100,7 @@ impl<'a> Centres<'a> {
     pub(super) fn read_table_values(&self, reader: &mut Reader) -> Result<()> {
         let Some(table) = &self.table else { return Ok(()) };
         let model = &mut reader.model;
-        let formulas = model.formulas_in_use().chain(model.settings.values().flat_map(Setting::formulas));
+        let formulas = model.formulas_in_use().chain(model.settings.values().flat_map(ParamSpec::formulas));
         let names = formulas.flat_map(Formula::names).filter(|name| !["t", "N", "pi"].contains(name));
         let wanted: IndexSet<String> = model
             .compartments
@@ -132,7 +133,7 @@ impl<'a> Centres<'a> {
                 .values(column, is_people, &model.cells, &mut reader.warnings)
                 .map_err(|error| error.at("centres.file"))?;
             let name = if is_people { format!("initial.{name}") } else { name.clone() };
-            let setting = model.settings.entry(name).or_insert_with(|| Setting::new("centres.file", Vec::new()));
+            let setting = model.settings.entry(name).or_insert_with(|| ParamSpec::new("centres.file", Vec::new()));
             values.extend(setting.by_cell.iter().cloned());
             setting.by_cell = Arc::new(values);
         }
@@ -156,7 +157,7 @@ impl<'a> Centres<'a> {
 impl CentreTable {
     fn read(section: &Section, reader: &mut Reader, names: &mut IndexMap<String, String>) -> Result<Self> {
         let item = section.require("file", "")?;
-        let (file, sheet) = (item.label()?, section.optional("sheet", Item::label)?);
+        let (file, sheet) = (item.label()?, section.optional("sheet", KeyedValue::label)?);
         let records = read_records(reader.files, &file, sheet.as_deref()).map_err(|error| error.at(&item.key))?;
         let mut renamed = IndexMap::new();
         for (name, item) in section.entries_of("columns")? {

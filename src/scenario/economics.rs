@@ -3,19 +3,19 @@
 use std::sync::Arc;
 
 use super::Reader;
-use super::item::{Item, Section};
-use crate::economics::{AttackRate, Bounded, Economics, Willingness};
+use super::keyed_value::{KeyedValue, Section};
+use crate::economics::{AttackRate, Bounded, Economics, WtpGrid};
 use crate::error::Result;
 use crate::formula::Formula;
-use crate::model::{Amount, Model, Setting, Value};
+use crate::model::{ConstExprId, Model, ParamSpec, Value};
 
 pub(super) const KEYS: &[&str] = &["attack_rate", "qaly_loss", "willingness_to_pay", "costs"];
 pub(super) const COST_KEYS: &[&str] = &["share", "units", "price"];
 
-pub(super) fn read(item: &Item, reader: &mut Reader) -> Result<Economics> {
+pub(super) fn read(item: &KeyedValue, reader: &mut Reader) -> Result<Economics> {
     let section = item.section(KEYS)?;
     let mut bounded = Vec::new();
-    let mut amount = |reader: &mut Reader, section: &Section, key: &str, is_share: bool| -> Result<Amount> {
+    let mut amount = |reader: &mut Reader, section: &Section, key: &str, is_share: bool| -> Result<ConstExprId> {
         let limits = Bounded { amount: reader.amount(section, key, 1.0)?, is_share };
         let setting = &reader.model.amounts[limits.amount.0];
         if setting.shared.iter().any(|value| matches!(value, Value::Schedule(_))) {
@@ -33,7 +33,7 @@ pub(super) fn read(item: &Item, reader: &mut Reader) -> Result<Economics> {
         }
         let cost = item.section(COST_KEYS)?;
         cost.require("price", "price = 20")?;
-        let factors: Vec<Amount> =
+        let factors: Vec<ConstExprId> =
             COST_KEYS.iter().map(|&key| amount(reader, &cost, key, key == "share")).collect::<Result<_>>()?;
         costs.push((name.to_owned(), product(&mut reader.model, &factors, &item.key)?));
     }
@@ -45,11 +45,11 @@ pub(super) fn read(item: &Item, reader: &mut Reader) -> Result<Economics> {
     let attack_rate = section.optional("attack_rate", |item| {
         let rate = amount(reader, &section, "attack_rate", true)?;
         let model = &mut reader.model;
-        let efficacy = model.vaccination.as_ref().map_or(Amount::ONE, |plan| plan.efficacy);
-        let mut per_dose = |per_case: Amount| product(model, &[rate, efficacy, per_case], &item.key);
+        let efficacy = model.vaccination.as_ref().map_or(ConstExprId::ONE, |plan| plan.efficacy);
+        let mut per_dose = |per_case: ConstExprId| product(model, &[rate, efficacy, per_case], &item.key);
         Ok(AttackRate {
             rate,
-            cases_per_dose: per_dose(Amount::ONE)?,
+            cases_per_dose: per_dose(ConstExprId::ONE)?,
             savings_per_dose: costs.iter().map(|&(_, cost)| per_dose(cost)).collect::<Result<_>>()?,
             qalys_per_dose: qaly_loss.map(per_dose).transpose()?,
         })
@@ -61,17 +61,17 @@ pub(super) fn read(item: &Item, reader: &mut Reader) -> Result<Economics> {
     Ok(Economics { costs, qaly_loss, attack_rate, willingness, bounded })
 }
 
-fn willingness(item: &Item) -> Result<Willingness> {
-    let Ok(list) = item.list() else { return item.positive().map(Willingness::Around) };
-    let prices: Vec<f64> = list.iter().map(Item::not_negative).collect::<Result<_>>()?;
+fn willingness(item: &KeyedValue) -> Result<WtpGrid> {
+    let Ok(list) = item.list() else { return item.positive().map(WtpGrid::Around) };
+    let prices: Vec<f64> = list.iter().map(KeyedValue::not_negative).collect::<Result<_>>()?;
     if prices.is_empty() || !prices.is_sorted_by(|a, b| a < b) {
         return Err(item.expected("one price for a QALY, or a list of prices that rise"));
     }
-    Ok(Willingness::At(prices))
+    Ok(WtpGrid::At(prices))
 }
 
-/// Registers the product of `factors` as an amount of its own, so that an engine can tally it.
-fn product(model: &mut Model, factors: &[Amount], key: &str) -> Result<Amount> {
+/// Registers the product of `factors` as an amount of its own, so that an engine can accumulator it.
+fn product(model: &mut Model, factors: &[ConstExprId], key: &str) -> Result<ConstExprId> {
     let factors: Vec<&[Value]> = factors.iter().map(|factor| &model.amounts[factor.0].shared[..]).collect();
     let in_group = |age: usize| {
         let (mut number, mut text) = (1.0, String::new());
@@ -90,5 +90,5 @@ fn product(model: &mut Model, factors: &[Amount], key: &str) -> Result<Amount> {
     };
     let groups = factors.iter().map(|values| values.len()).max().unwrap_or(1);
     let values = (0..groups).map(in_group).collect::<Result<_>>()?;
-    Ok(model.add_amount(Setting::new(key, values)))
+    Ok(model.add_amount(ParamSpec::new(key, values)))
 }

@@ -4,9 +4,9 @@ mod counts;
 mod observations;
 
 use super::Reader;
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use crate::error::{Error, Result};
-use crate::fit::{FitMethod, FitPlan, Noise, Observations, Unknown};
+use crate::fit::{EstimatedParam, FitMethod, FitPlan, ObservationModel, Observations};
 use crate::model::{Distribution, Value};
 
 pub(super) const KEYS: &[&str] = &["method", "noise", "from", "until", "estimate"];
@@ -39,11 +39,12 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Option<FitPlan
     }
     let method = section.optional("method", |item| item.choice("method of fitting", &FitMethod::NAMED))?;
     let method = method.unwrap_or(FitMethod::Likelihood);
-    let noise = match (method, section.optional("noise", |item| item.choice("kind of noise", &Noise::NAMED))?) {
-        (FitMethod::LeastSquares | FitMethod::FinalSize, _) => Noise::Normal,
-        (_, noise) => noise.unwrap_or(Noise::NegativeBinomial),
-    };
-    if noise != Noise::Normal {
+    let noise =
+        match (method, section.optional("noise", |item| item.choice("kind of noise", &ObservationModel::NAMED))?) {
+            (FitMethod::LeastSquares | FitMethod::FinalSize, _) => ObservationModel::Normal,
+            (_, noise) => noise.unwrap_or(ObservationModel::NegativeBinomial),
+        };
+    if noise != ObservationModel::Normal {
         observations.iter().try_for_each(|series| check_counted(series, noise, reader))?;
     }
     let unknowns = match method {
@@ -63,7 +64,7 @@ fn read_window(section: Option<&Section>, reader: &Reader) -> Result<Window> {
 }
 
 /// Poisson and negative binomial noise are for numbers of people.
-fn check_counted(series: &Observations, noise: Noise, reader: &mut Reader) -> Result<()> {
+fn check_counted(series: &Observations, noise: ObservationModel, reader: &mut Reader) -> Result<()> {
     let (label, noise) = (&series.label, noise.name());
     if let Some(value) = series.values.iter().find(|value| **value < 0.0) {
         let error = Error::input(format!("`{label}` is observed as {value}, which {noise} noise cannot give"));
@@ -79,7 +80,7 @@ fn check_counted(series: &Observations, noise: Noise, reader: &mut Reader) -> Re
 }
 
 /// The entries of `[fit.estimate]`. Without quotes, `initial.I` arrives as a table inside it.
-fn entries<'a>(section: &Section<'a>) -> Result<Vec<(String, Item<'a>)>> {
+fn entries<'a>(section: &Section<'a>) -> Result<Vec<(String, KeyedValue<'a>)>> {
     let mut entries = Vec::new();
     for (name, item) in section.entries_of("estimate")? {
         match item.table() {
@@ -92,8 +93,8 @@ fn entries<'a>(section: &Section<'a>) -> Result<Vec<(String, Item<'a>)>> {
     Ok(entries)
 }
 
-fn read_unknowns(section: &Section, reader: &mut Reader) -> Result<Vec<Unknown>> {
-    let mut unknowns: Vec<Unknown> = Vec::new();
+fn read_unknowns(section: &Section, reader: &mut Reader) -> Result<Vec<EstimatedParam>> {
+    let mut unknowns: Vec<EstimatedParam> = Vec::new();
     for (name, item) in entries(section)? {
         if unknowns.iter().any(|unknown| unknown.name == name) {
             return Err(item.error(format!("`{name}` is estimated twice")).help("remove one of the two"));
@@ -107,7 +108,7 @@ fn read_unknowns(section: &Section, reader: &mut Reader) -> Result<Vec<Unknown>>
     Ok(unknowns)
 }
 
-fn read_prior(item: &Item) -> Result<Distribution> {
+fn read_prior(item: &KeyedValue) -> Result<Distribution> {
     if let Some(text) = item.value.as_str() {
         return Distribution::parse(text, &item.key);
     }
@@ -122,7 +123,7 @@ fn read_prior(item: &Item) -> Result<Distribution> {
 }
 
 /// The one unknown of `final-size`, which needs no bounds.
-fn beta(section: &Section, reader: &mut Reader) -> Result<Unknown> {
+fn beta(section: &Section, reader: &mut Reader) -> Result<EstimatedParam> {
     if let Some((name, item)) = entries(section)?.into_iter().find(|(name, _)| name != "beta") {
         let error = item.error(format!("`final-size` estimates only `beta`, not `{name}`"));
         return Err(error.help("remove it, or use method = \"likelihood\""));
@@ -132,7 +133,7 @@ fn beta(section: &Section, reader: &mut Reader) -> Result<Unknown> {
 }
 
 /// Makes `name` a plain number of the model, for the estimate to replace.
-fn open(name: &str, item: &Item, prior: Distribution, reader: &mut Reader) -> Result<Unknown> {
+fn open(name: &str, item: &KeyedValue, prior: Distribution, reader: &mut Reader) -> Result<EstimatedParam> {
     let name = reader.open_setting(name, item)?;
     if reader.model.uncertain.contains_key(&name) {
         let error = item.error(format!("`{name}` is both uncertain and estimated"));
@@ -152,5 +153,5 @@ fn open(name: &str, item: &Item, prior: Distribution, reader: &mut Reader) -> Re
             return Err(item.error(format!("`{name}` has several values, and an estimate is one number")).help(help));
         }
     }
-    Ok(Unknown { name, prior, guess })
+    Ok(EstimatedParam { name, prior, guess })
 }

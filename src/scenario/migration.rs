@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::Reader;
 use super::centres::CentreIndex;
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use super::model::compartments;
 use crate::error::{Error, Result};
 use crate::formula::Formula;
-use crate::model::{Migration, Moves};
+use crate::model::{Migration, MobilityLinks};
 use crate::table::read_links;
 
 pub(super) const KEYS: &[&str] = &["who", "from", "to", "rate", "file", "sheet", "scale", "people"];
@@ -16,7 +16,7 @@ pub(super) const KEYS: &[&str] = &["who", "from", "to", "rate", "file", "sheet",
 pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
     let cells = reader.model.cells.clone();
     let index = CentreIndex::new(&cells);
-    for entry in root.get("migration").iter().flat_map(Item::one_or_more) {
+    for entry in root.get("migration").iter().flat_map(KeyedValue::one_or_more) {
         let section = entry.section(KEYS)?;
         if cells.centre_names.is_empty() {
             return Err(entry.error("migration needs centres to move between").help("add [centres.NAME] sections"));
@@ -45,7 +45,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
             who: who_moves(&section, reader)?,
             rate: rate.unwrap_or(crate::model::Value::Number(1.0)),
             moves: Arc::new(moves),
-            counts_heads: section.optional("people", Item::flag)?.unwrap_or(false),
+            counts_heads: section.optional("people", KeyedValue::flag)?.unwrap_or(false),
         };
         let is_people = |name: &&str| reader.model.compartments.contains_key(*name);
         if let Some(name) = migration.rate.formulas().into_iter().flat_map(Formula::names).find(is_people) {
@@ -62,7 +62,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
 
 fn who_moves(section: &Section, reader: &Reader) -> Result<Vec<crate::model::Compartment>> {
     let model = &reader.model;
-    let Some(item) = section.get("who") else { return Ok(model.those(|roles| !roles.dead)) };
+    let Some(item) = section.get("who") else { return Ok(model.compartments_where(|roles| !roles.dead)) };
     let who = compartments(model, &item)?;
     match who.iter().find(|&&each| model.roles(each).dead) {
         Some(&dead) => Err(item
@@ -72,23 +72,23 @@ fn who_moves(section: &Section, reader: &Reader) -> Result<Vec<crate::model::Com
     }
 }
 
-fn typed(section: &Section, index: &CentreIndex, centres: usize) -> Result<Moves> {
+fn typed(section: &Section, index: &CentreIndex, centres: usize) -> Result<MobilityLinks> {
     let places = |key: &str| {
         section.optional(key, |item| super::model::distinct(item, |entry| Ok(index.find(&entry.label()?)? as u32)))
     };
     let (from, to) = match (places("from")?, places("to")?) {
-        (None, None) => return Ok(Moves { everywhere: 1.0, links: Vec::new() }),
+        (None, None) => return Ok(MobilityLinks { everywhere: 1.0, links: Vec::new() }),
         ends => ends,
     };
     let [from, to] = [from, to].map(|end| end.unwrap_or_else(|| (0..centres as u32).collect()));
-    Ok(Moves {
+    Ok(MobilityLinks {
         everywhere: 0.0,
         links: from.iter().flat_map(|&from| to.iter().map(move |&to| (from, to, 1.0))).collect(),
     })
 }
 
-fn from_table(item: &Item, section: &Section, reader: &Reader, index: &CentreIndex) -> Result<Moves> {
-    let (file, sheet) = (item.label()?, section.optional("sheet", Item::label)?);
+fn from_table(item: &KeyedValue, section: &Section, reader: &Reader, index: &CentreIndex) -> Result<MobilityLinks> {
+    let (file, sheet) = (item.label()?, section.optional("sheet", KeyedValue::label)?);
     let mut table = read_links(reader.files, &file, sheet.as_deref()).map_err(|error| error.at(&item.key))?;
     let find = |(name, &line): (&String, &usize)| {
         index.find(name).map_err(|error| error.in_file(&file, Some(line)).at(&item.key))
@@ -97,5 +97,5 @@ fn from_table(item: &Item, section: &Section, reader: &Reader, index: &CentreInd
     for (from, to, _) in &mut table.links {
         (*from, *to) = (centres[*from as usize] as u32, centres[*to as usize] as u32);
     }
-    Ok(Moves { everywhere: 0.0, links: table.links })
+    Ok(MobilityLinks { everywhere: 0.0, links: table.links })
 }

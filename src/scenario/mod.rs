@@ -10,15 +10,15 @@ mod document;
 mod economics;
 mod examples;
 mod fit;
-mod item;
+mod keyed_value;
 mod migration;
 mod model;
 mod parameters;
 mod policy;
 mod run;
 mod series;
-mod usage;
 mod vaccination;
+mod validate;
 
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -27,11 +27,11 @@ pub use builder::ScenarioBuilder;
 pub(crate) use builder::read_scenario;
 pub(crate) use calendar::Calendar;
 pub use examples::{EXAMPLES, Example};
-use item::Section;
+use keyed_value::Section;
 
 use crate::allocation::AllocationPlan;
 use crate::economics::Economics;
-use crate::engine::{Control, Run};
+use crate::engine::{Control, RunConfig};
 use crate::error::{Error, Result};
 use crate::fit::{FitPlan, Fitted};
 use crate::insurance::Policy;
@@ -75,7 +75,7 @@ pub(crate) struct Inputs {
     pub(crate) currency: Option<String>,
     pub(crate) calendar: Calendar,
     pub(crate) model: Arc<Model>,
-    pub(crate) run: Run,
+    pub(crate) run: RunConfig,
     pub(crate) policy: Option<Policy>,
     pub(crate) allocation: Option<AllocationPlan>,
     pub(crate) economics: Option<Economics>,
@@ -160,7 +160,7 @@ fn read(source: &ScenarioBuilder) -> Result<Inputs> {
     let allocation = root.optional("allocation", |item| allocation::read(item, &reader, policy.is_some()))?;
     let fit = fit::read(&root, &mut reader)?;
     centres.read_table_values(&mut reader)?;
-    usage::check(&reader.model)?;
+    validate::check(&reader.model)?;
     vaccination::read_shares(&root, &mut reader)?;
     ages::warn_unless_reciprocal(&mut reader);
     Ok(Inputs {
@@ -183,8 +183,8 @@ impl Reader<'_> {
     /// The living in each cell at time 0.
     fn population(&self) -> Result<Vec<f64>> {
         let model = Model { migration: Vec::new(), ..self.model.clone() };
-        let system = crate::model::System::compile(Arc::new(model), Vec::new())?;
-        Ok(crate::model::Instance::new(&system, Vec::new(), None, false)?.population())
+        let system = crate::model::CompiledModel::compile(Arc::new(model), Vec::new())?;
+        Ok(crate::model::BoundModel::new(&system, Vec::new(), None, false)?.population())
     }
 }
 

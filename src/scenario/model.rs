@@ -3,20 +3,20 @@
 use std::sync::Arc;
 
 use super::Reader;
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use crate::error::{Error, Result};
 use crate::formula::{Formula, is_name};
-use crate::model::{BUILT_INS, Compartment, FlowRule, Model, Roles, Setting};
+use crate::model::{BUILT_INS, Compartment, FlowRule, Model, ParamSpec, Roles};
 
 pub(super) const KEYS: &[&str] = &["use", "compartments", "infected", "sick", "dead", "transmission", "flows"];
 
 /// The key of whatever a built-in supplies.
 pub(super) const BUILT_IN: &str = "model.use";
 
-const MOST_COMPARTMENTS: usize = 10_000;
+const MAX_COMPARTMENTS: usize = 10_000;
 
 /// Gives the built-in's default parameters.
-pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Vec<(String, Setting)>> {
+pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Vec<(String, ParamSpec)>> {
     let model = &mut reader.model;
     let section = root.require("model", "a [model] section with, say, use = \"sir\"")?.section(KEYS)?;
     let file = section.optional("use", |item| item.choice("built-in model", &BUILT_INS))?.unwrap_or("[model]");
@@ -24,13 +24,13 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Vec<(String, S
         file.parse().map_err(|error| Error::computation(format!("a built-in is broken: {error}")))?;
     let file = Section::root(&file);
     let built_in = file.require("model", "")?.table()?;
-    model.built_in = section.optional("use", Item::label)?;
+    model.built_in = section.optional("use", KeyedValue::label)?;
     if model.built_in.is_none() {
         section
             .require("compartments", "use = \"sir\", or your own compartments = [\"S\", \"I\"] and [model.flows]")?;
     }
     add_compartments(model, &built_in)?;
-    let mut own = model.those(|roles| !roles.dead);
+    let mut own = model.compartments_where(|roles| !roles.dead);
     add_compartments(model, &section)?;
     if adds_the_vaccinated(root) && !model.compartments.contains_key("W") {
         own.push(Compartment(model.compartments.insert_full("W".into(), Roles::default()).0));
@@ -52,9 +52,9 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Vec<(String, S
     let kinds = [("frequency", false), ("density", true)];
     model.is_density_dependent =
         section.optional("transmission", |item| item.choice("transmission", &kinds))?.unwrap_or(false);
-    let default = |(name, item): (&str, Item)| {
-        let value = Item { key: BUILT_IN.into(), ..item }.formula()?;
-        Ok((name.to_owned(), Setting::new(BUILT_IN, vec![value])))
+    let default = |(name, item): (&str, KeyedValue)| {
+        let value = KeyedValue { key: BUILT_IN.into(), ..item }.formula()?;
+        Ok((name.to_owned(), ParamSpec::new(BUILT_IN, vec![value])))
     };
     file.entries_of("defaults")?.into_iter().map(default).collect()
 }
@@ -64,7 +64,7 @@ fn adds_the_vaccinated(root: &Section) -> bool {
 }
 
 /// Refuses a name that formulas could not use, or that means something already.
-pub(super) fn check_name(name: &str, what: &str, item: &Item) -> Result<()> {
+pub(super) fn check_name(name: &str, what: &str, item: &KeyedValue) -> Result<()> {
     let help = match name {
         "t" => "`t` is the time: choose another name",
         "N" => "`N` is the living in a cell, and comes from [initial]: choose another name",
@@ -79,7 +79,7 @@ pub(super) fn check_name(name: &str, what: &str, item: &Item) -> Result<()> {
 fn add_compartments(model: &mut Model, section: &Section) -> Result<()> {
     let inherited = model.compartments.len();
     let had_sick = model.compartments.values().any(|roles| roles.sick);
-    for item in section.get("compartments").iter().flat_map(Item::one_or_more) {
+    for item in section.get("compartments").iter().flat_map(KeyedValue::one_or_more) {
         let name = item.text()?;
         check_name(name, "compartment", &item)?;
         if model.compartments.get_index_of(name).is_some_and(|index| index >= inherited) {
@@ -88,32 +88,32 @@ fn add_compartments(model: &mut Model, section: &Section) -> Result<()> {
         model.compartments.entry(name.to_owned()).or_default();
     }
     if let Some(item) =
-        section.get("compartments").filter(|_| !(1..=MOST_COMPARTMENTS).contains(&model.compartments.len()))
+        section.get("compartments").filter(|_| !(1..=MAX_COMPARTMENTS).contains(&model.compartments.len()))
     {
         return Err(item.expected("from 1 to 10,000 compartments; use [centres] and [ages] for copies of them"));
     }
-    let those =
+    let compartments_where =
         |key: &str| Ok::<_, Error>(section.optional(key, |item| compartments(model, item))?.unwrap_or_default());
-    let (infected, dead) = (those("infected")?, those("dead")?);
-    let sick = if had_sick || section.get("sick").is_some() { those("sick")? } else { infected.clone() };
+    let (infected, dead) = (compartments_where("infected")?, compartments_where("dead")?);
+    let sick = if had_sick || section.get("sick").is_some() { compartments_where("sick")? } else { infected.clone() };
     infected.iter().for_each(|each| model.compartments[each.0].infected = true);
     sick.iter().for_each(|each| model.compartments[each.0].sick = true);
     dead.iter().for_each(|each| model.compartments[each.0].dead = true);
     Ok(())
 }
 
-pub(super) fn compartment(model: &Model, item: &Item) -> Result<Compartment> {
+pub(super) fn compartment(model: &Model, item: &KeyedValue) -> Result<Compartment> {
     model.compartment(item.text()?).map_err(|error| error.at(&item.key))
 }
 
 /// A name or a list of names, none twice.
-pub(super) fn compartments(model: &Model, item: &Item) -> Result<Vec<Compartment>> {
+pub(super) fn compartments(model: &Model, item: &KeyedValue) -> Result<Vec<Compartment>> {
     distinct(item, |entry| compartment(model, entry))
 }
 
-pub(super) fn distinct<T: Ord + Copy>(item: &Item, read: impl Fn(&Item) -> Result<T>) -> Result<Vec<T>> {
+pub(super) fn distinct<T: Ord + Copy>(item: &KeyedValue, read: impl Fn(&KeyedValue) -> Result<T>) -> Result<Vec<T>> {
     let mut seen = std::collections::BTreeSet::new();
-    let once = |entry: Item| match read(&entry)? {
+    let once = |entry: KeyedValue| match read(&entry)? {
         found if seen.insert(found) => Ok(found),
         _ => Err(entry.error(format!("{} is named twice", entry.value)).help("remove one")),
     };

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use super::model::check_name;
 use super::{Reader, series};
 use crate::error::{Error, Result};
-use crate::model::{Amount, Distribution, Model, Schedule, Setting, Value};
+use crate::model::{ConstExprId, Distribution, Model, ParamSpec, Schedule, Value};
 use crate::table::Times;
 
-pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Setting)]) -> Result<()> {
+pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, ParamSpec)]) -> Result<()> {
     for (name, item) in root.entries_of("parameters")? {
         check_parameter_name(&reader.model, name, &item)?;
-        let setting = Setting::new(&item.key, reader.by_age(&item)?);
+        let setting = ParamSpec::new(&item.key, reader.by_age(&item)?);
         reader.model.settings.insert(name.to_owned(), setting);
     }
     for (name, item) in root.entries_of("uncertain")? {
@@ -29,7 +29,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Set
     }
     for (name, item) in root.entries_of("initial")? {
         let name = starting_value_name(&reader.model, name).map_err(|error| error.at(&item.key))?;
-        let setting = Setting::new(&item.key, reader.by_age(&item)?);
+        let setting = ParamSpec::new(&item.key, reader.by_age(&item)?);
         if setting.as_number().is_some() || !reader.model.uncertain.contains_key(&name) {
             reader.model.settings.insert(name, setting);
         }
@@ -37,7 +37,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Set
     Ok(())
 }
 
-pub(super) fn check_parameter_name(model: &Model, name: &str, item: &Item) -> Result<()> {
+pub(super) fn check_parameter_name(model: &Model, name: &str, item: &KeyedValue) -> Result<()> {
     check_name(name, "parameter", item)?;
     if model.compartments.contains_key(name) {
         let help = format!("its starting value goes in [initial], or is called \"initial.{name}\"");
@@ -59,25 +59,25 @@ pub(super) fn starting_value_name(model: &Model, name: &str) -> Result<String> {
 impl Reader<'_> {
     /// Makes sure that there is a setting for a parameter or for `initial.X`, whose value will be drawn or
     /// estimated; gives its name.
-    pub(super) fn open_setting(&mut self, name: &str, item: &Item) -> Result<String> {
+    pub(super) fn open_setting(&mut self, name: &str, item: &KeyedValue) -> Result<String> {
         match name.strip_prefix("initial.") {
             Some(compartment) => {
                 drop(starting_value_name(&self.model, compartment).map_err(|error| error.at(&item.key))?)
             }
             None => check_parameter_name(&self.model, name, item)?,
         }
-        self.model.settings.entry(name.to_owned()).or_insert_with(|| Setting::new(&item.key, Vec::new()));
+        self.model.settings.entry(name.to_owned()).or_insert_with(|| ParamSpec::new(&item.key, Vec::new()));
         Ok(name.to_owned())
     }
 
     /// Registers the key `name`, a number or a formula of parameters, as an amount of the model.
-    pub(super) fn amount(&mut self, section: &Section, name: &str, default: f64) -> Result<Amount> {
+    pub(super) fn amount(&mut self, section: &Section, name: &str, default: f64) -> Result<ConstExprId> {
         let values = section.optional(name, |item| self.by_age(item))?.unwrap_or_else(|| vec![Value::Number(default)]);
-        Ok(self.model.add_amount(Setting::new(&section.key_of(name), values)))
+        Ok(self.model.add_amount(ParamSpec::new(&section.key_of(name), values)))
     }
 
     /// One value, or a list with one for each age group.
-    pub(super) fn by_age(&mut self, item: &Item) -> Result<Vec<Value>> {
+    pub(super) fn by_age(&mut self, item: &KeyedValue) -> Result<Vec<Value>> {
         let groups = self.model.cells.age_names.len();
         match item.list() {
             Err(_) => Ok(vec![self.value(item)?]),
@@ -93,7 +93,7 @@ impl Reader<'_> {
     }
 
     /// A number, a formula or a schedule.
-    pub(super) fn value(&mut self, item: &Item) -> Result<Value> {
+    pub(super) fn value(&mut self, item: &KeyedValue) -> Result<Value> {
         let Ok(section) = item.table() else { return item.formula() };
         let schedule = if section.get("file").is_some() {
             self.schedule_from_table(&section)?
@@ -103,7 +103,7 @@ impl Reader<'_> {
         Ok(Value::Schedule(Arc::new(schedule)))
     }
 
-    fn schedule(&self, section: &Section, item: &Item) -> Result<Schedule> {
+    fn schedule(&self, section: &Section, item: &KeyedValue) -> Result<Schedule> {
         section.allow(&["steps", "linear", "file"])?;
         let [(kind, points)] = &section.entries().collect::<Vec<_>>()[..] else {
             return Err(item.expected("one of `steps`, `linear` or `file`, as in { steps = [[0, 0.4], [30, 0.1]] }"));

@@ -2,9 +2,9 @@
 
 use super::Reader;
 use super::calendar::UNITS;
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use super::model::{compartments, distinct};
-use crate::engine::{Count, Run, Term};
+use crate::engine::{AccumulatorSource, RunConfig, StoppingRule};
 use crate::error::{Error, Result};
 use crate::insurance::{Benefit, Policy, RiskTerms};
 
@@ -17,7 +17,7 @@ pub(super) const RISK_KEYS: &[&str] =
 /// Past this, compound interest over the term leaves the range of numbers.
 const LARGEST_EXPONENT: f64 = 500.0;
 
-pub(super) fn read(item: &Item, reader: &mut Reader, run: &Run) -> Result<Policy> {
+pub(super) fn read(item: &KeyedValue, reader: &mut Reader, run: &RunConfig) -> Result<Policy> {
     let section = item.section(KEYS)?;
     let item = section.require("payers", "payers = [\"S\"]: the compartments in which people pay the premium")?;
     let payers = compartments(&reader.model, &item)?;
@@ -28,7 +28,7 @@ pub(super) fn read(item: &Item, reader: &mut Reader, run: &Run) -> Result<Policy
     }
     let term = section.optional("term", |item| term(item, reader, run))?;
     let force_of_interest = section.optional("interest", |item| interest(item, reader))?.unwrap_or(0.0);
-    let horizon = if let Some(Term::At(time)) = term { time } else { run.until };
+    let horizon = if let Some(StoppingRule::At(time)) = term { time } else { run.until };
     if (force_of_interest * horizon).abs() > LARGEST_EXPONENT {
         let error = Error::input(format!(
             "this interest compounds out of range over the term: it is a force per {}",
@@ -36,35 +36,37 @@ pub(super) fn read(item: &Item, reader: &mut Reader, run: &Run) -> Result<Policy
         ));
         return Err(error.help("write a yearly rate as \"3% a year\"").at("policy.interest"));
     }
-    let benefit = |(name, item): (&str, Item)| benefit(name, &item, reader);
+    let benefit = |(name, item): (&str, KeyedValue)| benefit(name, &item, reader);
     Ok(Policy {
         payers,
         term,
         force_of_interest,
-        premium: section.optional("premium", Item::not_negative)?,
-        opening_reserve: section.optional("opening_reserve", Item::number)?.unwrap_or(0.0),
-        opening_instalment: section.optional("opening_instalment", Item::flag)?.unwrap_or(false),
+        premium: section.optional("premium", KeyedValue::not_negative)?,
+        opening_reserve: section.optional("opening_reserve", KeyedValue::number)?.unwrap_or(0.0),
+        opening_instalment: section.optional("opening_instalment", KeyedValue::flag)?.unwrap_or(false),
         benefits: section.entries_of("benefits")?.into_iter().map(benefit).collect::<Result<_>>()?,
         risk: section.optional("risk", |item| risk(&item.section(RISK_KEYS)?))?,
     })
 }
 
-fn term(item: &Item, reader: &Reader, run: &Run) -> Result<Term> {
+fn term(item: &KeyedValue, reader: &Reader, run: &RunConfig) -> Result<StoppingRule> {
     match item.value.as_str() {
-        Some("outbreak") if reader.model.those(|roles| roles.infected).is_empty() => {
+        Some("outbreak") if reader.model.compartments_where(|roles| roles.infected).is_empty() => {
             Err(item.error("the model has no `infected`, so no outbreak ends").help("give the term as a time"))
         }
-        Some(word) if word.starts_with(char::is_alphabetic) => item.choice("term", &[("outbreak", Term::Outbreak)]),
+        Some(word) if word.starts_with(char::is_alphabetic) => {
+            item.choice("term", &[("outbreak", StoppingRule::Outbreak)])
+        }
         _ => {
             let time = reader.calendar.later_time(item)?;
             super::run::check_horizon(run, time)?;
-            Ok(Term::At(time))
+            Ok(StoppingRule::At(time))
         }
     }
 }
 
 /// A force of interest, or an effective rate such as "3% a year".
-fn interest(item: &Item, reader: &Reader) -> Result<f64> {
+fn interest(item: &KeyedValue, reader: &Reader) -> Result<f64> {
     const WANTED: &str = "a force of interest per time unit, or an effective rate such as \"3% a year\"";
     let Some((percent, period)) = item.value.as_str().and_then(|text| text.split_once('%')) else {
         return item.number_where(WANTED, |_| true);
@@ -81,16 +83,18 @@ fn interest(item: &Item, reader: &Reader) -> Result<f64> {
     }
 }
 
-fn benefit(name: &str, item: &Item, reader: &mut Reader) -> Result<Benefit> {
+fn benefit(name: &str, item: &KeyedValue, reader: &mut Reader) -> Result<Benefit> {
     let section = item.section(BENEFIT_KEYS)?;
     let model = &reader.model;
-    let counts: Vec<Count> = match ["while_in", "on", "at_end"].map(|key| section.get(key)) {
-        [Some(item), None, None] => compartments(model, &item)?.into_iter().map(Count::TimeIn).collect(),
+    let counts: Vec<AccumulatorSource> = match ["while_in", "on", "at_end"].map(|key| section.get(key)) {
+        [Some(item), None, None] => {
+            compartments(model, &item)?.into_iter().map(AccumulatorSource::PersonTime).collect()
+        }
         [None, Some(item), None] => {
             let flows = distinct(&item, |entry| model.flow(entry.text()?).map_err(|error| error.at(&entry.key)))?;
-            flows.into_iter().map(Count::Flow).collect()
+            flows.into_iter().map(AccumulatorSource::Flow).collect()
         }
-        [None, None, Some(item)] => compartments(model, &item)?.into_iter().map(Count::AtEnd).collect(),
+        [None, None, Some(item)] => compartments(model, &item)?.into_iter().map(AccumulatorSource::AtEnd).collect(),
         _ => Vec::new(),
     };
     if counts.is_empty() {
@@ -102,11 +106,11 @@ fn benefit(name: &str, item: &Item, reader: &mut Reader) -> Result<Benefit> {
 }
 
 fn risk(section: &Section) -> Result<RiskTerms> {
-    let chance = |item: &Item| {
+    let chance = |item: &KeyedValue| {
         item.number_where("a chance between 0 and 1, such as 0.995", |chance| 0.0 < chance && chance < 1.0)
     };
     let levels = section.optional("levels", |item| item.one_or_more().iter().map(chance).collect())?;
-    let amount = |key: &str| section.optional(key, Item::not_negative);
+    let amount = |key: &str| section.optional(key, KeyedValue::not_negative);
     let (attachment, limit) = (amount("attachment")?, amount("limit")?);
     Ok(RiskTerms {
         levels: levels.unwrap_or(RiskTerms::default().levels),

@@ -1,44 +1,44 @@
 //! `[run]`: the horizon and the method.
 
 use super::Reader;
-use super::item::{Item, Section};
-use crate::engine::{Method, Run};
+use super::keyed_value::{KeyedValue, Section};
+use crate::engine::{Method, RunConfig};
 use crate::error::{Error, Result};
 use crate::numeric::rounded;
 
 pub(super) const KEYS: &[&str] = &["until", "every", "method", "runs", "seed", "step", "tolerance", "ends_below"];
 
-const MOST_TIMES: f64 = 1e6;
-const MOST_FIXED_STEPS: f64 = 5e6;
-const MOST_RUNS: f64 = 1e8;
+const MAX_TIMES: f64 = 1e6;
+const MAX_FIXED_STEPS: f64 = 5e6;
+const MAX_RUNS: f64 = 1e8;
 
-pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Run> {
+pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<RunConfig> {
     let absent = toml::Value::Table(toml::Table::new());
-    let section = root.get("run").unwrap_or(Item { key: "run".into(), value: &absent }).section(KEYS)?;
+    let section = root.get("run").unwrap_or(KeyedValue { key: "run".into(), value: &absent }).section(KEYS)?;
     let until = section.optional("until", |item| reader.calendar.later_time(item))?.unwrap_or_else(|| {
         reader.warnings.push("the scenario has no `run.until`, so it runs for a year".into());
         365.25 / reader.calendar.days_per_unit
     });
-    let whole = |item: &Item, wanted: &str, least: f64, most: f64| {
+    let whole = |item: &KeyedValue, wanted: &str, least: f64, most: f64| {
         item.number_where(wanted, |number| number.fract() == 0.0 && (least..=most).contains(&number))
     };
-    let seed = |item: &Item| match item.value.as_integer().and_then(|seed| u64::try_from(seed).ok()) {
+    let seed = |item: &KeyedValue| match item.value.as_integer().and_then(|seed| u64::try_from(seed).ok()) {
         Some(seed) => Ok(seed),
         None => whole(item, "a whole number, 0 or more", 0.0, 2_f64.powi(53)).map(|seed| seed as u64),
     };
     let tolerance =
-        |item: &Item| item.number_where("a number from 1e-14 to 0.01", |number| (1e-14..=1e-2).contains(&number));
-    let run = Run {
+        |item: &KeyedValue| item.number_where("a number from 1e-14 to 0.01", |number| (1e-14..=1e-2).contains(&number));
+    let run = RunConfig {
         until,
-        every: section.optional("every", Item::positive)?.unwrap_or(until / 100.0),
+        every: section.optional("every", KeyedValue::positive)?.unwrap_or(until / 100.0),
         method: section.optional("method", |item| item.choice("method", &Method::NAMED))?.unwrap_or(Method::Ode),
         runs: section
-            .optional("runs", |item| whole(item, "a whole number from 1 to 100,000,000", 1.0, MOST_RUNS))?
+            .optional("runs", |item| whole(item, "a whole number from 1 to 100,000,000", 1.0, MAX_RUNS))?
             .map_or(10_000, |runs| runs as usize),
         seed: section.optional("seed", seed)?.unwrap_or(1),
-        step: section.optional("step", Item::positive)?,
+        step: section.optional("step", KeyedValue::positive)?,
         tolerance: section.optional("tolerance", tolerance)?.unwrap_or(1e-8),
-        ends_below: section.optional("ends_below", Item::positive)?.unwrap_or(0.5),
+        ends_below: section.optional("ends_below", KeyedValue::positive)?.unwrap_or(0.5),
     };
     if matches!(run.method, Method::Rk4 | Method::Dtmc) {
         section.require("step", &format!("a step for `{}`, as in --set run.step=0.01", run.method.name()))?;
@@ -48,17 +48,17 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Run> {
 }
 
 /// Refuses a horizon that holds too many output times or fixed steps.
-pub(super) fn check_horizon(run: &Run, horizon: f64) -> Result<()> {
-    if horizon / run.every > MOST_TIMES * (1.0 + 1e-12) {
+pub(super) fn check_horizon(run: &RunConfig, horizon: f64) -> Result<()> {
+    if horizon / run.every > MAX_TIMES * (1.0 + 1e-12) {
         let error = Error::input(format!(
             "`every` gives {} output times, past the limit of 1,000,000",
             rounded(horizon / run.every, 7)
         ));
         return Err(error
-            .help(format!("raise `every` to {} or more", rounded(horizon / MOST_TIMES, 9)))
+            .help(format!("raise `every` to {} or more", rounded(horizon / MAX_TIMES, 9)))
             .at("run.every"));
     }
-    if run.step.is_some_and(|step| run.method == Method::Rk4 && horizon / step > MOST_FIXED_STEPS) {
+    if run.step.is_some_and(|step| run.method == Method::Rk4 && horizon / step > MAX_FIXED_STEPS) {
         let error = Error::input("`step` gives more than the limit of 5,000,000 steps");
         return Err(error.help("raise `step`, or use method = \"ode\"").at("run.step"));
     }

@@ -1,7 +1,7 @@
 //! The keys that pick one series out of a data file, shared by observations and by parameters read from a table.
 
 use super::Reader;
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use crate::error::{Error, Result};
 use crate::table::{DateOrder, Series, SeriesRequest, Weeks, read_series};
 
@@ -20,17 +20,17 @@ impl Reader<'_> {
         let orders = [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)];
         let request = SeriesRequest {
             file: section.require("file", "file = \"cases.csv\"")?.label()?,
-            sheet: section.optional("sheet", Item::label)?,
+            sheet: section.optional("sheet", KeyedValue::label)?,
             filters,
             time: section
                 .get("time")
                 .iter()
-                .flat_map(Item::one_or_more)
+                .flat_map(KeyedValue::one_or_more)
                 .map(|item| item.label())
                 .collect::<Result<_>>()?,
-            column: section.optional("column", Item::label)?,
-            per: section.optional("per", Item::label)?,
-            line_list: section.optional("line_list", Item::flag)?.unwrap_or(false),
+            column: section.optional("column", KeyedValue::label)?,
+            per: section.optional("per", KeyedValue::label)?,
+            line_list: section.optional("line_list", KeyedValue::flag)?.unwrap_or(false),
             weeks: section.optional("weeks", |item| item.choice("kind of week", &weeks))?.unwrap_or_default(),
             dates: section.optional("dates", |item| item.choice("order of dates", &orders))?,
             cumulative,

@@ -2,10 +2,10 @@
 
 use super::Reader;
 use super::centres::CentreIndex;
-use super::item::{Item, Section};
+use super::keyed_value::{KeyedValue, Section};
 use super::model::compartment;
 use crate::error::{Error, Result};
-use crate::model::{Cells, Vaccination};
+use crate::model::{CampaignSpec, Cells};
 use crate::numeric::rounded;
 
 pub(super) const KEYS: &[&str] =
@@ -25,7 +25,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
             .help("change one")
             .at("vaccination.to"));
     }
-    let time_after = |item: &Item, test: &dyn Fn(f64) -> bool, wanted: &str| {
+    let time_after = |item: &KeyedValue, test: &dyn Fn(f64) -> bool, wanted: &str| {
         Some(reader.calendar.time(item)?).filter(|&time| test(time)).ok_or_else(|| item.expected(wanted))
     };
     let start =
@@ -43,7 +43,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
         .number_where("from 0 to 2^53 doses", |doses| (0.0..=2_f64.powi(53)).contains(&doses))?;
     let [efficacy, dose_cost, dose_price] = [("efficacy", 1.0), ("dose_cost", 0.0), ("dose_price", 0.0)]
         .map(|(key, default)| reader.amount(&section, key, default));
-    reader.model.vaccination = Some(Vaccination {
+    reader.model.vaccination = Some(CampaignSpec {
         doses,
         from,
         to,
@@ -60,7 +60,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
 
 /// A share for a whole centre or age group is split by population, so this waits until that is known.
 pub(super) fn read_shares(root: &Section, reader: &mut Reader) -> Result<()> {
-    let Some(item) = root.optional("vaccination", Item::table)?.and_then(|section| section.get("shares")) else {
+    let Some(item) = root.optional("vaccination", KeyedValue::table)?.and_then(|section| section.get("shares")) else {
         return Ok(());
     };
     let groups = by_cells(&item, &reader.model.cells)?;
@@ -88,7 +88,7 @@ pub(super) fn read_shares(root: &Section, reader: &mut Reader) -> Result<()> {
 
 /// Groups of cells, each with its number: from one number for all, a list in the order of the cells, or a table
 /// whose keys name a cell, a centre or an age group.
-fn by_cells(item: &Item, cells: &Cells) -> Result<Vec<(Vec<usize>, f64)>> {
+fn by_cells(item: &KeyedValue, cells: &Cells) -> Result<Vec<(Vec<usize>, f64)>> {
     if let Ok(list) = item.list() {
         if list.len() != cells.count() {
             return Err(item.expected(&format!("a list of {}, one for each cell; or a table by cell", cells.count())));
@@ -98,7 +98,7 @@ fn by_cells(item: &Item, cells: &Cells) -> Result<Vec<(Vec<usize>, f64)>> {
     let Ok(table) = item.table() else { return Ok(vec![((0..cells.count()).collect(), item.not_negative()?)]) };
     let index = CentreIndex::new(cells);
     let age_of = |name: &str| cells.age_names.iter().position(|group| group == name);
-    let named = |(name, entry): (&str, Item)| {
+    let named = |(name, entry): (&str, KeyedValue)| {
         let both = name.rsplit_once(':').and_then(|(centre, age)| Some(cells.at(index.get(centre)?, age_of(age)?)));
         let group = match (both, index.get(name), age_of(name)) {
             (Some(cell), ..) => vec![cell],

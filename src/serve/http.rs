@@ -19,14 +19,14 @@ const HEADERS: &str = "Content-Security-Policy: default-src 'none'; script-src '
     Connection: close\r\n";
 
 /// A status line's code and words, and the reason for the user.
-pub(super) struct Refusal(pub(super) &'static str, pub(super) String);
+pub(super) struct HttpError(pub(super) &'static str, pub(super) String);
 
 /// Refuses what another site's page could send: by a name of its own that leads here, or from its own origin.
-pub(super) fn admit(request: &Request) -> Result<(), Refusal> {
+pub(super) fn admit(request: &Request) -> Result<(), HttpError> {
     let values = |name: &'static str| {
         request.headers().iter().filter(move |header| header.field.equiv(name)).map(|header| header.value.as_str())
     };
-    let forbidden = |reason: &str| Err(Refusal("403 Forbidden", reason.to_owned()));
+    let forbidden = |reason: &str| Err(HttpError("403 Forbidden", reason.to_owned()));
     match values("Host").collect::<Vec<_>>()[..] {
         [host] if !is_loopback(host) => forbidden("this server answers only to 127.0.0.1 and localhost"),
         [host] if values("Origin").all(|origin| origin.strip_prefix("http://") == Some(host)) => Ok(()),
@@ -41,17 +41,17 @@ fn is_loopback(host: &str) -> bool {
     (name == "127.0.0.1" || name.eq_ignore_ascii_case("localhost")) && port.parse::<u16>().is_ok()
 }
 
-pub(super) fn read_body(request: &mut Request) -> Result<Vec<u8>, Refusal> {
+pub(super) fn read_body(request: &mut Request) -> Result<Vec<u8>, HttpError> {
     let too_large = || {
         let advice = "give the scenario to `epicover serve`, which then reads data files from its folder";
-        Refusal("413 Content Too Large", format!("the request is past the limit of 64 MB: {advice}"))
+        HttpError("413 Content Too Large", format!("the request is past the limit of 64 MB: {advice}"))
     };
     if request.body_length().is_some_and(|length| length > LARGEST_BODY) {
         return Err(too_large());
     }
     let mut body = Vec::new();
     let read = request.as_reader().take(LARGEST_BODY as u64 + 1).read_to_end(&mut body);
-    read.map_err(|cause| Refusal("400 Bad Request", format!("cannot read the request: {cause}")))?;
+    read.map_err(|cause| HttpError("400 Bad Request", format!("cannot read the request: {cause}")))?;
     if body.len() > LARGEST_BODY { Err(too_large()) } else { Ok(body) }
 }
 
@@ -75,7 +75,7 @@ pub(super) fn reply(request: Request, status: &str, kind: &str, body: &[u8]) {
     let _ = writer.write_all(&[head.as_bytes(), body].concat()).and_then(|()| writer.flush());
 }
 
-pub(super) fn refuse(request: Request, Refusal(status, reason): Refusal) {
+pub(super) fn refuse(request: Request, HttpError(status, reason): HttpError) {
     reply(request, status, "text/plain; charset=utf-8", reason.as_bytes());
 }
 

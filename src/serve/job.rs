@@ -12,8 +12,8 @@ use serde_json::{Value, json};
 use tiny_http::Request;
 
 use super::http::Stream;
-use super::order::Order;
-use super::{Site, TICK, sliders};
+use super::request::JobRequest;
+use super::{AppState, TICK, sliders};
 use crate::engine::Control;
 use crate::error::{Error, Result};
 use crate::report::{self, html};
@@ -22,15 +22,15 @@ use crate::report::{self, html};
 const STACK: usize = 8 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Product {
+pub(super) enum OutputKind {
     /// The results as the page shows them, with what it needs to pin them.
     Live,
     Html,
     Workbook,
 }
 
-impl Product {
-    fn make(self, order: &Order, given: Option<&Path>, control: Control) -> Result<Vec<u8>> {
+impl OutputKind {
+    fn make(self, order: &JobRequest, given: Option<&Path>, control: Control) -> Result<Vec<u8>> {
         let scenario = order.scenario(given)?.with_control(control);
         match self {
             Self::Live => {
@@ -43,9 +43,9 @@ impl Product {
     }
 }
 
-pub(super) fn run(request: Request, site: &Site, product: Product, order: Order) -> io::Result<()> {
+pub(super) fn run(request: Request, site: &AppState, product: OutputKind, order: JobRequest) -> io::Result<()> {
     let mut stream = Stream::open(request)?;
-    if product == Product::Live {
+    if product == OutputKind::Live {
         stream.line(&json!({ "sliders": sliders::find(&order.text) }))?;
     }
     let (name, switch) = (order.name.clone(), Control::new());
@@ -64,9 +64,9 @@ pub(super) fn run(request: Request, site: &Site, product: Product, order: Order)
 /// Waits for a seat, starts the work, and tells the page of it until it ends or must be stopped.
 fn follow(
     stream: &mut Stream,
-    site: &Site,
-    product: Product,
-    order: Order,
+    site: &AppState,
+    product: OutputKind,
+    order: JobRequest,
     switch: &Control,
 ) -> io::Result<Result<Vec<u8>>> {
     let started = Instant::now();
@@ -114,8 +114,8 @@ fn progress(task: &str, finished: Option<f64>) -> Value {
     json!({ "progress": { "task": task, "finished": finished } })
 }
 
-fn reason_to_stop(site: &Site, started: Instant) -> Option<Error> {
-    if site.control.proceed().is_err() {
+fn reason_to_stop(site: &AppState, started: Instant) -> Option<Error> {
+    if site.control.check_cancelled().is_err() {
         return Some(Error::computation("the server was stopped").help("start it again with `epicover serve`"));
     }
     (started.elapsed() > site.time_limit).then(|| {

@@ -2,9 +2,9 @@
 
 mod http;
 mod job;
-mod order;
+mod request;
 mod routes;
-mod seats;
+mod semaphore;
 mod sliders;
 
 use std::net::{Ipv4Addr, TcpListener};
@@ -12,7 +12,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use seats::Seats;
+use semaphore::Semaphore;
 
 use crate::engine::Control;
 use crate::error::{Error, Result};
@@ -20,8 +20,8 @@ use crate::error::{Error, Result};
 const USUAL_PORT: u16 = 8642;
 
 /// The most requests, and the most computations, under way at once.
-const MOST_REQUESTS: usize = 64;
-const MOST_JOBS: usize = 4;
+const MAX_REQUESTS: usize = 64;
+const MAX_JOBS: usize = 4;
 
 /// How often waiting threads look up from their wait.
 const TICK: Duration = Duration::from_millis(50);
@@ -29,15 +29,15 @@ const TICK: Duration = Duration::from_millis(50);
 pub(crate) struct Server {
     listener: tiny_http::Server,
     port: u16,
-    site: Arc<Site>,
+    site: Arc<AppState>,
 }
 
 /// What all requests share.
-struct Site {
+struct AppState {
     /// The file named on the command line.
     scenario: Option<PathBuf>,
     time_limit: Duration,
-    jobs: Seats,
+    jobs: Semaphore,
     /// Cancelled when the server is to stop.
     control: Control,
 }
@@ -61,7 +61,7 @@ impl Server {
         Ok(Self {
             port: socket.local_addr().map_err(|cause| fault(&cause))?.port(),
             listener: tiny_http::Server::from_listener(socket, None).map_err(|cause| fault(&cause))?,
-            site: Arc::new(Site { scenario, time_limit, jobs: Seats::new(MOST_JOBS), control }),
+            site: Arc::new(AppState { scenario, time_limit, jobs: Semaphore::new(MAX_JOBS), control }),
         })
     }
 
@@ -71,9 +71,9 @@ impl Server {
 
     /// Answers requests until the control is cancelled.
     pub(crate) fn run(self) -> Result<()> {
-        let requests = Seats::new(MOST_REQUESTS);
+        let requests = Semaphore::new(MAX_REQUESTS);
         let fault = |cause: std::io::Error| Error::computation(format!("the server has stopped: {cause}"));
-        while self.site.control.proceed().is_ok() {
+        while self.site.control.check_cancelled().is_ok() {
             let Some(seat) = requests.take() else {
                 std::thread::sleep(TICK);
                 continue;

@@ -3,10 +3,10 @@
 use serde_json::json;
 use tiny_http::{Method, Request};
 
-use super::Site;
-use super::http::{self, Refusal};
-use super::job::{self, Product};
-use super::order::Order;
+use super::AppState;
+use super::http::{self, HttpError};
+use super::job::{self, OutputKind};
+use super::request::JobRequest;
 use crate::report::html;
 use crate::scenario::EXAMPLES;
 
@@ -28,47 +28,48 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/hover.js", SCRIPT, html::SCRIPT),
 ];
 
-enum Route {
+enum MigrationChannel {
     Contents(&'static str, Vec<u8>),
-    Job(Product, Order),
+    Job(OutputKind, JobRequest),
 }
 
-pub(super) fn answer(request: Request, site: &Site) {
+pub(super) fn answer(request: Request, site: &AppState) {
     let Some(mut request) = http::unless_outlandish(request) else { return };
     match route(&mut request, site) {
-        Ok(Route::Contents(kind, body)) => http::reply(request, "200 OK", kind, &body),
+        Ok(MigrationChannel::Contents(kind, body)) => http::reply(request, "200 OK", kind, &body),
         // It fails only where the page has gone, which is how a page cancels.
-        Ok(Route::Job(product, order)) => drop(job::run(request, site, product, order)),
+        Ok(MigrationChannel::Job(product, order)) => drop(job::run(request, site, product, order)),
         Err(refusal) => http::refuse(request, refusal),
     }
 }
 
-fn route(request: &mut Request, site: &Site) -> Result<Route, Refusal> {
+fn route(request: &mut Request, site: &AppState) -> Result<MigrationChannel, HttpError> {
     http::admit(request)?;
     let path = request.url().split('?').next().unwrap_or_default();
-    let missing = || Refusal("404 Not Found", "there is no such page".into());
+    let missing = || HttpError("404 Not Found", "there is no such page".into());
     let product = match (request.method(), path) {
         (Method::Get | Method::Head, "/scenarios.json") => return scenarios(site),
         (Method::Get | Method::Head, _) => {
             let (_, kind, contents) = FILES.iter().find(|(name, ..)| *name == path).ok_or_else(missing)?;
-            return Ok(Route::Contents(kind, contents.as_bytes().into()));
+            return Ok(MigrationChannel::Contents(kind, contents.as_bytes().into()));
         }
-        (Method::Post, "/live") => Product::Live,
-        (Method::Post, "/report.html") => Product::Html,
-        (Method::Post, "/report.xlsx") => Product::Workbook,
+        (Method::Post, "/live") => OutputKind::Live,
+        (Method::Post, "/report.html") => OutputKind::Html,
+        (Method::Post, "/report.xlsx") => OutputKind::Workbook,
         _ => return Err(missing()),
     };
-    let order = Order::parse(&http::read_body(request)?).map_err(|reason| Refusal("400 Bad Request", reason))?;
-    Ok(Route::Job(product, order))
+    let order = JobRequest::parse(&http::read_body(request)?).map_err(|reason| HttpError("400 Bad Request", reason))?;
+    Ok(MigrationChannel::Job(product, order))
 }
 
 /// The file is read afresh, so that reloading the page shows what an editor has saved.
-fn scenarios(site: &Site) -> Result<Route, Refusal> {
+fn scenarios(site: &AppState) -> Result<MigrationChannel, HttpError> {
     let given = site.scenario.as_deref().map(|path| {
-        let text = crate::scenario::read_scenario(path).map_err(|error| Refusal("404 Not Found", error.to_string()))?;
+        let text =
+            crate::scenario::read_scenario(path).map_err(|error| HttpError("404 Not Found", error.to_string()))?;
         Ok(json!({ "name": path.file_name().unwrap_or_default().to_string_lossy(), "text": text }))
     });
     let examples = EXAMPLES.iter().map(|each| json!({ "name": each.name, "title": each.title(), "text": each.text }));
     let all = json!({ "given": given.transpose()?, "examples": examples.collect::<Vec<_>>() });
-    Ok(Route::Contents("application/json", all.to_string().into_bytes()))
+    Ok(MigrationChannel::Contents("application/json", all.to_string().into_bytes()))
 }

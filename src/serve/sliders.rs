@@ -9,7 +9,7 @@ use toml::de::{DeTable, DeValue};
 
 use crate::formula::Formula;
 
-const MOST_SLIDERS: usize = 200;
+const MAX_SLIDERS: usize = 200;
 
 /// In the order of their sliders.
 const SECTIONS: [&str; 8] =
@@ -63,7 +63,7 @@ impl<'a> Finder<'a> {
     fn visit(&mut self, value: &Spanned<DeValue>, label: &str, key: &str) {
         let below = |name: &str| if label.is_empty() { name.to_owned() } else { format!("{label}.{name}") };
         match value.get_ref() {
-            _ if self.sliders.len() >= MOST_SLIDERS => {}
+            _ if self.sliders.len() >= MAX_SLIDERS => {}
             DeValue::Table(table) if table.contains_key("file") && self.section == "parameters" => {}
             DeValue::Table(table) => {
                 for (name, each) in table {
@@ -212,8 +212,13 @@ seed = 3
     #[test]
     fn people_are_whole_and_estimates_are_marked() {
         let sliders = find(TEXT);
-        let those = |test: fn(&Slider) -> bool| sliders.iter().filter(|it| test(it)).map(|it| &*it.label).collect();
-        let marked: [Vec<&str>; 3] = [those(|it| it.is_whole), those(|it| it.is_share), those(|it| it.note.is_some())];
+        let compartments_where =
+            |test: fn(&Slider) -> bool| sliders.iter().filter(|it| test(it)).map(|it| &*it.label).collect();
+        let marked: [Vec<&str>; 3] = [
+            compartments_where(|it| it.is_whole),
+            compartments_where(|it| it.is_share),
+            compartments_where(|it| it.note.is_some()),
+        ];
         assert_eq!(marked, [["I"], ["efficacy"], ["I"]]);
         assert!(find("beta = ").is_empty());
     }

@@ -1,10 +1,10 @@
 //! Which cells of a table hold a series: a time and a value column, or a column for each time.
 
-use super::layout::{Kind, Layout};
+use super::header_detection::{Kind, TableLayout};
+use super::header_keywords::ColumnRole;
 use super::series::SeriesRequest;
-use super::source::Head;
+use super::source::Preview;
 use super::time_columns::TimeColumns;
-use super::vocabulary::Meaning;
 use crate::error::{Result, listing};
 
 pub(super) enum Shape {
@@ -16,7 +16,12 @@ pub(super) enum Shape {
 
 impl Shape {
     /// Columns that are `filtered` on are no candidates for the time or the value.
-    pub(super) fn choose(head: &Head, layout: &Layout, request: &SeriesRequest, filtered: &[usize]) -> Result<Self> {
+    pub(super) fn choose(
+        head: &Preview,
+        layout: &TableLayout,
+        request: &SeriesRequest,
+        filtered: &[usize],
+    ) -> Result<Self> {
         if request.line_list && (request.column.is_some() || request.per.is_some()) {
             let error = head.error(None, "a line list counts its rows, so it takes no `column` or `per`");
             return Err(error.help("leave out either them or `line_list` / `--line-list`"));
@@ -36,13 +41,13 @@ impl Shape {
     }
 
     /// Names a column that stands among the times of a header but is not one, as a mistyped date does.
-    pub(super) fn warning(&self, layout: &Layout) -> Option<String> {
+    pub(super) fn warning(&self, layout: &TableLayout) -> Option<String> {
         let Self::Wide(columns) = self else { return None };
         let gap = columns.windows(2).find(|pair| pair[1] > pair[0] + 1)?;
         Some(format!("the column `{}` is left out, since its header is not a time", layout.headers[gap[0] + 1]))
     }
 
-    fn long(head: &Head, layout: &Layout, request: &SeriesRequest, filtered: &[usize]) -> Result<Self> {
+    fn long(head: &Preview, layout: &TableLayout, request: &SeriesRequest, filtered: &[usize]) -> Result<Self> {
         let named = |name: &Option<String>| name.as_ref().map(|name| layout.column(head, name)).transpose();
         let (value, per) = (named(&request.column)?, named(&request.per)?);
         let is_unused = |column: usize| layout.headers[column].is_empty() && layout.kinds[column] == Kind::Missing;
@@ -60,15 +65,18 @@ impl Shape {
 }
 
 /// The columns headed by dates; or, in a table with no column of times, those headed by numbers.
-fn times_across(layout: &Layout) -> Vec<usize> {
+fn times_across(layout: &TableLayout) -> Vec<usize> {
     let headed = |kind| -> Vec<usize> {
         (0..layout.headers.len()).filter(|&column| Kind::of(&layout.headers[column]) == kind).collect()
     };
     let (dates, numbers) = (headed(Kind::Date), headed(Kind::Number));
-    let units = [Meaning::Date, Meaning::Day, Meaning::Week, Meaning::Month, Meaning::Time];
+    let units = [ColumnRole::Date, ColumnRole::Day, ColumnRole::Week, ColumnRole::Month, ColumnRole::Time];
     let has_time_column = || {
         layout.kinds.contains(&Kind::Date)
-            || layout.headers.iter().any(|header| Meaning::Year.is(header) || units.iter().any(|unit| unit.is(header)))
+            || layout
+                .headers
+                .iter()
+                .any(|header| ColumnRole::Year.is(header) || units.iter().any(|unit| unit.is(header)))
     };
     if dates.len() >= 2 {
         // A spreadsheet may have turned some of the dates into serials.
@@ -83,9 +91,9 @@ fn times_across(layout: &Layout) -> Vec<usize> {
     }
 }
 
-fn only_value(head: &Head, layout: &Layout, free: &[usize]) -> Result<usize> {
+fn only_value(head: &Preview, layout: &TableLayout, free: &[usize]) -> Result<usize> {
     let is_bookkeeping = |header: &str| {
-        let meanings = [Meaning::Day, Meaning::Week, Meaning::Month, Meaning::Year];
+        let meanings = [ColumnRole::Day, ColumnRole::Week, ColumnRole::Month, ColumnRole::Year];
         header.is_empty() || header.eq_ignore_ascii_case("id") || meanings.iter().any(|meaning| meaning.is(header))
     };
     let mut numeric: Vec<usize> = free.iter().copied().filter(|&column| layout.kinds[column] == Kind::Number).collect();

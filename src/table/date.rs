@@ -2,12 +2,12 @@
 
 use jiff::civil::Date;
 
+use super::header_keywords::{is_date_filler, month};
 use super::names::{folded, trim};
-use super::vocabulary::{is_date_filler, month};
 
 /// What one cell says about a time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Stamp {
+pub(super) enum ParsedDate {
     Day(Date),
     /// `01/02/2021`: a day and a month in either order. The year may have two digits.
     Slashed {
@@ -34,8 +34,8 @@ pub(super) enum Stamp {
 /// One date, year first, as a user types it: `2020-03-15`.
 pub(crate) fn parse_iso_date(text: &str) -> Option<Date> {
     let text = trim(text);
-    match Stamp::parse(text) {
-        Some(Stamp::Day(day)) if text.bytes().take(4).all(|byte| byte.is_ascii_digit()) => Some(day),
+    match ParsedDate::parse(text) {
+        Some(ParsedDate::Day(day)) if text.bytes().take(4).all(|byte| byte.is_ascii_digit()) => Some(day),
         _ => None,
     }
 }
@@ -61,7 +61,7 @@ enum Token {
     YearMark,
 }
 
-impl Stamp {
+impl ParsedDate {
     pub(super) fn parse(cell: &str) -> Option<Self> {
         if !(4..=64).contains(&cell.len()) {
             return None;
@@ -188,12 +188,12 @@ mod tests {
             15 Mar 2020|15MAR2020|15-Mar-20|Sunday, March 15th, 2020 5:00 PM|15. März 2020|\
             15 de marzo de 2020|2020年3月15日|2020-W11-7";
         for cell in spellings.split('|') {
-            assert_eq!(Stamp::parse(cell), Some(Stamp::Day(date(2020, 3, 15))), "{cell}");
+            assert_eq!(ParsedDate::parse(cell), Some(ParsedDate::Day(date(2020, 3, 15))), "{cell}");
         }
         for cell in
             ["2021-02-30", "13/13/2020", "2020", "2020.5", "2020-Q1", "Mar 15", "10-14", "12:30", "2020-03-15,4"]
         {
-            assert_eq!(Stamp::parse(cell), None, "{cell}");
+            assert_eq!(ParsedDate::parse(cell), None, "{cell}");
         }
     }
 

@@ -3,8 +3,8 @@
 use jiff::ToSpan;
 use jiff::civil::{Date, date};
 
-use super::date::Stamp;
-use super::vocabulary::Meaning;
+use super::date::ParsedDate;
+use super::header_keywords::ColumnRole;
 
 /// Ways of writing a date as one number.
 #[derive(Clone, Copy)]
@@ -23,27 +23,30 @@ impl Coding {
     pub(super) const ALL: [Self; 4] = [Self::Compact, Self::YearAndPart, Self::Serial, Self::Unix];
 
     pub(super) fn fits(self, numbers: &[(f64, usize)], header: &str, among_dates: bool) -> bool {
-        let says = |meanings: &[Meaning]| among_dates || meanings.iter().any(|meaning| meaning.is_in(header));
+        let says = |meanings: &[ColumnRole]| among_dates || meanings.iter().any(|meaning| meaning.is_in(header));
         let is_likely = match self {
             Self::Compact | Self::YearAndPart => true,
             Self::Serial => {
                 let are_recent = numbers.iter().all(|(value, _)| *value >= 20_000.0);
-                says(&[Meaning::Date]) || (are_recent && says(&[Meaning::Day, Meaning::Week, Meaning::Month]))
+                says(&[ColumnRole::Date])
+                    || (are_recent && says(&[ColumnRole::Day, ColumnRole::Week, ColumnRole::Month]))
             }
-            Self::Unix => says(&[Meaning::Date, Meaning::Time]),
+            Self::Unix => says(&[ColumnRole::Date, ColumnRole::Time]),
         };
         is_likely && numbers.iter().all(|(value, _)| self.stamp(*value).is_some())
     }
 
-    pub(super) fn stamp(self, value: f64) -> Option<Stamp> {
+    pub(super) fn stamp(self, value: f64) -> Option<ParsedDate> {
         let whole = value as i64;
-        let after = |epoch: Date, days: i64| epoch.checked_add(days.days()).ok().map(Stamp::Day);
+        let after = |epoch: Date, days: i64| epoch.checked_add(days.days()).ok().map(ParsedDate::Day);
         match (self, whole) {
             (Self::Compact, 15_000_101..22_000_000) if value.fract() == 0.0 => {
-                Date::new((whole / 10_000) as i16, (whole / 100 % 100) as i8, (whole % 100) as i8).ok().map(Stamp::Day)
+                Date::new((whole / 10_000) as i16, (whole / 100 % 100) as i8, (whole % 100) as i8)
+                    .ok()
+                    .map(ParsedDate::Day)
             }
             (Self::YearAndPart, 180_001..210_000) if value.fract() == 0.0 && (1..=53).contains(&(whole % 100)) => {
-                Some(Stamp::PartOfYear { year: (whole / 100) as i16, part: (whole % 100) as i8 })
+                Some(ParsedDate::PartOfYear { year: (whole / 100) as i16, part: (whole % 100) as i8 })
             }
             (Self::Serial, 5_000..80_000) => after(date(1899, 12, 30), whole),
             (Self::Unix, 500_000_000..4_000_000_000) => after(date(1970, 1, 1), whole / 86_400),

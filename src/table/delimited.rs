@@ -5,10 +5,10 @@
 
 use std::io::BufRead;
 
+use super::dialect::Separator;
 use super::encoding::mend_utf8;
 use super::files::unreadable;
 use super::row::{Row, Rows};
-use super::separator::Separator;
 use crate::error::{Error, Result};
 
 const LONGEST_ROW: usize = 4_000_000;

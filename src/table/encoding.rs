@@ -8,7 +8,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 const BLOCK: usize = 1 << 16;
 /// How far into a plain ASCII file the first accent is looked for.
-const MOST_BLOCKS: usize = 1 << 10;
+const MAX_BLOCKS: usize = 1 << 10;
 const ENOUGH_EVIDENCE: usize = 1 << 12;
 
 /// A whole file's text: UTF-8, UTF-16 with or without a byte-order mark, or a Windows code page.
@@ -22,7 +22,7 @@ pub(crate) fn decode_text(bytes: &[u8]) -> String {
 pub(super) fn detect(mut bytes: impl Read) -> io::Result<&'static Encoding> {
     let mut block = Vec::with_capacity(BLOCK);
     let mut evidence = Vec::new();
-    for index in 0..MOST_BLOCKS {
+    for index in 0..MAX_BLOCKS {
         block.clear();
         bytes.by_ref().take(BLOCK as u64).read_to_end(&mut block)?;
         if index == 0
@@ -65,7 +65,7 @@ fn guess(evidence: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(&evidence[..evidence.len().min(4 * ENOUGH_EVIDENCE)], false);
     let guessed = detector.guess(None, Utf8Detection::Deny);
-    // Two-byte code pages form sound UTF-8 by chance, but leave stray bytes side by side.
+    // Two-byte code pages form sound UTF-8 at random, but leave stray bytes side by side.
     let lone_strays = !evidence.utf8_chunks().skip(1).any(|chunk| chunk.valid().is_empty());
     if sound > 2 * stray || (sound >= stray && lone_strays) { UTF_8 } else { guessed }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result, nearest};
 
-const MOST_BYTES: u64 = 2 << 30;
+const MAX_BYTES: u64 = 2 << 30;
 
 /// A file's bytes, which can be read more than once.
 pub(super) trait Bytes: Read + Seek {}
@@ -47,7 +47,7 @@ impl Files {
     /// A whole file.
     pub(crate) fn read_all(&self, name: &str) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        self.open(name)?.take(MOST_BYTES).read_to_end(&mut bytes).map_err(|cause| unreadable(name, &cause))?;
+        self.open(name)?.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|cause| unreadable(name, &cause))?;
         Ok(bytes)
     }
 
@@ -65,7 +65,7 @@ impl Files {
             let error = Error::input(format!("`{name}` is a folder, a pipe or a device, not a file"));
             return Err(error.in_file(name, None).help("save the table as a file, and name that"));
         }
-        if metadata.len() > MOST_BYTES {
+        if metadata.len() > MAX_BYTES {
             let error = Error::input(format!("the file has {} bytes, and the limit is 2 GB", metadata.len()));
             return Err(error.in_file(name, None).help("keep only the rows and columns that you need"));
         }
@@ -147,7 +147,7 @@ mod tests {
     #[test]
     fn a_file_past_the_limit_is_refused_unread() {
         let folder = tempfile::tempdir().unwrap();
-        File::create(folder.path().join("big")).unwrap().set_len(MOST_BYTES + 1).unwrap();
+        File::create(folder.path().join("big")).unwrap().set_len(MAX_BYTES + 1).unwrap();
         assert!(Files::in_folder(folder.path().into()).read_all("big").unwrap_err().message().contains("2 GB"));
     }
 }

@@ -2,13 +2,13 @@
 
 use indexmap::IndexSet;
 
-use super::layout::Layout;
+use super::header_detection::TableLayout;
 use super::names::{code_key, compose, folded, loose, trim};
 use super::row::Row;
-use super::source::Head;
+use super::source::Preview;
 use crate::error::{Error, Result, listing, shorten};
 
-const MOST_VALUES_KEPT: usize = 50_000;
+const MAX_VALUES_KEPT: usize = 50_000;
 const NEAREST_SHOWN: usize = 8;
 
 /// Conditions on several columns, all of which a row must meet.
@@ -39,7 +39,12 @@ struct Wanted {
 
 impl Filter {
     /// Values given for the same column are alternatives. `relaxed` comes from [`Self::to_relax`].
-    pub(super) fn new(head: &Head, layout: &Layout, pairs: &[(String, String)], relaxed: &[String]) -> Result<Self> {
+    pub(super) fn new(
+        head: &Preview,
+        layout: &TableLayout,
+        pairs: &[(String, String)],
+        relaxed: &[String],
+    ) -> Result<Self> {
         let mut conditions: Vec<Condition> = Vec::new();
         for (name, value) in pairs {
             let column = layout.column(head, name)?;
@@ -83,7 +88,7 @@ impl Filter {
     }
 
     /// After the last row: an error if a value was never found or no row was `kept`, or else warnings.
-    pub(super) fn finish(&self, head: &Head, kept: usize) -> Result<Vec<String>> {
+    pub(super) fn finish(&self, head: &Preview, kept: usize) -> Result<Vec<String>> {
         if let Some((condition, wanted)) = self.wanted().find(|(_, wanted)| !wanted.found) {
             return Err(condition.never_found(head, &wanted.text));
         }
@@ -117,13 +122,13 @@ impl Condition {
             }
             wanted.near.get_or_insert_with(|| shorten(cell, 60));
         }
-        if self.others.len() < MOST_VALUES_KEPT && cell.len() <= 200 {
+        if self.others.len() < MAX_VALUES_KEPT && cell.len() <= 200 {
             self.others.insert(cell.to_owned());
         }
         false
     }
 
-    fn never_found(&self, head: &Head, text: &str) -> Error {
+    fn never_found(&self, head: &Preview, text: &str) -> Error {
         let text = shorten(text, 80);
         let sought: String = folded(&text).collect();
         let mut values: Vec<&String> = self.others.iter().filter(|value| !value.is_empty()).collect();

@@ -3,15 +3,15 @@
 use indexmap::IndexSet;
 
 use super::files::Files;
-use super::layout::{Kind, usual};
+use super::header_detection::{Kind, usual};
+use super::header_keywords::{is_total, is_unit};
 use super::number::{Decimal, Number};
 use super::number_format::NumberEvidence;
 use super::row::Row;
-use super::source::{self, Head};
-use super::vocabulary::{is_total, is_unit};
+use super::source::{self, Preview};
 use crate::error::Result;
 
-const MOST_BYTES: usize = 100_000_000;
+const MAX_BYTES: usize = 100_000_000;
 
 /// Rows of equal length, with a number in every place.
 #[derive(Clone, Debug)]
@@ -27,7 +27,7 @@ pub(crate) fn read_matrix(files: &Files, file: &str, sheet: Option<&str>) -> Res
         let (mut rows, mut bytes) = (Vec::new(), 0);
         head.each_row(0, rest, |row| {
             bytes += row.size();
-            if bytes > MOST_BYTES {
+            if bytes > MAX_BYTES {
                 let error = head.error(row.line, "the file is too large for a matrix of age groups");
                 return Err(error.help("give a square table, with a row and a column for each group"));
             }
@@ -63,7 +63,7 @@ struct Block<'a> {
 }
 
 impl<'a> Block<'a> {
-    fn find(head: &Head, rows: &'a [Row]) -> Result<Self> {
+    fn find(head: &Preview, rows: &'a [Row]) -> Result<Self> {
         let numbers = |row: &Row| row.filled().filter(|cell| Kind::of(cell) == Kind::Number).count();
         let full = usual(rows.iter().map(numbers));
         let is_body = |row: &Row| numbers(row) * 2 > full && !row.is_remark();
@@ -119,7 +119,7 @@ impl<'a> Block<'a> {
         }
     }
 
-    fn read(&self, head: &Head) -> Result<Matrix> {
+    fn read(&self, head: &Preview) -> Result<Matrix> {
         let column_labels: Option<Vec<String>> = self.header.map(|header| {
             // R leaves out the corner, so that the header is one cell short.
             let shift = usize::from(self.columns.start > 0 && header.width() + 1 == self.width);

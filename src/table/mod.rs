@@ -1,43 +1,43 @@
 //! The one reader for users' data files: text tables and workbooks, as their publishers wrote them.
 //!
-//! Bytes (`files`, `encoding`) become rows (`delimited`, `workbook`, `source`). `layout` finds the header among the
+//! Bytes (`files`, `encoding`) become rows (`delimited`, `workbook`, `source`). `header_detection` finds the header among the
 //! first rows. `number` and `date` give every reading of a cell, and `number_format` and `time_axis` choose one from
-//! the whole column. `series`, `records`, `matrix` and `links` are the four shapes that callers ask for.
+//! the whole column. `series`, `records`, `matrix` and `edge_list` are the four shapes that callers ask for.
 
+mod aggregate;
 mod archive;
-mod calendar;
 mod columns;
 mod date;
 mod date_coding;
+mod date_conventions;
 mod delimited;
+mod dialect;
+mod edge_list;
 mod encoding;
 mod files;
 mod filter;
-mod layout;
-mod links;
+mod header_detection;
+mod header_keywords;
 mod matrix;
 mod names;
 mod number;
 mod number_format;
+mod od_matrix;
 mod records;
 mod row;
-mod separator;
 mod series;
 mod source;
-mod square;
-mod sums;
 #[cfg(test)]
 mod tests;
 mod time_axis;
 mod time_columns;
-mod vocabulary;
 mod workbook;
 
-pub(crate) use calendar::{DateOrder, Period, Weeks};
 pub(crate) use date::parse_iso_date;
+pub(crate) use date_conventions::{DateOrder, Period, Weeks};
+pub(crate) use edge_list::read_links;
 pub(crate) use encoding::decode_text;
 pub(crate) use files::Files;
-pub(crate) use links::read_links;
 pub(crate) use matrix::read_matrix;
 pub(crate) use names::code_key;
 pub(crate) use records::{Records, read_records};

@@ -3,23 +3,23 @@
 //! The column decides if any of its cells can be read only one way; then the rest of the table; then the sizes of the
 //! numbers and the separator. What stays in doubt is reported.
 
+use super::dialect::Separator;
+use super::header_keywords::is_missing;
 use super::number::{Decimal, Number};
 use super::row::Row;
-use super::separator::Separator;
-use super::source::Head;
-use super::vocabulary::is_missing;
+use super::source::Preview;
 use crate::error::{Error, Result, shorten};
 
 const SETTLE_MARK: &str = "save the numbers without thousands marks, or give one of them a fourth decimal";
 
 /// A cell to quote in a message.
 #[derive(Clone, Debug)]
-pub(super) struct Witness {
+pub(super) struct ExampleCell {
     pub(super) text: String,
     pub(super) line: usize,
 }
 
-impl Witness {
+impl ExampleCell {
     pub(super) fn new(text: &str, line: usize) -> Self {
         Self { text: shorten(text, 60), line }
     }
@@ -28,11 +28,11 @@ impl Witness {
 /// What the cells seen so far say about their format.
 #[derive(Debug, Default)]
 pub(super) struct NumberEvidence {
-    point: Option<Witness>,
-    comma: Option<Witness>,
+    point: Option<ExampleCell>,
+    comma: Option<ExampleCell>,
     /// The smallest cell such as `1.234`, with its value if the mark is decimal.
-    ambiguous: Option<(Witness, f64)>,
-    percentage: Option<Witness>,
+    ambiguous: Option<(ExampleCell, f64)>,
+    percentage: Option<ExampleCell>,
     /// The largest number written with digits alone.
     largest_bare: f64,
 }
@@ -48,7 +48,7 @@ impl NumberEvidence {
     /// Parses a cell and learns from it.
     pub(super) fn observe(&mut self, cell: &str, line: usize) -> Option<Number> {
         let number = Number::parse(cell)?;
-        let witness = || Witness::new(cell, line);
+        let witness = || ExampleCell::new(cell, line);
         match (number.point, number.comma) {
             (Some(point), Some(comma)) if point != comma => {
                 let size = point.abs().min(comma.abs());
@@ -71,7 +71,7 @@ impl NumberEvidence {
     }
 
     /// As [`Self::observe`], for a cell that must be a number or be marked as missing.
-    pub(super) fn read(&mut self, head: &Head, row: &Row, column: usize, name: &str) -> Result<Option<Number>> {
+    pub(super) fn read(&mut self, head: &Preview, row: &Row, column: usize, name: &str) -> Result<Option<Number>> {
         let cell = row.cell(column);
         match self.observe(cell, row.line) {
             None if !is_missing(cell) => Err(not_a_number(head, row.line, cell, name)),
@@ -80,7 +80,7 @@ impl NumberEvidence {
     }
 
     /// The decimal mark that the cells themselves prove, if any.
-    pub(super) fn proven(&self, head: &Head) -> Result<Option<Decimal>> {
+    pub(super) fn proven(&self, head: &Preview) -> Result<Option<Decimal>> {
         match (&self.point, &self.comma) {
             (Some(point), Some(comma)) => Err(mixed_marks(head, point, comma)),
             (Some(_), None) => Ok(Some(Decimal::Point)),
@@ -89,17 +89,17 @@ impl NumberEvidence {
     }
 
     /// The likeliest format, with a warning if it is in doubt.
-    pub(super) fn decide(&self, head: &Head) -> Result<NumberFormat> {
+    pub(super) fn decide(&self, head: &Preview) -> Result<NumberFormat> {
         let (decimal, doubt) = self.likeliest(head)?;
         let mut warnings = Vec::new();
-        if let Some(Witness { text, line }) = doubt {
+        if let Some(ExampleCell { text, line }) = doubt {
             let value = Number::parse(text).map_or(0.0, |number| number.value(decimal));
             warnings.push(format!(
                 "`{text}` (line {line}) is read as {value}, but its mark could be for decimals or for thousands; \
                  if that is wrong, {SETTLE_MARK}"
             ));
         }
-        if let Some(Witness { text, line }) = &self.percentage {
+        if let Some(ExampleCell { text, line }) = &self.percentage {
             warnings.push(format!("percentages such as `{text}` (line {line}) are read as fractions: 50% is 0.5"));
         }
         let note = match decimal {
@@ -111,17 +111,17 @@ impl NumberEvidence {
     }
 
     /// The decimal mark, or an error if it is in doubt, for tables that carry no warnings.
-    pub(super) fn insist(&self, head: &Head) -> Result<Decimal> {
+    pub(super) fn insist(&self, head: &Preview) -> Result<Decimal> {
         match self.likeliest(head)? {
             (decimal, None) => Ok(decimal),
-            (_, Some(Witness { text, line })) => Err(head
+            (_, Some(ExampleCell { text, line })) => Err(head
                 .error(*line, format!("the mark in `{text}` could be for decimals or for thousands"))
                 .help(SETTLE_MARK)),
         }
     }
 
     /// The likeliest decimal mark, and the cell that leaves it in doubt.
-    fn likeliest(&self, head: &Head) -> Result<(Decimal, Option<&Witness>)> {
+    fn likeliest(&self, head: &Preview) -> Result<(Decimal, Option<&ExampleCell>)> {
         let proven = self.proven(head)?;
         let (None, Some((cell, size))) = (proven, &self.ambiguous) else {
             return Ok((proven.unwrap_or(Decimal::Point), None));
@@ -146,7 +146,7 @@ impl NumberEvidence {
 }
 
 /// The decimal mark on which the first rows agree, in all their columns.
-fn table_decimal(head: &Head) -> Option<Decimal> {
+fn table_decimal(head: &Preview) -> Option<Decimal> {
     let (mut points, mut commas) = (0, 0);
     for number in head.rows.iter().flat_map(Row::filled).filter_map(Number::parse) {
         points += usize::from(number.comma.is_none());
@@ -155,12 +155,12 @@ fn table_decimal(head: &Head) -> Option<Decimal> {
     if points > 10 * commas { Some(Decimal::Point) } else { (commas > 10 * points).then_some(Decimal::Comma) }
 }
 
-fn not_a_number(head: &Head, line: usize, cell: &str, column: &str) -> Error {
+fn not_a_number(head: &Preview, line: usize, cell: &str, column: &str) -> Error {
     head.error(line, format!("`{}` under `{}` is not a number", shorten(cell, 60), shorten(column, 60)))
         .help("write a number there, or leave the cell empty if it is not known")
 }
 
-fn mixed_marks(head: &Head, point: &Witness, comma: &Witness) -> Error {
+fn mixed_marks(head: &Preview, point: &ExampleCell, comma: &ExampleCell) -> Error {
     let message = format!(
         "`{}` (line {}) needs a decimal point, but `{}` (line {}) needs a decimal comma",
         point.text, point.line, comma.text, comma.line

@@ -1,32 +1,32 @@
 //! A whole table with a header, held in memory: one row for each centre or cell.
 
 use super::files::Files;
-use super::layout::{Kind, Layout};
+use super::header_detection::{Kind, TableLayout};
 use super::names::positions;
 use super::number_format::NumberEvidence;
 use super::row::Row;
-use super::source::{self, Head};
+use super::source::{self, Preview};
 use crate::error::Result;
 
-const MOST_ROWS: usize = 200_000;
-const MOST_BYTES: usize = 500_000_000;
+const MAX_ROWS: usize = 200_000;
+const MAX_BYTES: usize = 500_000_000;
 
 /// The rows of a table, without the titles above it or the total and notes below.
 #[derive(Debug)]
 pub(crate) struct Records {
-    head: Head,
-    layout: Layout,
+    head: Preview,
+    layout: TableLayout,
     rows: Vec<Row>,
 }
 
 /// Reads a table that has at least one row.
 pub(crate) fn read_records(files: &Files, file: &str, sheet: Option<&str>) -> Result<Records> {
     source::open(files, file, sheet, |head, rest| {
-        let layout = Layout::find_with_header(head)?;
+        let layout = TableLayout::find_with_header(head)?;
         let (mut rows, mut bytes) = (Vec::new(), 0);
         head.each_row(layout.body, rest, |row| {
             bytes += row.size();
-            if rows.len() >= MOST_ROWS || bytes > MOST_BYTES {
+            if rows.len() >= MAX_ROWS || bytes > MAX_BYTES {
                 let error = head.error(row.line, "the table is too large: the limit is 100,000 cells, one in each row");
                 return Err(error.help("join small centres, and drop the columns that are not needed"));
             }
@@ -47,12 +47,12 @@ pub(crate) fn read_records(files: &Files, file: &str, sheet: Option<&str>) -> Re
 }
 
 /// In a table of one column, a long name cannot be told from a note.
-fn is_note(row: &Row, layout: &Layout) -> bool {
+fn is_note(row: &Row, layout: &TableLayout) -> bool {
     layout.headers.len() > 1 && row.is_remark()
 }
 
 /// Drops the words that stand below the last figure and a blank line, and rows of totals.
-fn drop_footer(rows: &mut Vec<Row>, layout: &Layout) {
+fn drop_footer(rows: &mut Vec<Row>, layout: &TableLayout) {
     let has_figure =
         |row: &Row| row.cells().zip(&layout.kinds).any(|(cell, kind)| kind.is_figure() && Kind::of(cell).is_figure());
     if let Some(last) = rows.iter().rposition(has_figure) {

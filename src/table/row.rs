@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::header_keywords;
 use super::names::{compose, trim};
-use super::vocabulary;
 use crate::error::Result;
 
 /// A stream of rows.
@@ -108,11 +108,11 @@ impl Row {
         let mut filled = self.filled();
         let Some(first) = filled.next() else { return false };
         let is_prose = || first.contains(':') || first.split_whitespace().nth(3).is_some();
-        vocabulary::opens_remark(first) || (filled.next().is_none() && is_prose())
+        header_keywords::opens_remark(first) || (filled.next().is_none() && is_prose())
     }
 
     /// Whether the row is labelled as the sum of the others.
     pub(super) fn is_total(&self) -> bool {
-        self.filled().next().is_some_and(vocabulary::is_total)
+        self.filled().next().is_some_and(header_keywords::is_total)
     }
 }

@@ -1,18 +1,18 @@
 //! One series of times and values from a table of any size, read in a stream.
 
-use super::calendar::{DateOrder, Weeks};
+use super::aggregate::{AggregationSpec, Sums};
 use super::columns::Shape;
+use super::date_conventions::{DateOrder, Weeks};
 use super::files::Files;
 use super::filter::Filter;
-use super::layout::{Kind, Layout};
+use super::header_detection::{Kind, TableLayout};
+use super::header_keywords::{is_missing, is_total, is_whole};
 use super::number::Number;
-use super::number_format::{NumberEvidence, Witness};
+use super::number_format::{ExampleCell, NumberEvidence};
 use super::row::{Row, Rows};
-use super::source::{self, Head};
-use super::sums::{Recipe, Sums};
+use super::source::{self, Preview};
 use super::time_axis::{RawTime, TimeEvidence, TimeHints, Times};
 use super::time_columns::TimeColumns;
-use super::vocabulary::{is_missing, is_total, is_whole};
 use crate::error::{Error, Result, shorten};
 
 const ONE: Number = Number { point: Some(1.0), comma: Some(1.0) };
@@ -59,7 +59,7 @@ pub(crate) fn read_series(files: &Files, request: &SeriesRequest) -> Result<Seri
         let series = source::open(files, &request.file, request.sheet.as_deref(), |head, rest| {
             let filtered = request.filters.iter().map(|(name, _)| name);
             let wanted = filtered.chain(&request.time).chain(&request.column).chain(&request.per);
-            let layout = Layout::find(head, &wanted.map(String::as_str).collect::<Vec<_>>())?;
+            let layout = TableLayout::find(head, &wanted.map(String::as_str).collect::<Vec<_>>())?;
             let mut pass = Pass::new(head, &layout, request, Filter::new(head, &layout, &request.filters, &relaxed)?);
             let shape = Shape::choose(head, &layout, request, &pass.filter.columns())?;
             pass.run(&shape, rest)?;
@@ -103,8 +103,8 @@ impl Count {
 
 /// One pass over the rows.
 struct Pass<'a> {
-    head: &'a Head,
-    layout: &'a Layout,
+    head: &'a Preview,
+    layout: &'a TableLayout,
     request: &'a SeriesRequest,
     filter: Filter,
     sums: Sums,
@@ -114,7 +114,7 @@ struct Pass<'a> {
     /// Columns of text that no filter fixes.
     labels: Vec<usize>,
     /// A label such as `Total` in a row that was added to others.
-    whole: Option<Witness>,
+    whole: Option<ExampleCell>,
     /// A row with a value and words for a time: a note if no data follows it, and else this error.
     doubtful: Option<(usize, Error)>,
     rows: usize,
@@ -124,7 +124,7 @@ struct Pass<'a> {
 }
 
 impl<'a> Pass<'a> {
-    fn new(head: &'a Head, layout: &'a Layout, request: &'a SeriesRequest, filter: Filter) -> Self {
+    fn new(head: &'a Preview, layout: &'a TableLayout, request: &'a SeriesRequest, filter: Filter) -> Self {
         let fixed = filter.columns();
         let is_label = |column: &usize| layout.kinds[*column] == Kind::Text && !fixed.contains(column);
         Self {
@@ -239,7 +239,7 @@ impl<'a> Pass<'a> {
         self.kept += 1;
         if self.whole.is_none() {
             let label = self.labels.iter().map(|&column| row.cell(column)).find(|cell| is_whole(cell));
-            self.whole = label.map(|label| Witness::new(label, row.line));
+            self.whole = label.map(|label| ExampleCell::new(label, row.line));
         }
     }
 
@@ -264,8 +264,12 @@ impl<'a> Pass<'a> {
         let axis = self.times.decide(head, &self.sums.raw_times(), &hints)?;
         let (values, divisors) = (self.values.decide(head)?, self.divisors.decide(head)?);
         let per = request.per.as_ref().map(|_| divisors.decimal);
-        let recipe =
-            Recipe { value: values.decimal, per, cumulative: request.cumulative, line_list: request.line_list };
+        let recipe = AggregationSpec {
+            value: values.decimal,
+            per,
+            cumulative: request.cumulative,
+            line_list: request.line_list,
+        };
         let totals = self.sums.total(axis.times, &recipe)?;
         if totals.values.is_empty() {
             let message = format!("no row has both a time under `{time_name}` and a number for `{column}`");
@@ -291,7 +295,7 @@ impl<'a> Pass<'a> {
         warnings.extend(totals.warnings.into_iter().chain(shape.warning(self.layout)));
         if totals.most_rows > 1 && !request.line_list {
             notes.push(format!("up to {} rows are added up for each time", totals.most_rows));
-            if let Some(Witness { text, line }) = self.whole {
+            if let Some(ExampleCell { text, line }) = self.whole {
                 warnings.push(format!(
                     "rows marked `{text}` (line {line}) are added to others, which may count people twice; \
                      pick rows with `where` / `--where`"

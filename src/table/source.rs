@@ -6,20 +6,20 @@ use encoding_rs::UTF_8;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::delimited::Delimited;
+use super::dialect::Separator;
 use super::files::{Bytes, Files, unreadable};
 use super::row::{Row, Rows};
-use super::separator::Separator;
 use super::{encoding, workbook};
 use crate::error::{Error, Result};
 
 const HEAD_ROWS: usize = 300;
 const HEAD_BYTES: usize = 8_000_000;
-const MOST_COLUMNS: usize = 50_000;
+const MAX_COLUMNS: usize = 50_000;
 const BLOCK: usize = 1 << 16;
 
 /// A table's first rows, and what is known of its file.
 #[derive(Clone, Debug)]
-pub(super) struct Head {
+pub(super) struct Preview {
     /// The file as errors name it.
     pub(super) file: String,
     /// Not empty.
@@ -30,12 +30,12 @@ pub(super) struct Head {
     pub(super) warning: Option<String>,
 }
 
-impl Head {
+impl Preview {
     pub(super) fn read(file: String, rows: &mut dyn Rows, description: String) -> Result<Self> {
         let mut head = Self { file, rows: Vec::new(), separator: None, description, warning: None };
         let (mut row, mut bytes) = (Row::default(), 0);
         while head.rows.len() < HEAD_ROWS && bytes < HEAD_BYTES && rows.read(&mut row)? {
-            if row.width() > MOST_COLUMNS {
+            if row.width() > MAX_COLUMNS {
                 let error = head.error(row.line, "the row has more than the limit of 50,000 columns");
                 return Err(error.help("write the table with a row for each value"));
             }
@@ -73,7 +73,7 @@ pub(super) fn open<T>(
     files: &Files,
     file: &str,
     sheet: Option<&str>,
-    read: impl FnOnce(&Head, &mut dyn Rows) -> Result<T>,
+    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
 ) -> Result<T> {
     let mut bytes = files.open(file)?;
     let mut signature = Vec::new();
@@ -92,7 +92,7 @@ pub(super) fn open<T>(
 fn open_text<T>(
     file: &str,
     mut bytes: Box<dyn Bytes>,
-    read: impl FnOnce(&Head, &mut dyn Rows) -> Result<T>,
+    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
 ) -> Result<T> {
     let failed = |cause| unreadable(file, &cause);
     let encoding = encoding::detect(&mut bytes).map_err(failed)?;
@@ -110,7 +110,7 @@ fn open_text<T>(
     let separator = take_declared_separator(&mut start).unwrap_or_else(|| Separator::detect(&start));
     let mut rows = Delimited::new(file, BufReader::with_capacity(BLOCK, Cursor::new(start).chain(text)), separator);
     let description = format!("{} text, {}", encoding.name(), separator.describe());
-    let head = Head { separator: Some(separator), ..Head::read(file.to_owned(), &mut rows, description)? };
+    let head = Preview { separator: Some(separator), ..Preview::read(file.to_owned(), &mut rows, description)? };
     read(&head, &mut rows)
 }
 

@@ -2,13 +2,13 @@
 
 use jiff::civil::Date;
 
-use super::calendar::{Calendar, DateOrder, Period, SETTLE_ORDER, Weeks};
-use super::date::{Stamp, full_year};
+use super::date::{ParsedDate, full_year};
 use super::date_coding::Coding;
+use super::date_conventions::{DateConventions, DateOrder, Period, SETTLE_ORDER, Weeks};
+use super::header_keywords::ColumnRole;
 use super::number::{Decimal, Number};
-use super::number_format::{NumberEvidence, Witness};
-use super::source::Head;
-use super::vocabulary::Meaning;
+use super::number_format::{ExampleCell, NumberEvidence};
+use super::source::Preview;
 use crate::error::Result;
 
 /// The times of a series. A week, month or year is given by its first day.
@@ -21,7 +21,7 @@ pub(crate) enum Times {
 /// A time as far as its own cell tells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum RawTime {
-    Stamp(Stamp),
+    ParsedDate(ParsedDate),
     /// The bits of its value with a decimal point, and with a decimal comma.
     Number(u64, u64),
 }
@@ -29,8 +29,8 @@ pub(super) enum RawTime {
 /// What the cells of a time column have shown so far.
 #[derive(Debug, Default)]
 pub(super) struct TimeEvidence {
-    day_first: Option<Witness>,
-    month_first: Option<Witness>,
+    day_first: Option<ExampleCell>,
+    month_first: Option<ExampleCell>,
     /// A cell like `2020-15`, which cannot be a month.
     beyond_december: bool,
     numbers: NumberEvidence,
@@ -53,27 +53,31 @@ pub(super) struct TimeAxis {
 impl TimeEvidence {
     /// Parses a cell and learns from it.
     pub(super) fn observe(&mut self, cell: &str, line: usize) -> Option<RawTime> {
-        let Some(stamp) = Stamp::parse(cell) else {
+        let Some(stamp) = ParsedDate::parse(cell) else {
             let number: Number = self.numbers.observe(without_unit(cell), line)?;
             let bits = |decimal| number.value(decimal).to_bits();
             return Some(RawTime::Number(bits(Decimal::Point), bits(Decimal::Comma)));
         };
         match stamp {
-            Stamp::Slashed { first: 13.., .. } => _ = self.day_first.get_or_insert_with(|| Witness::new(cell, line)),
-            Stamp::Slashed { second: 13.., .. } => _ = self.month_first.get_or_insert_with(|| Witness::new(cell, line)),
-            Stamp::PartOfYear { part: 13.., .. } => self.beyond_december = true,
+            ParsedDate::Slashed { first: 13.., .. } => {
+                _ = self.day_first.get_or_insert_with(|| ExampleCell::new(cell, line))
+            }
+            ParsedDate::Slashed { second: 13.., .. } => {
+                _ = self.month_first.get_or_insert_with(|| ExampleCell::new(cell, line))
+            }
+            ParsedDate::PartOfYear { part: 13.., .. } => self.beyond_december = true,
             _ => {}
         }
-        Some(RawTime::Stamp(stamp))
+        Some(RawTime::ParsedDate(stamp))
     }
 
     /// Settles the `raw` times, each of which comes with the line on which it first stands.
-    pub(super) fn decide(&self, head: &Head, raw: &[(RawTime, usize)], hints: &TimeHints) -> Result<TimeAxis> {
+    pub(super) fn decide(&self, head: &Preview, raw: &[(RawTime, usize)], hints: &TimeHints) -> Result<TimeAxis> {
         let (mut stamps, mut numbers, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
         let format = self.numbers.decide(head)?;
         for &(time, line) in raw {
             match time {
-                RawTime::Stamp(stamp) => stamps.push((stamp, line)),
+                RawTime::ParsedDate(stamp) => stamps.push((stamp, line)),
                 RawTime::Number(point, _) if format.decimal == Decimal::Point => {
                     numbers.push((f64::from_bits(point), line));
                 }
@@ -87,7 +91,7 @@ impl TimeEvidence {
             (Some(coding), Some(_), _) => {
                 let (mut coded, mut written) = (numbers.iter(), stamps.into_iter());
                 let next = |(time, _): &(RawTime, usize)| match time {
-                    RawTime::Stamp(_) => written.next(),
+                    RawTime::ParsedDate(_) => written.next(),
                     RawTime::Number(..) => coded.next().and_then(|&(value, line)| Some((coding.stamp(value)?, line))),
                 };
                 stamps = raw.iter().filter_map(next).collect();
@@ -102,9 +106,9 @@ impl TimeEvidence {
         let order = self.order(head, &mut stamps, hints.order, &mut warnings)?;
         let parts_are_weeks = self.beyond_december
             || hints.weeks == Weeks::Mmwr
-            || (Meaning::Week.is_in(hints.header) && !Meaning::Month.is_in(hints.header))
-            || stamps.iter().any(|(stamp, _)| matches!(stamp, Stamp::PartOfYear { part: 13.., .. }));
-        let calendar = Calendar { order, weeks: hints.weeks, parts_are_weeks };
+            || (ColumnRole::Week.is_in(hints.header) && !ColumnRole::Month.is_in(hints.header))
+            || stamps.iter().any(|(stamp, _)| matches!(stamp, ParsedDate::PartOfYear { part: 13.., .. }));
+        let calendar = DateConventions { order, weeks: hints.weeks, parts_are_weeks };
         let (days, period) = calendar.place_all(head, &stamps)?;
         let is_american = ["mmwr", "epiweek"].iter().any(|word| hints.header.to_lowercase().contains(word));
         if period == Period::Week && hints.weeks == Weeks::Iso && is_american {
@@ -116,8 +120,8 @@ impl TimeEvidence {
 
     fn order(
         &self,
-        head: &Head,
-        stamps: &mut [(Stamp, usize)],
+        head: &Preview,
+        stamps: &mut [(ParsedDate, usize)],
         told: Option<DateOrder>,
         warnings: &mut Vec<String>,
     ) -> Result<DateOrder> {
@@ -126,10 +130,10 @@ impl TimeEvidence {
         }
         if let Some(days) = as_year_first(stamps).filter(|_| self.month_first.is_none()) {
             warnings.push(format!("dates are read year first, as yy-mm-dd; otherwise {SETTLE_ORDER}"));
-            stamps.iter_mut().zip(days).for_each(|((stamp, _), day)| *stamp = Stamp::Day(day));
+            stamps.iter_mut().zip(days).for_each(|((stamp, _), day)| *stamp = ParsedDate::Day(day));
         }
         let open = stamps.iter().find_map(|&(stamp, line)| match stamp {
-            Stamp::Slashed { first, second, year, dotted } if first != second => {
+            ParsedDate::Slashed { first, second, year, dotted } if first != second => {
                 Some((first, second, year, dotted, line))
             }
             _ => None,
@@ -164,7 +168,12 @@ fn without_unit(cell: &str) -> &str {
     cell.split_once(' ').filter(|(word, _)| is_unit(word)).map_or(cell, |(_, number)| number)
 }
 
-fn plain_numbers(head: &Head, numbers: &[(f64, usize)], header: &str, mut warnings: Vec<String>) -> Result<TimeAxis> {
+fn plain_numbers(
+    head: &Preview,
+    numbers: &[(f64, usize)],
+    header: &str,
+    mut warnings: Vec<String>,
+) -> Result<TimeAxis> {
     let odd_one: Vec<_> = numbers.iter().filter(|(value, _)| Coding::Compact.stamp(*value).is_none()).collect();
     if let Some((value, line)) = odd_one.first().filter(|_| odd_one.len() * 2 < numbers.len()) {
         return Err(head.error(*line, format!("`{value}` is not a date")).help("the others are written as yyyymmdd"));
@@ -177,10 +186,10 @@ fn plain_numbers(head: &Head, numbers: &[(f64, usize)], header: &str, mut warnin
 }
 
 /// Dates such as `20-03-15`, if they lie far closer together with the year first than with the day first.
-fn as_year_first(stamps: &[(Stamp, usize)]) -> Option<Vec<Date>> {
+fn as_year_first(stamps: &[(ParsedDate, usize)]) -> Option<Vec<Date>> {
     let (mut days, mut years) = (Vec::new(), Vec::new());
     for (stamp, _) in stamps {
-        let &Stamp::Slashed { first, second, year: last @ 0..100, .. } = stamp else { return None };
+        let &ParsedDate::Slashed { first, second, year: last @ 0..100, .. } = stamp else { return None };
         days.push(Date::new(full_year(first.into()), second, last as i8).ok()?);
         years.push(last);
     }

@@ -3,13 +3,13 @@
 use jiff::ToSpan;
 use jiff::civil::Date;
 
-use super::date::Stamp;
-use super::layout::{Kind, Layout};
+use super::date::ParsedDate;
+use super::header_detection::{Kind, TableLayout};
+use super::header_keywords::{self, ColumnRole};
 use super::names::{code_key, folded};
 use super::row::Row;
-use super::source::Head;
+use super::source::Preview;
 use super::time_axis::{RawTime, TimeEvidence};
-use super::vocabulary::{self, Meaning};
 use crate::error::{Result, listing};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,22 +38,22 @@ pub(super) enum TimeColumns {
 
 impl TimeColumns {
     /// The columns that the user has named, in any order.
-    pub(super) fn named(head: &Head, layout: &Layout, names: &[String]) -> Result<Self> {
+    pub(super) fn named(head: &Preview, layout: &TableLayout, names: &[String]) -> Result<Self> {
         let columns = names.iter().map(|name| layout.column(head, name)).collect::<Result<Vec<_>>>()?;
         let dated: Vec<usize> = columns.iter().copied().filter(|&column| layout.kinds[column] == Kind::Date).collect();
         if let ([only], _) | (_, [only]) = (&columns[..], &dated[..]) {
             return Ok(Self::single(layout, *only));
         }
         let first_cell = |column: usize| head.rows[layout.body].cell(column);
-        let says = |meaning: Meaning, column: usize| meaning.is_in(&layout.headers[column]);
+        let says = |meaning: ColumnRole, column: usize| meaning.is_in(&layout.headers[column]);
         let year = columns.iter().copied().find(|&column| year_in(first_cell(column)).is_some());
-        let year = year.or_else(|| columns.iter().copied().find(|&column| says(Meaning::Year, column)));
+        let year = year.or_else(|| columns.iter().copied().find(|&column| says(ColumnRole::Year, column)));
         let others: Vec<usize> = columns.iter().copied().filter(|&column| Some(column) != year).collect();
-        let is_month = |column| says(Meaning::Month, column) || month_name(first_cell(column)).is_some();
+        let is_month = |column| says(ColumnRole::Month, column) || month_name(first_cell(column)).is_some();
         match (year, &others[..]) {
             (Some(year), &[month]) if is_month(month) => Ok(Self::Month { year, month }),
-            (Some(year), &[day]) if says(Meaning::Day, day) => Ok(Self::DayOfYear { year, day }),
-            (Some(year), &[week]) if says(Meaning::Week, week) || passes_twelve(head, layout, week) => {
+            (Some(year), &[day]) if says(ColumnRole::Day, day) => Ok(Self::DayOfYear { year, day }),
+            (Some(year), &[week]) if says(ColumnRole::Week, week) || passes_twelve(head, layout, week) => {
                 Ok(Self::Week { year, week })
             }
             (Some(year), &[day, month] | &[month, day]) if is_month(month) => Ok(Self::Day { year, month, day }),
@@ -64,24 +64,24 @@ impl TimeColumns {
     }
 
     /// The only candidate for the time among the `free` columns, other than the `value`.
-    pub(super) fn guess(head: &Head, layout: &Layout, free: &[usize], value: Option<usize>) -> Result<Self> {
+    pub(super) fn guess(head: &Preview, layout: &TableLayout, free: &[usize], value: Option<usize>) -> Result<Self> {
         let others = || free.iter().copied().filter(|&column| Some(column) != value);
         let all = |test: &dyn Fn(usize) -> bool| others().filter(|&column| test(column)).collect::<Vec<_>>();
         let header = |column: usize| &layout.headers[column];
         let is_number = |column: usize| layout.kinds[column] == Kind::Number;
         let mut found = all(&|column| layout.kinds[column] == Kind::Date);
         if found.is_empty() {
-            found = all(&|column| Meaning::Date.is(header(column)) || is_coded_date(head, layout, column));
+            found = all(&|column| ColumnRole::Date.is(header(column)) || is_coded_date(head, layout, column));
         }
         if found.is_empty() {
             if let Some(parts) = Self::from_parts(head, layout) {
                 return Ok(parts);
             }
-            let units = [Meaning::Day, Meaning::Week, Meaning::Month, Meaning::Year, Meaning::Time];
+            let units = [ColumnRole::Day, ColumnRole::Week, ColumnRole::Month, ColumnRole::Year, ColumnRole::Time];
             found = all(&|column| units.iter().any(|unit| unit.is(header(column))));
         }
         if found.is_empty() {
-            found = all(&|column| Meaning::Age.is(header(column)));
+            found = all(&|column| ColumnRole::Age.is(header(column)));
         }
         if found.is_empty() && free.len() == 2 {
             found.extend(others().take(1).filter(|&first| is_number(first) && rises(head, layout, first)));
@@ -95,14 +95,14 @@ impl TimeColumns {
         Err(head.error(layout.header_line, message).help(format!("name one with `time` / `--time`: {choices}")))
     }
 
-    fn single(layout: &Layout, column: usize) -> Self {
-        if Meaning::Age.is_in(&layout.headers[column]) { Self::Age(column) } else { Self::One(column) }
+    fn single(layout: &TableLayout, column: usize) -> Self {
+        if ColumnRole::Age.is_in(&layout.headers[column]) { Self::Age(column) } else { Self::One(column) }
     }
 
-    fn from_parts(head: &Head, layout: &Layout) -> Option<Self> {
-        let find = |meaning: Meaning| layout.headers.iter().position(|header| meaning.is(header));
-        let year = find(Meaning::Year).filter(|&year| year_in(head.rows[layout.body].cell(year)).is_some())?;
-        match (find(Meaning::Week), find(Meaning::Month), find(Meaning::Day)) {
+    fn from_parts(head: &Preview, layout: &TableLayout) -> Option<Self> {
+        let find = |meaning: ColumnRole| layout.headers.iter().position(|header| meaning.is(header));
+        let year = find(ColumnRole::Year).filter(|&year| year_in(head.rows[layout.body].cell(year)).is_some())?;
+        match (find(ColumnRole::Week), find(ColumnRole::Month), find(ColumnRole::Day)) {
             (_, Some(month), Some(day)) => Some(Self::Day { year, month, day }),
             (Some(week), _, None) => Some(Self::Week { year, week }),
             (None, Some(month), None) => Some(Self::Month { year, month }),
@@ -132,18 +132,18 @@ impl TimeColumns {
                 let cell = row.cell(column);
                 return evidence.observe(cell, row.line).or_else(|| evidence.observe(first_age(cell)?, row.line));
             }
-            Self::Week { year, week } => Stamp::Week { year: year_at(year)?, week: ordinal(row.cell(week))? },
-            Self::Month { year, month } => Stamp::Month(Date::new(year_at(year)?, month_at(month)?, 1).ok()?),
+            Self::Week { year, week } => ParsedDate::Week { year: year_at(year)?, week: ordinal(row.cell(week))? },
+            Self::Month { year, month } => ParsedDate::Month(Date::new(year_at(year)?, month_at(month)?, 1).ok()?),
             Self::Day { year, month, day } => {
-                Stamp::Day(Date::new(year_at(year)?, month_at(month)?, ordinal(row.cell(day))?).ok()?)
+                ParsedDate::Day(Date::new(year_at(year)?, month_at(month)?, ordinal(row.cell(day))?).ok()?)
             }
             Self::DayOfYear { year, day } => {
                 let (year, day): (i16, i16) = (year_at(year)?, ordinal(row.cell(day))?);
                 let date = Date::new(year, 1, 1).ok()?.checked_add((i32::from(day) - 1).days()).ok()?;
-                Stamp::Day(Some(date).filter(|date| date.year() == year)?)
+                ParsedDate::Day(Some(date).filter(|date| date.year() == year)?)
             }
         };
-        Some(RawTime::Stamp(stamp))
+        Some(RawTime::ParsedDate(stamp))
     }
 }
 
@@ -169,25 +169,25 @@ fn ordinal<T: std::str::FromStr>(cell: &str) -> Option<T> {
 }
 
 fn month_name(cell: &str) -> Option<i8> {
-    vocabulary::month(&folded(cell.trim_end_matches('.')).collect::<String>())
+    header_keywords::month(&folded(cell.trim_end_matches('.')).collect::<String>())
 }
 
-fn first_numbers<'a>(head: &'a Head, layout: &Layout, column: usize) -> impl Iterator<Item = f64> + 'a {
+fn first_numbers<'a>(head: &'a Preview, layout: &TableLayout, column: usize) -> impl Iterator<Item = f64> + 'a {
     head.rows[layout.body..].iter().filter_map(move |row| row.cell(column).replace(',', ".").parse().ok())
 }
 
-fn passes_twelve(head: &Head, layout: &Layout, column: usize) -> bool {
+fn passes_twelve(head: &Preview, layout: &TableLayout, column: usize) -> bool {
     first_numbers(head, layout, column).any(|number| number > 12.0)
 }
 
-fn rises(head: &Head, layout: &Layout, column: usize) -> bool {
+fn rises(head: &Preview, layout: &TableLayout, column: usize) -> bool {
     first_numbers(head, layout, column).is_sorted_by(|earlier, later| earlier < later)
 }
 
 /// Whether a column such as `onset_date` holds serial or compact dates.
-fn is_coded_date(head: &Head, layout: &Layout, column: usize) -> bool {
+fn is_coded_date(head: &Preview, layout: &TableLayout, column: usize) -> bool {
     let is_date = |number| (20_000.0..60_000.0).contains(&number) || (19e6..21e6).contains(&number);
     layout.kinds[column] == Kind::Number
-        && Meaning::Date.is_in(&layout.headers[column])
+        && ColumnRole::Date.is_in(&layout.headers[column])
         && first_numbers(head, layout, column).all(is_date)
 }

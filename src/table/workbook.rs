@@ -10,15 +10,15 @@ use calamine::{Data, Dimensions, Ods, Reader, SheetType, SheetVisible, Sheets, X
 
 use super::archive::Directory;
 use super::files::{Bytes, unreadable};
-use super::layout::Kind;
+use super::header_detection::Kind;
 use super::names::position;
 use super::number::Number;
 use super::row::{Row, Rows};
-use super::source::Head;
+use super::source::Preview;
 use crate::error::{Error, Result, listing};
 
-const MOST_UNPACKED_BYTES: u64 = 500_000_000;
-const MOST_COLUMNS: u32 = 16_384;
+const MAX_UNPACKED_BYTES: u64 = 500_000_000;
+const MAX_COLUMNS: u32 = 16_384;
 
 type Book = Sheets<BufReader<Box<dyn Bytes>>>;
 /// A row and a column, from 0, and what stands there.
@@ -28,7 +28,7 @@ pub(super) fn open_zipped<T>(
     file: &str,
     mut bytes: Box<dyn Bytes>,
     sheet: Option<&str>,
-    read: impl FnOnce(&Head, &mut dyn Rows) -> Result<T>,
+    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
 ) -> Result<T> {
     let directory = Directory::read(&mut bytes).map_err(|cause| unreadable(file, &cause))?;
     let directory = directory.ok_or_else(|| damaged(file, "it is cut short"))?;
@@ -52,7 +52,7 @@ pub(super) fn open_legacy<T>(
     file: &str,
     mut bytes: Box<dyn Bytes>,
     sheet: Option<&str>,
-    read: impl FnOnce(&Head, &mut dyn Rows) -> Result<T>,
+    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
 ) -> Result<T> {
     let size = bytes.seek(SeekFrom::End(0)).and_then(|size| bytes.rewind().map(|()| size));
     check_size(file, size.map_err(|cause| unreadable(file, &cause))?)?;
@@ -61,7 +61,7 @@ pub(super) fn open_legacy<T>(
 }
 
 fn check_size(file: &str, unpacked_bytes: u64) -> Result<()> {
-    if unpacked_bytes <= MOST_UNPACKED_BYTES {
+    if unpacked_bytes <= MAX_UNPACKED_BYTES {
         return Ok(());
     }
     let message = format!("the workbook unpacks to {} MB, and the limit is 500 MB", unpacked_bytes.div_ceil(1_000_000));
@@ -78,7 +78,7 @@ fn read_book<T>(
     file: &str,
     mut book: Book,
     sheet: Option<&str>,
-    read: impl FnOnce(&Head, &mut dyn Rows) -> Result<T>,
+    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
 ) -> Result<T> {
     let names = book.sheet_names();
     let (name, warning) = match sheet {
@@ -94,7 +94,7 @@ fn read_book<T>(
     };
     let place = if names.len() > 1 { format!("{file} (sheet {name})") } else { file.to_owned() };
     let mut rows = SheetRows::new(file, &mut book, &name, &merged)?;
-    let head = Head { warning, ..Head::read(place, &mut rows, format!("workbook, sheet `{name}`"))? };
+    let head = Preview { warning, ..Preview::read(place, &mut rows, format!("workbook, sheet `{name}`"))? };
     read(&head, &mut rows)
 }
 
@@ -177,7 +177,7 @@ impl Rows for SheetRows<'_> {
             let mut done = 0;
             while let Some(((_, column), data)) = self.ahead.take_if(|cell| cell.0.0 == index) {
                 self.ahead = (self.next_cell)()?;
-                if data == Data::Empty || !(done..MOST_COLUMNS).contains(&column) {
+                if data == Data::Empty || !(done..MAX_COLUMNS).contains(&column) {
                     continue;
                 }
                 self.carry(index, done..column, row);
@@ -189,7 +189,7 @@ impl Rows for SheetRows<'_> {
                 }
             }
             if row.width() > 0 {
-                self.carry(index, done..MOST_COLUMNS, row);
+                self.carry(index, done..MAX_COLUMNS, row);
                 row.line = index as usize + 1;
                 row.follows_blank = row.line > self.last_line + 1;
                 self.last_line = row.line;

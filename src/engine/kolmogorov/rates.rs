@@ -2,14 +2,14 @@
 //!
 //! What depends on time alone, such as a seasonal sine, is taken out of the program and computed once for all states.
 
-use super::chain::{Cause, Chain, Transition};
-use super::lanes::{LANES, Lanes};
+use super::ctmc::{Ctmc, RateSource, Transition};
+use super::tile::{LANES, Tile};
 use crate::formula::{Dependence, Input, Program, Stage};
 
 pub(super) struct Rates<'a> {
-    chain: &'a Chain<'a>,
+    chain: &'a Ctmc<'a>,
     of_time: Program,
-    /// Reads the outputs of `of_time` as knobs after the system's own.
+    /// Reads the outputs of `of_time` as free parameters after the system's own.
     of_state: Program,
     /// By centre.
     time_registers: Vec<Vec<[f64; 1]>>,
@@ -18,17 +18,18 @@ pub(super) struct Rates<'a> {
 }
 
 impl<'a> Rates<'a> {
-    pub(super) fn new(chain: &'a Chain<'a>) -> Self {
+    pub(super) fn new(chain: &'a Ctmc<'a>) -> Self {
         let system = chain.instance.system;
         let mut graph = system.graph.clone();
         let mut timed = graph.needed_by(&system.rates);
         timed.retain(|&node| {
             graph.dependence(node).on(Dependence::TIME) && !graph.dependence(node).on(Dependence::STATE)
         });
-        let knobs = timed.iter().zip(system.knobs.len()..);
-        let knobs: Vec<_> = knobs.map(|(&node, knob)| (graph.expr(node), graph.input(Input::Knob(knob)))).collect();
+        let params = timed.iter().zip(system.params.len()..);
+        let params: Vec<_> =
+            params.map(|(&node, param)| (graph.expr(node), graph.input(Input::FreeParam(param)))).collect();
         let rates =
-            graph.replace(&system.rates, |expr| knobs.iter().find(|(of, _)| *of == expr).map(|(_, knob)| *knob));
+            graph.replace(&system.rates, |expr| params.iter().find(|(of, _)| *of == expr).map(|(_, param)| *param));
         let of_time = Program::compile(&graph, &timed, 0);
         let of_state = Program::compile(&graph, &rates, system.slots);
         Self {
@@ -41,28 +42,28 @@ impl<'a> Rates<'a> {
         }
     }
 
-    pub(super) fn set_time(&mut self, time: f64, clock: f64) {
+    pub(super) fn set_time(&mut self, time: f64, segment_time: f64) {
         let instance = self.chain.instance;
         for (centre, (timed, registers)) in self.time_registers.iter_mut().zip(&mut self.state_registers).enumerate() {
             timed[self.of_time.time_register()] = [time];
-            timed[self.of_time.clock_register()] = [clock];
-            self.of_time.run(Stage::Clock, timed);
+            timed[self.of_time.segment_time_register()] = [segment_time];
+            self.of_time.run(Stage::Segment, timed);
             self.of_time.run(Stage::Step, timed);
             for &(input, register) in &self.of_state.settings {
                 let value = match input {
-                    Input::Knob(knob) if knob >= instance.knobs.len() => {
-                        timed[self.of_time.outputs[knob - instance.knobs.len()]][0]
+                    Input::FreeParam(param) if param >= instance.params.len() => {
+                        timed[self.of_time.outputs[param - instance.params.len()]][0]
                     }
                     _ => instance.setting(input, centre),
                 };
                 registers[register] = [value; LANES];
             }
-            registers[self.of_state.clock_register()] = [clock; LANES];
+            registers[self.of_state.segment_time_register()] = [segment_time; LANES];
             self.of_state.run(Stage::Setup, registers);
-            self.of_state.run(Stage::Clock, registers);
+            self.of_state.run(Stage::Segment, registers);
         }
         self.is_dosing =
-            instance.campaign.as_ref().is_some_and(|campaign| (campaign.start..campaign.end).contains(&clock));
+            instance.campaign.as_ref().is_some_and(|campaign| (campaign.start..campaign.end).contains(&segment_time));
     }
 
     /// Turns to the tile whose first state is `corner`.
@@ -79,32 +80,32 @@ impl<'a> Rates<'a> {
 
     /// As its formula gives it, whether or not anyone is there to move.
     #[inline(always)]
-    pub(super) fn of(&self, transition: &Transition) -> Lanes {
+    pub(super) fn of(&self, transition: &Transition) -> Tile {
         match transition.cause {
-            Cause::Rate { index, centre, weight } => {
-                Lanes(self.state_registers[centre][self.of_state.outputs[index]]) * weight
+            RateSource::Rate { index, centre, weight } => {
+                Tile(self.state_registers[centre][self.of_state.outputs[index]]) * weight
             }
-            Cause::Dose { rate, .. } if self.is_dosing => Lanes([rate; LANES]),
-            Cause::Dose { .. } => Lanes::ZERO,
+            RateSource::Dose { rate, .. } if self.is_dosing => Tile([rate; LANES]),
+            RateSource::Dose { .. } => Tile::ZERO,
         }
     }
 }
 
-impl Chain<'_> {
+impl Ctmc<'_> {
     /// One count in each state of the tile at `corner`.
     #[inline(always)]
-    pub(super) fn along(&self, corner: &[i64], count: usize) -> Lanes {
-        Lanes::ramp(corner[count] as f64, self.axis.step(count) as f64)
+    pub(super) fn along(&self, corner: &[i64], count: usize) -> Tile {
+        Tile::ramp(corner[count] as f64, self.axis.step(count) as f64)
     }
 
     /// The number infected in each state of the tile at `corner`.
     #[inline(always)]
-    pub(super) fn infected_along(&self, corner: &[i64]) -> Lanes {
+    pub(super) fn infected_along(&self, corner: &[i64]) -> Tile {
         let (mut first, mut step) = (0, 0);
         for &count in &self.infected {
             first += corner[count];
             step += self.axis.step(count);
         }
-        Lanes::ramp(first as f64, step as f64)
+        Tile::ramp(first as f64, step as f64)
     }
 }

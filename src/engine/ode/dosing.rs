@@ -1,8 +1,8 @@
 //! Doses given at a rate: in which cells they flow, and the events that change that.
 
-use super::integrator::{Equations, Step};
-use crate::model::{Campaign, Instance};
-use crate::numeric::root;
+use super::integrator::{OdeSystem, Step};
+use crate::model::{BoundModel, Campaign};
+use crate::numeric::find_root;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Supply {
@@ -10,7 +10,7 @@ pub(super) enum Supply {
     Off,
     Full,
     /// Nobody is waiting, so only those who arrive are dosed.
-    Starved,
+    DemandLimited,
 }
 
 /// The doses given so far in each cell follow the states in the solver's values.
@@ -32,7 +32,7 @@ pub(super) struct Crossing {
 }
 
 impl<'a> Dosing<'a> {
-    pub(super) fn new(instance: &'a Instance) -> Option<Self> {
+    pub(super) fn new(instance: &'a BoundModel) -> Option<Self> {
         let (system, campaign) = (instance.system, instance.campaign.as_ref()?);
         Some(Self {
             campaign,
@@ -44,9 +44,9 @@ impl<'a> Dosing<'a> {
         })
     }
 
-    /// Sets each cell's supply for a stretch, and rounds what has all but run out to exactly that.
-    pub(super) fn settle(&mut self, clock: f64, values: &mut [f64]) {
-        let is_open = self.campaign.start <= clock && clock < self.campaign.end;
+    /// Sets each cell's supply for a segment, and rounds what has all but run out to exactly that.
+    pub(super) fn settle(&mut self, segment_time: f64, values: &mut [f64]) {
+        let is_open = self.campaign.start <= segment_time && segment_time < self.campaign.end;
         for (cell, supply) in self.supply.iter_mut().enumerate() {
             let (stock, given) = (self.campaign.stock[cell], values[self.given + cell]);
             let is_spent = given >= stock * (1.0 - 1e-12);
@@ -55,28 +55,28 @@ impl<'a> Dosing<'a> {
             *supply = match (is_open && !is_spent && self.full_rates[cell] > 0.0, is_empty) {
                 (false, _) => Supply::Off,
                 (true, false) => Supply::Full,
-                (true, true) => Supply::Starved,
+                (true, true) => Supply::DemandLimited,
             };
-            if *supply == Supply::Starved {
+            if *supply == Supply::DemandLimited {
                 values[self.to + cell] += std::mem::take(&mut values[self.from + cell]);
             }
         }
     }
 
-    /// Adds the doses to `slope`, which holds every other change.
-    pub(super) fn add_to(&self, slope: &mut [f64]) {
+    /// Adds the doses to `derivative`, which holds every other change.
+    pub(super) fn add_to(&self, derivative: &mut [f64]) {
         for (cell, supply) in self.supply.iter().enumerate() {
             let (full, efficacy) = (self.full_rates[cell], self.campaign.efficacy[cell]);
-            let arriving = slope[self.from + cell].max(0.0);
+            let arriving = derivative[self.from + cell].max(0.0);
             let (doses, protected) = match supply {
                 Supply::Off => (0.0, 0.0),
-                Supply::Starved if arriving == 0.0 => (0.0, 0.0),
-                Supply::Starved if arriving < efficacy * full => (arriving / efficacy, arriving),
-                Supply::Full | Supply::Starved => (full, efficacy * full),
+                Supply::DemandLimited if arriving == 0.0 => (0.0, 0.0),
+                Supply::DemandLimited if arriving < efficacy * full => (arriving / efficacy, arriving),
+                Supply::Full | Supply::DemandLimited => (full, efficacy * full),
             };
-            slope[self.from + cell] -= protected;
-            slope[self.to + cell] += protected;
-            slope[self.given + cell] = doses;
+            derivative[self.from + cell] -= protected;
+            derivative[self.to + cell] += protected;
+            derivative[self.given + cell] = doses;
         }
     }
 
@@ -92,7 +92,7 @@ impl<'a> Dosing<'a> {
             match supply {
                 Supply::Full if waiting < 0.0 => crossings.push(Crossing { component: self.from + cell, level: 0.0 }),
                 // A queue is forming again. The level is far enough above 0 for `settle` to see it.
-                Supply::Starved if waiting > 1e-11 * stock => {
+                Supply::DemandLimited if waiting > 1e-11 * stock => {
                     crossings.push(Crossing { component: self.from + cell, level: 1e-11 * stock });
                 }
                 _ => {}
@@ -103,7 +103,7 @@ impl<'a> Dosing<'a> {
 }
 
 /// When the first of `crossings` happens in `step`.
-pub(super) fn first_crossing(crossings: &[Crossing], step: &mut Step, equations: &mut dyn Equations) -> Option<f64> {
+pub(super) fn first_crossing(crossings: &[Crossing], step: &mut Step, equations: &mut dyn OdeSystem) -> Option<f64> {
     let [start, end] = step.ends.times;
     let mut first = None;
     for &Crossing { component, level } in crossings {
@@ -115,7 +115,7 @@ pub(super) fn first_crossing(crossings: &[Crossing], step: &mut Step, equations:
         let latest = first.unwrap_or(end);
         let (early, late) = (gap(start), gap(latest));
         if (early > 0.0) != (late > 0.0) {
-            first = Some(root(gap, (start, early), (latest, late)));
+            first = Some(find_root(gap, (start, early), (latest, late)));
         }
     }
     first.or((!crossings.is_empty()).then_some(end))

@@ -1,16 +1,16 @@
-//! Solves smooth equations over one stretch of time, and shows each step to a visitor.
+//! Solves smooth equations over one segment of time, and shows each step to a visitor.
 //!
-//! Adaptive steps are explicit until the problem proves stiff, and implicit from there to the stretch's end.
+//! Adaptive steps are explicit until the problem proves stiff, and implicit from there to the segment's end.
 
-use super::explicit::Explicit;
-use super::{implicit, rk4};
-use crate::engine::{Control, Method, Run};
+use super::dop853::Dop853;
+use super::{bdf, rk4};
+use crate::engine::{Control, Method, RunConfig};
 use crate::error::Error;
 
-pub(super) trait Equations {
-    fn slope(&mut self, time: f64, values: &[f64], slope: &mut [f64]);
+pub(super) trait OdeSystem {
+    fn rhs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]);
 
-    /// How many of the leading values `slope` reads. The others are running integrals, which stages can leave out.
+    /// How many of the leading values `derivative` reads. The others are running integrals, which stages can leave out.
     fn inputs(&self) -> usize {
         usize::MAX
     }
@@ -22,25 +22,25 @@ pub(super) trait Equations {
 
 /// The two ends of an accepted step. When a visitor gets it, the equations were last evaluated at its end.
 #[derive(Clone, Copy)]
-pub(super) struct Ends<'a> {
+pub(super) struct StepEndpoints<'a> {
     pub(super) times: [f64; 2],
     pub(super) values: [&'a [f64]; 2],
-    pub(super) slopes: [&'a [f64]; 2],
+    pub(super) derivatives: [&'a [f64]; 2],
 }
 
 /// The solution inside an accepted step.
 pub(super) trait Interpolant {
-    fn interpolate(&mut self, equations: &mut dyn Equations, time: f64, first: usize, values: &mut [f64]);
+    fn interpolate(&mut self, equations: &mut dyn OdeSystem, time: f64, first: usize, values: &mut [f64]);
 }
 
 pub(super) struct Step<'a> {
-    pub(super) ends: Ends<'a>,
+    pub(super) ends: StepEndpoints<'a>,
     pub(super) inside: &'a mut dyn Interpolant,
 }
 
 impl Step<'_> {
     /// Fills `values` with the solution at `time`, from component `first` on.
-    pub(super) fn at(&mut self, equations: &mut dyn Equations, time: f64, first: usize, values: &mut [f64]) {
+    pub(super) fn at(&mut self, equations: &mut dyn OdeSystem, time: f64, first: usize, values: &mut [f64]) {
         match self.ends.times.iter().position(|&end| end == time) {
             Some(end) => values.copy_from_slice(&self.ends.values[end][first..][..values.len()]),
             None => self.inside.interpolate(equations, time, first, values),
@@ -49,32 +49,32 @@ impl Step<'_> {
 }
 
 /// Equations with a visitor of their steps.
-pub(super) trait Problem: Equations {
+pub(super) trait Problem: OdeSystem {
     /// Gives a time inside the step to stop there, or nothing to go on.
     fn visit(&mut self, step: &mut Step) -> Result<Option<f64>, Error>;
 }
 
-/// Why a stretch was not finished. The values are left as they were at `time`.
+/// Why a segment was not finished. The values are left as they were at `time`.
 #[derive(Debug)]
-pub(super) enum Halt {
+pub(super) enum SolverError {
     Error(Error),
     /// Steps shrank to nothing.
-    Stuck {
+    StepSizeUnderflow {
         time: f64,
     },
     /// Steps are so short that the end is out of reach.
-    Crawling {
+    TooManySteps {
         time: f64,
     },
 }
 
-impl From<Error> for Halt {
+impl From<Error> for SolverError {
     fn from(error: Error) -> Self {
         Self::Error(error)
     }
 }
 
-pub(super) struct Accuracy {
+pub(super) struct Tolerances {
     pub(super) relative: f64,
     /// For each component.
     pub(super) absolute: Vec<f64>,
@@ -82,23 +82,23 @@ pub(super) struct Accuracy {
 }
 
 /// Counts steps, to stop when asked and to give up on a solution that crawls.
-pub(super) struct Pace<'a> {
+pub(super) struct StepBudget<'a> {
     control: &'a Control,
     pub(super) steps: usize,
     last_checked: f64,
 }
 
-impl Pace<'_> {
+impl StepBudget<'_> {
     pub(super) const CHECK_EVERY: usize = 100_000;
-    const MOST_STEPS: f64 = 3e7;
+    const MAX_STEPS: f64 = 3e7;
 
-    pub(super) fn count(&mut self, time: f64, end: f64) -> Result<(), Halt> {
-        self.control.proceed()?;
+    pub(super) fn count(&mut self, time: f64, end: f64) -> Result<(), SolverError> {
+        self.control.check_cancelled()?;
         self.steps += 1;
         if self.steps.is_multiple_of(Self::CHECK_EVERY) {
             let covered = (time - std::mem::replace(&mut self.last_checked, time)).abs();
-            if self.steps as f64 + Self::CHECK_EVERY as f64 * (end - time) / covered > Self::MOST_STEPS {
-                return Err(Halt::Crawling { time });
+            if self.steps as f64 + Self::CHECK_EVERY as f64 * (end - time) / covered > Self::MAX_STEPS {
+                return Err(SolverError::TooManySteps { time });
             }
         }
         Ok(())
@@ -106,19 +106,19 @@ impl Pace<'_> {
 }
 
 pub(super) struct Integrator<'a> {
-    accuracy: Accuracy,
+    tolerances: Tolerances,
     fixed_step: Option<f64>,
-    explicit: Explicit,
-    pub(super) pace: Pace<'a>,
+    explicit: Dop853,
+    pub(super) budget: StepBudget<'a>,
 }
 
 impl<'a> Integrator<'a> {
-    pub(super) fn new(accuracy: Accuracy, run: &Run, control: &'a Control) -> Self {
+    pub(super) fn new(tolerances: Tolerances, run: &RunConfig, control: &'a Control) -> Self {
         Self {
-            explicit: Explicit::new(&accuracy),
-            accuracy,
+            explicit: Dop853::new(&tolerances),
+            tolerances,
             fixed_step: run.step.filter(|_| run.method == Method::Rk4),
-            pace: Pace { control, steps: 0, last_checked: 0.0 },
+            budget: StepBudget { control, steps: 0, last_checked: 0.0 },
         }
     }
 
@@ -129,34 +129,34 @@ impl<'a> Integrator<'a> {
         values: &mut [f64],
         start: f64,
         end: f64,
-    ) -> Result<f64, Halt> {
+    ) -> Result<f64, SolverError> {
         if !has_room(start, end) {
             return Ok(end);
         }
         if let Some(step) = self.fixed_step {
-            return rk4::advance(problem, values, [start, end], step, self.pace.control);
+            return rk4::advance(problem, values, [start, end], step, self.budget.control);
         }
-        match self.explicit.advance(problem, values, [start, end], &mut self.pace) {
-            Err(Halt::Stuck { time }) => {
-                implicit::advance(problem, values, [time, end], &self.accuracy, &mut self.pace)
+        match self.explicit.advance(problem, values, [start, end], &mut self.budget) {
+            Err(SolverError::StepSizeUnderflow { time }) => {
+                bdf::advance(problem, values, [time, end], &self.tolerances, &mut self.budget)
             }
             result => result,
         }
     }
 }
 
-/// No step fits in a stretch of a few units of rounding.
+/// No step fits in a segment of a few units of rounding.
 pub(super) fn has_room(start: f64, end: f64) -> bool {
     end - start > 64.0 * f64::EPSILON * end.abs().max(start.abs())
 }
 
-/// Shows `step` to the visitor. Where that stops, or the stretch is over, fills `values` and gives the time.
+/// Shows `step` to the visitor. Where that stops, or the segment is over, fills `values` and gives the time.
 pub(super) fn conclude(
     problem: &mut dyn Problem,
     mut step: Step,
     end: f64,
     values: &mut [f64],
-) -> Result<Option<f64>, Halt> {
+) -> Result<Option<f64>, SolverError> {
     let stop = problem.visit(&mut step)?.or((step.ends.times[1] >= end).then_some(end));
     if let Some(time) = stop {
         step.at(problem, time, 0, values);
@@ -168,16 +168,16 @@ pub(super) fn conclude(
 mod tests {
     use super::*;
 
-    type Solver<'a> = &'a dyn Fn(&mut Sir, &mut [f64], &mut Pace) -> Result<f64, Halt>;
+    type Solver<'a> = &'a dyn Fn(&mut Sir, &mut [f64], &mut StepBudget) -> Result<f64, SolverError>;
 
     /// SIR in shares, noting the infected at time 30 from the dense output.
     struct Sir {
         at_thirty: [f64; 1],
     }
 
-    impl Equations for Sir {
-        fn slope(&mut self, _: f64, y: &[f64], slope: &mut [f64]) {
-            slope[..2].copy_from_slice(&[-0.5 * y[0] * y[1], 0.5 * y[0] * y[1] - 0.2 * y[1]]);
+    impl OdeSystem for Sir {
+        fn rhs(&mut self, _: f64, y: &[f64], derivative: &mut [f64]) {
+            derivative[..2].copy_from_slice(&[-0.5 * y[0] * y[1], 0.5 * y[0] * y[1] - 0.2 * y[1]]);
         }
 
         fn jacobian(&mut self, _: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
@@ -201,22 +201,22 @@ mod tests {
     #[test]
     fn the_explicit_kernel_and_rk4_agree_with_the_library_solver() {
         let control = Control::new();
-        let accuracy = Accuracy { relative: 1e-9, absolute: vec![1e-14; 2], longest_step: f64::INFINITY };
+        let tolerances = Tolerances { relative: 1e-9, absolute: vec![1e-14; 2], longest_step: f64::INFINITY };
         let solve = |method: Solver| {
             let (mut sir, mut values) = (Sir { at_thirty: [0.0] }, [0.999, 0.001]);
-            let mut pace = Pace { control: &control, steps: 0, last_checked: 0.0 };
-            assert_eq!(method(&mut sir, &mut values, &mut pace).unwrap(), 100.0);
-            ([values[0], values[1], sir.at_thirty[0]], pace.steps)
+            let mut budget = StepBudget { control: &control, steps: 0, last_checked: 0.0 };
+            assert_eq!(method(&mut sir, &mut values, &mut budget).unwrap(), 100.0);
+            ([values[0], values[1], sir.at_thirty[0]], budget.steps)
         };
-        let (library, _) = solve(&|sir, values, pace| implicit::advance(sir, values, [0.0, 100.0], &accuracy, pace));
+        let (library, _) = solve(&|sir, values, budget| bdf::advance(sir, values, [0.0, 100.0], &tolerances, budget));
         let (kernel, steps) =
-            solve(&|sir, values, pace| Explicit::new(&accuracy).advance(sir, values, [0.0, 100.0], pace));
+            solve(&|sir, values, budget| Dop853::new(&tolerances).advance(sir, values, [0.0, 100.0], budget));
         let (fixed, _) = solve(&|sir, values, _| rk4::advance(sir, values, [0.0, 100.0], 0.07, &control));
         for k in 0..3 {
             assert!((kernel[k] / library[k] - 1.0).abs() < 1e-7, "{kernel:?} {library:?}");
             assert!((fixed[k] / library[k] - 1.0).abs() < 1e-7, "{fixed:?} {library:?}");
         }
-        // A count of steps catches a slowdown without a clock.
+        // A count of steps catches a slowdown without a segment time.
         assert!(steps < 60, "{steps}");
     }
 }

@@ -1,27 +1,27 @@
 //! The deterministic methods, `ode` and `rk4`.
 //!
-//! `integrator` solves any smooth equations over one stretch. `dynamics` are the epidemic's equations, and `walk`
-//! takes them across jumps, pulses and events, while an observer (`figures`, `accounts`) looks at each step.
-//! `lanes` takes many walks at once.
+//! `integrator` solves any smooth equations over one segment. `augmented` are the epidemic's equations, and `driver`
+//! takes them across jumps, pulses and events, while an observer (`trajectory`, `accumulate`) looks at each step.
+//! `lanes` takes many drivers at once.
 
-mod accounts;
+mod accumulate;
 pub(crate) mod adjoint;
-mod attempt;
+mod augmented;
+mod bdf;
+mod dop853;
+mod dop853_step;
 mod dosing;
-mod dynamics;
-mod explicit;
-mod figures;
-mod implicit;
+mod driver;
 mod integrator;
 mod lanes;
 mod rk4;
 pub(crate) mod sensitivity;
-mod stride;
+mod step_control;
 mod tableau;
-mod vigil;
-mod walk;
+mod trajectory;
+mod validity;
 
-pub(crate) use accounts::accounts;
-pub(crate) use figures::figures;
-pub(crate) use lanes::{figures_of_each, suits_lanes};
-pub(crate) use vigil::is_blow_up;
+pub(crate) use accumulate::accounts;
+pub(crate) use lanes::{suits_lanes, trajectories};
+pub(crate) use trajectory::trajectory;
+pub(crate) use validity::is_blow_up;

@@ -1,6 +1,6 @@
 //! The classical Runge-Kutta method at a fixed step, with cubic interpolation inside a step.
 
-use super::integrator::{Ends, Equations, Halt, Interpolant, Problem, Step, conclude};
+use super::integrator::{Interpolant, OdeSystem, Problem, SolverError, Step, StepEndpoints, conclude};
 use crate::engine::Control;
 
 /// Steps end on multiples of `step`; one that would cross `end` is cut short there.
@@ -10,45 +10,52 @@ pub(super) fn advance(
     [mut time, end]: [f64; 2],
     step: f64,
     control: &Control,
-) -> Result<f64, Halt> {
+) -> Result<f64, SolverError> {
     let [mut before, mut after] = [values.to_vec(), values.to_vec()];
-    let mut slopes: [Vec<f64>; 4] = std::array::from_fn(|_| vec![0.0; values.len()]);
-    problem.slope(time, &before, &mut slopes[0]);
+    let mut derivatives: [Vec<f64>; 4] = std::array::from_fn(|_| vec![0.0; values.len()]);
+    problem.rhs(time, &before, &mut derivatives[0]);
     loop {
-        control.proceed()?;
+        control.check_cancelled()?;
         let next = ((time / step + 1e-6).floor() + 1.0) * step;
         let reached = if next > end - 1e-6 * step { end } else { next };
         let length = reached - time;
         for (stage, share) in [(1, 0.5), (2, 0.5), (3, 1.0)] {
-            (0..after.len()).for_each(|k| after[k] = before[k] + share * length * slopes[stage - 1][k]);
-            problem.slope(time + share * length, &after, &mut slopes[stage]);
+            (0..after.len()).for_each(|k| after[k] = before[k] + share * length * derivatives[stage - 1][k]);
+            problem.rhs(time + share * length, &after, &mut derivatives[stage]);
         }
         for k in 0..after.len() {
-            after[k] = before[k] + length * (slopes[0][k] + 2.0 * (slopes[1][k] + slopes[2][k]) + slopes[3][k]) / 6.0;
+            after[k] = before[k]
+                + length * (derivatives[0][k] + 2.0 * (derivatives[1][k] + derivatives[2][k]) + derivatives[3][k])
+                    / 6.0;
         }
         if after.iter().any(|value| !value.is_finite()) {
             values.copy_from_slice(&before);
-            return Err(Halt::Stuck { time });
+            return Err(SolverError::StepSizeUnderflow { time });
         }
-        problem.slope(reached, &after, &mut slopes[1]);
-        let ends = Ends { times: [time, reached], values: [&before, &after], slopes: [&slopes[0], &slopes[1]] };
+        problem.rhs(reached, &after, &mut derivatives[1]);
+        let ends = StepEndpoints {
+            times: [time, reached],
+            values: [&before, &after],
+            derivatives: [&derivatives[0], &derivatives[1]],
+        };
         if let Some(stop) = conclude(problem, Step { ends, inside: &mut Cubic(ends) }, end, values)? {
             return Ok(stop);
         }
         time = reached;
         std::mem::swap(&mut before, &mut after);
-        slopes.swap(0, 1);
+        derivatives.swap(0, 1);
     }
 }
 
-struct Cubic<'a>(Ends<'a>);
+struct Cubic<'a>(StepEndpoints<'a>);
 
 impl Interpolant for Cubic<'_> {
-    fn interpolate(&mut self, _: &mut dyn Equations, time: f64, first: usize, values: &mut [f64]) {
-        let Ends { times: [start, end], values: [before, after], slopes } = self.0;
+    fn interpolate(&mut self, _: &mut dyn OdeSystem, time: f64, first: usize, values: &mut [f64]) {
+        let StepEndpoints { times: [start, end], values: [before, after], derivatives } = self.0;
         let x = (time - start) / (end - start);
         for (k, value) in (first..).zip(values) {
-            let (rise, [early, late]) = (after[k] - before[k], slopes.map(|slopes| (end - start) * slopes[k]));
+            let (rise, [early, late]) =
+                (after[k] - before[k], derivatives.map(|derivatives| (end - start) * derivatives[k]));
             *value = before[k] + x * (rise + (1.0 - x) * (early - rise + x * (2.0 * rise - early - late)));
         }
     }

@@ -1,21 +1,21 @@
-//! What observations of a solution should show, and how that changes with the knobs.
+//! What observations of a solution should show, and how that changes with the free parameters.
 
 mod tangent;
 
-use super::dynamics::{Dynamics, Integrals};
-use super::integrator::{Equations, Step};
-use super::walk::{Goal, Observer, Walk};
-use crate::engine::{Experiment, Weights};
+use super::augmented::{AugmentedSystem, Integrals};
+use super::driver::{Observer, OdeDriver, StopCondition};
+use super::integrator::{OdeSystem, Step};
+use crate::engine::{Simulator, Weights};
 use crate::error::{Error, Result};
 use crate::formula::Program;
-use crate::model::{Amount, Evaluator, Flow, Instance, Measure};
-use tangent::Derivatives;
+use crate::model::{BoundModel, ConstExprId, Evaluator, Flow, ObservableId};
+use tangent::SensitivityPrograms;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Quantity {
-    Level(Measure),
+    Prevalence(ObservableId),
     /// How often the flows happen, from each of `since` to the probe's time beside it.
-    Count {
+    Incidence {
         flows: Vec<Flow>,
         since: Vec<f64>,
     },
@@ -23,71 +23,71 @@ pub(crate) enum Quantity {
 
 /// A quantity times the share reported, added up over some cells, at rising times.
 #[derive(Debug, Clone)]
-pub(crate) struct Probe {
+pub(crate) struct ObservationSpec {
     pub(crate) quantity: Quantity,
-    pub(crate) reporting: Amount,
+    pub(crate) reporting: ConstExprId,
     pub(crate) cells: Vec<usize>,
     pub(crate) times: Vec<f64>,
 }
 
-impl Probe {
+impl ObservationSpec {
     pub(crate) fn since(&self) -> Option<&[f64]> {
         match &self.quantity {
-            Quantity::Level(_) => None,
-            Quantity::Count { since, .. } => Some(since),
+            Quantity::Prevalence(_) => None,
+            Quantity::Incidence { since, .. } => Some(since),
         }
     }
 }
 
 /// One look at the solution: it adds `sign` times a probe's level or running total to a row.
-struct Look {
+struct ObservationTime {
     time: f64,
     probe: usize,
     row: usize,
     sign: f64,
 }
 
-/// Reads probes at any values of an experiment's first knobs. A *row* is one probe at one time, probe by probe.
-pub(crate) struct Gauge<'a> {
-    experiment: &'a Experiment,
-    probes: Vec<&'a Probe>,
+/// Reads probes at any values of a simulator's first free parameters. A *row* is one probe at one time, probe by probe.
+pub(crate) struct ObservationOperator<'a> {
+    simulator: &'a Simulator,
+    probes: Vec<&'a ObservationSpec>,
     free: usize,
     rows: usize,
     /// In order of time.
-    looks: Vec<Look>,
+    looks: Vec<ObservationTime>,
     /// Computes each measure for each age group.
     measures: Program,
-    derivatives: Derivatives,
+    programs: SensitivityPrograms,
 }
 
-impl<'a> Gauge<'a> {
-    pub(crate) fn new(experiment: &'a Experiment, probes: Vec<&'a Probe>, free: usize) -> Self {
-        let (system, mut looks, mut rows) = (&experiment.system, Vec::new(), 0);
+impl<'a> ObservationOperator<'a> {
+    pub(crate) fn new(simulator: &'a Simulator, probes: Vec<&'a ObservationSpec>, free: usize) -> Self {
+        let (system, mut looks, mut rows) = (&simulator.system, Vec::new(), 0);
         for (index, probe) in probes.iter().enumerate() {
             for (times, sign) in [(&probe.times[..], 1.0), (probe.since().unwrap_or_default(), -1.0)] {
-                looks.extend((rows..).zip(times).map(|(row, &time)| Look { time, probe: index, row, sign }));
+                looks.extend((rows..).zip(times).map(|(row, &time)| ObservationTime { time, probe: index, row, sign }));
             }
             rows += probe.times.len();
         }
         looks.sort_by(|a, b| a.time.total_cmp(&b.time));
         let measures = Program::compile(&system.graph, &system.measures.concat(), system.slots);
-        let derivatives = Derivatives::new(experiment, free, looks.last().map_or(0.0, |look| look.time));
-        Self { experiment, probes, free, rows, looks, measures, derivatives }
+        let programs = SensitivityPrograms::new(simulator, free, looks.last().map_or(0.0, |look| look.time));
+        Self { simulator, probes, free, rows, looks, measures, programs }
     }
 
     fn horizon(&self) -> f64 {
         self.looks.last().map_or(0.0, |look| look.time)
     }
 
-    fn instance(&self, values: &[f64]) -> Result<Instance<'a>> {
-        self.experiment.instance_at([values, &self.experiment.knobs[self.free..]].concat())
+    fn instance(&self, values: &[f64]) -> Result<BoundModel<'a>> {
+        self.simulator.instance_at([values, &self.simulator.params[self.free..]].concat())
     }
 
     /// For each probe, weights on the rates that give what it counts; `share` is its reporting in each cell.
-    fn weights<'s>(&self, share: impl Fn(Amount) -> &'s [f64]) -> Vec<Weights> {
-        let system = &self.experiment.system;
-        let weigh = |probe: &&Probe| {
-            let Quantity::Count { flows, .. } = &probe.quantity else { return Weights::default() };
+    fn weights<'s>(&self, share: impl Fn(ConstExprId) -> &'s [f64]) -> Vec<Weights> {
+        let system = &self.simulator.system;
+        let weigh = |probe: &&ObservationSpec| {
+            let Quantity::Incidence { flows, .. } = &probe.quantity else { return Weights::default() };
             let mut weights = vec![0.0; system.channels.len() * system.centres];
             for (index, channel) in system.channels.iter().enumerate().filter(|(_, each)| flows.contains(&each.flow)) {
                 for &cell in probe.cells.iter().filter(|&&cell| cell / system.centres == channel.age) {
@@ -99,29 +99,29 @@ impl<'a> Gauge<'a> {
         self.probes.iter().map(weigh).collect()
     }
 
-    fn dynamics<'i>(&self, instance: &'i Instance) -> Dynamics<'i> {
+    fn dynamics<'i>(&self, instance: &'i BoundModel) -> AugmentedSystem<'i> {
         let weights = self.weights(|amount| instance.amount(amount));
-        Dynamics::new(instance, Integrals::Tallies { weights, discount: 0.0 })
+        AugmentedSystem::new(instance, Integrals::Accumulators { weights, discount: 0.0 })
     }
 
     /// What each row should show.
     pub(crate) fn read(&self, values: &[f64]) -> Result<Vec<f64>> {
         let instance = self.instance(values)?;
         let dynamics = self.dynamics(&instance);
-        let reader = Reader::new(self, &dynamics);
-        let goal = Goal { until: self.horizon(), stops_with_outbreak: false };
-        let mut walk = Walk::new(dynamics, &self.experiment.run, goal, reader)?;
-        let (values, mut reader) = (walk.go(self.experiment)?.values, walk.observer);
+        let reader = ObservationRecorder::new(self, &dynamics);
+        let goal = StopCondition { until: self.horizon(), stops_with_outbreak: false };
+        let mut driver = OdeDriver::new(dynamics, &self.simulator.run, goal, reader)?;
+        let (values, mut reader) = (driver.go(self.simulator)?.values, driver.observer);
         reader.waiting.iter().for_each(|look| reader.record(look, &values));
         reader.finish()
     }
 }
 
 /// Takes the looks at one solution as their times come.
-struct Reader<'a> {
-    gauge: &'a Gauge<'a>,
-    instance: &'a Instance<'a>,
-    waiting: &'a [Look],
+struct ObservationRecorder<'a> {
+    gauge: &'a ObservationOperator<'a>,
+    instance: &'a BoundModel<'a>,
+    waiting: &'a [ObservationTime],
     first_integral: usize,
     evaluator: Evaluator<'a>,
     /// As last evaluated, by measure and then by cell.
@@ -129,8 +129,8 @@ struct Reader<'a> {
     rows: Vec<f64>,
 }
 
-impl<'a> Reader<'a> {
-    fn new(gauge: &'a Gauge<'a>, dynamics: &Dynamics<'a>) -> Self {
+impl<'a> ObservationRecorder<'a> {
+    fn new(gauge: &'a ObservationOperator<'a>, dynamics: &AugmentedSystem<'a>) -> Self {
         let instance = dynamics.instance;
         Self {
             gauge,
@@ -144,18 +144,18 @@ impl<'a> Reader<'a> {
     }
 
     /// The looks before `end`, which are then no longer waiting.
-    fn due(&mut self, end: f64) -> &'a [Look] {
+    fn due(&mut self, end: f64) -> &'a [ObservationTime] {
         let due;
         (due, self.waiting) = self.waiting.split_at(self.waiting.partition_point(|look| look.time < end));
         due
     }
 
-    fn record(&mut self, look: &Look, values: &[f64]) {
+    fn record(&mut self, look: &ObservationTime, values: &[f64]) {
         let probe = self.gauge.probes[look.probe];
-        let Quantity::Level(measure) = probe.quantity else {
+        let Quantity::Prevalence(measure) = probe.quantity else {
             return self.rows[look.row] += look.sign * values[self.first_integral + look.probe];
         };
-        self.evaluator.set_clock(look.time);
+        self.evaluator.set_segment_time(look.time);
         self.evaluator.evaluate(look.time, values, &mut self.measured);
         let measured = &self.measured[measure.0 * self.instance.system.cells()..];
         let share = self.instance.amount(probe.reporting);
@@ -175,9 +175,9 @@ impl<'a> Reader<'a> {
     fn look_into(
         &mut self,
         step: &mut Step,
-        equations: &mut dyn Equations,
+        equations: &mut dyn OdeSystem,
         end: f64,
-        mut record: impl FnMut(&mut Self, &Look, &[f64]),
+        mut record: impl FnMut(&mut Self, &ObservationTime, &[f64]),
     ) {
         let mut values = Vec::new();
         for together in self.due(end).chunk_by(|a, b| a.time == b.time) {
@@ -188,8 +188,8 @@ impl<'a> Reader<'a> {
     }
 }
 
-impl Observer for Reader<'_> {
-    fn step(&mut self, dynamics: &mut Dynamics, step: &mut Step, end: f64, _: bool) {
+impl Observer for ObservationRecorder<'_> {
+    fn step(&mut self, dynamics: &mut AugmentedSystem, step: &mut Step, end: f64, _: bool) {
         self.look_into(step, dynamics, end, Self::record);
     }
 }

@@ -1,7 +1,7 @@
-//! Many runs of one experiment, in blocks that threads share out and that are merged in order.
+//! Many runs of one simulator, in blocks that threads share out and that are merged in order.
 //!
 //! Run k draws from a stream of its own, its uncertain parameters first. The size of a block follows from the
-//! experiment alone. So the result is the same for any number of threads, or of machines.
+//! simulator alone. So the result is the same for any number of threads, or of machines.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -13,18 +13,18 @@ use rand::{Rng, SeedableRng};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::bookkeeper::{self, annuity};
-use super::lanes::{self, Layout};
-use super::pace::Pace;
-use super::sheet::{Block, Shape, Sheet, Total};
+use super::accumulators::{self, annuity};
+use super::lanes::{self, RegisterMap};
+use super::progress::Progress;
+use super::reduce::{BlockBuffer, BlockStats, EnsembleStats, OutputShape};
 use super::transitions::Transitions;
-use super::{Exact, Walk, chronicle, exact, leaping, solved};
-use crate::engine::{Experiment, Ledger, Method, Weights, ode};
+use super::{DirectMethod, Replicate, direct_method, ode_replicates, tau_leap, trajectories};
+use crate::engine::{AccumulatorSpec, Method, Simulator, Weights, ode};
 use crate::error::{Error, ErrorKind, Result, listing};
-use crate::model::{Instance, Knob};
+use crate::model::{BoundModel, FreeParam};
 use crate::numeric::{InstructionSet, rounded};
 
-pub(super) type Stream = rand_xoshiro::Xoshiro256PlusPlus;
+pub(super) type Generator = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Runs are cut into about this many blocks, so that all cores have work, until blocks reach [`LARGEST_BLOCK`].
 const BLOCKS: usize = 32;
@@ -35,22 +35,22 @@ pub(super) const LARGEST_BLOCK: usize = 512;
 pub(crate) enum Request {
     /// The epidemic at these times.
     Paths(Vec<f64>),
-    Accounts(Ledger),
+    Accumulators(AccumulatorSpec),
 }
 
 /// What is settled before a run starts. Without uncertain parameters, all runs share one.
-pub(super) struct Setup<'a> {
-    pub(super) instance: Instance<'a>,
-    /// By [`Instance::stretches`], up to the horizon; for the lanes, cut shorter where rates drift.
-    pub(super) stretches: Vec<f64>,
+pub(super) struct ReplicateInputs<'a> {
+    pub(super) instance: BoundModel<'a>,
+    /// By [`BoundModel::segments`], up to the horizon; for the lanes, cut shorter where rates drift.
+    pub(super) segments: Vec<f64>,
     /// False where the lanes would waste most of their candidates.
     pub(super) suits_lanes: bool,
-    /// Of each tally.
+    /// Of each accumulator.
     pub(super) weights: Vec<Weights>,
 }
 
 pub(crate) struct Ensemble<'a> {
-    pub(super) experiment: &'a Experiment,
+    pub(super) simulator: &'a Simulator,
     pub(super) request: &'a Request,
     /// The latest that a run ends.
     pub(super) horizon: f64,
@@ -59,94 +59,98 @@ pub(crate) struct Ensemble<'a> {
     /// The discounted time up to each stop, for accounts.
     pub(super) annuities: Vec<f64>,
     pub(super) transitions: Transitions,
-    pub(super) pace: Pace<'a>,
+    pub(super) progress: Progress<'a>,
     /// Where the runs go in lanes, with the instructions to use.
-    pub(super) lanes: Option<(Layout, InstructionSet)>,
-    pub(super) shape: Shape,
-    shared: Option<Arc<Setup<'a>>>,
+    pub(super) lanes: Option<(RegisterMap, InstructionSet)>,
+    pub(super) shape: OutputShape,
+    shared: Option<Arc<ReplicateInputs<'a>>>,
 }
 
 impl<'a> Ensemble<'a> {
-    pub(crate) fn new(experiment: &'a Experiment, request: &'a Request) -> Result<Self> {
-        let until = experiment.run.until;
+    pub(crate) fn new(simulator: &'a Simulator, request: &'a Request) -> Result<Self> {
+        let until = simulator.run.until;
         let (horizon, stops, annuities, shape) = match request {
-            Request::Paths(times) => (until, times.clone(), Vec::new(), chronicle::shape(experiment, times.len())),
-            Request::Accounts(ledger) => {
-                let stops = bookkeeper::stops(experiment, ledger);
-                let annuities = stops.iter().map(|&time| annuity(ledger.discount, time)).collect();
-                let shape = bookkeeper::shape(ledger, stops.len());
-                (ledger.horizon(until), stops, annuities, shape)
+            Request::Paths(times) => (until, times.clone(), Vec::new(), trajectories::shape(simulator, times.len())),
+            Request::Accumulators(spec) => {
+                let stops = accumulators::stops(simulator, spec);
+                let annuities = stops.iter().map(|&time| annuity(spec.discount, time)).collect();
+                let shape = accumulators::shape(spec, stops.len());
+                (spec.horizon(until), stops, annuities, shape)
             }
         };
-        let (transitions, pace) = (Transitions::new(experiment), Pace::new(experiment, horizon));
+        let (transitions, progress) = (Transitions::new(simulator), Progress::new(simulator, horizon));
         let layout =
-            (experiment.run.method == Method::Gillespie).then(|| Layout::new(experiment, request, &transitions));
-        let lanes = layout.flatten().map(|layout| (layout, InstructionSet::ceiling()));
+            (simulator.run.method == Method::Gillespie).then(|| RegisterMap::new(simulator, request, &transitions));
+        let lanes = layout.flatten().map(|layout| (layout, InstructionSet::max_allowed()));
         let mut this =
-            Self { experiment, request, horizon, stops, annuities, transitions, pace, lanes, shape, shared: None };
-        if !experiment.is_uncertain() {
-            this.shared = Some(Arc::new(this.set_up(experiment.instance()?)?));
+            Self { simulator, request, horizon, stops, annuities, transitions, progress, lanes, shape, shared: None };
+        if !simulator.is_uncertain() {
+            this.shared = Some(Arc::new(this.set_up(simulator.instance()?)?));
         }
         Ok(this)
     }
 
-    fn set_up(&self, instance: Instance<'a>) -> Result<Setup<'a>> {
+    fn set_up(&self, instance: BoundModel<'a>) -> Result<ReplicateInputs<'a>> {
         let weights = match self.request {
             Request::Paths(_) => Vec::new(),
-            Request::Accounts(ledger) => ledger.tallies.iter().map(|tally| Weights::new(tally, &instance)).collect(),
+            Request::Accumulators(spec) => {
+                spec.accumulators.iter().map(|accumulator| Weights::new(accumulator, &instance)).collect()
+            }
         };
-        let stretches = instance.stretches(self.horizon)?;
-        let ceilings = self.lanes.as_ref().and_then(|(layout, _)| layout.ceilings.as_ref());
-        let (stretches, suits_lanes) = match ceilings.map(|ceilings| ceilings.cut(&instance, &stretches)) {
+        let segments = instance.segments(self.horizon)?;
+        let bounds = self.lanes.as_ref().and_then(|(layout, _)| layout.bounds.as_ref());
+        let (segments, suits_lanes) = match bounds.map(|bounds| bounds.cut(&instance, &segments)) {
             Some(Some(shorter)) => (shorter, true),
-            Some(None) => (stretches, false),
-            None => (stretches, true),
+            Some(None) => (segments, false),
+            None => (segments, true),
         };
-        Ok(Setup { instance, stretches, suits_lanes, weights })
+        Ok(ReplicateInputs { instance, segments, suits_lanes, weights })
     }
 
-    /// The stream of `run`, and the knobs that it has drawn from it.
-    pub(super) fn draw(&self, run: usize) -> (Stream, Vec<f64>) {
+    /// The stream of `run`, and the free parameters that it has drawn from it.
+    pub(super) fn draw(&self, run: usize) -> (Generator, Vec<f64>) {
         // Seeds are scrambled first, so that run 1 of seed 1 is not run 0 of seed 2.
-        let first = rand_xoshiro::SplitMix64::seed_from_u64(self.experiment.run.seed).next_u64();
-        let mut stream = Stream::seed_from_u64(first.wrapping_add(run as u64));
-        let knobs = self.experiment.draw_knobs(&mut stream);
-        (stream, knobs)
+        let first = rand_xoshiro::SplitMix64::seed_from_u64(self.simulator.run.seed).next_u64();
+        let mut stream = Generator::seed_from_u64(first.wrapping_add(run as u64));
+        let params = self.simulator.draw_params(&mut stream);
+        (stream, params)
     }
 
     /// `run` at time 0.
-    pub(super) fn start(&'a self, run: usize, sheet: &'a RefCell<Sheet>) -> Result<Walk<'a>> {
-        self.pace.proceed()?;
-        let (stream, knobs) = self.draw(run);
+    pub(super) fn start(&'a self, run: usize, buffer: &'a RefCell<BlockBuffer>) -> Result<Replicate<'a>> {
+        self.progress.check_cancelled()?;
+        let (stream, params) = self.draw(run);
         let setup = match &self.shared {
             Some(shared) => shared.clone(),
-            None => Arc::new(self.set_up(self.experiment.instance_at(knobs)?)?),
+            None => Arc::new(self.set_up(self.simulator.instance_at(params)?)?),
         };
-        let mut walk = Walk::new(self, setup, run, stream, sheet);
-        exact::expect_opening_events(&mut walk)?;
-        Ok(walk)
+        let mut replicate = Replicate::new(self, setup, run, stream, buffer);
+        direct_method::expect_opening_events(&mut replicate)?;
+        Ok(replicate)
     }
 
     /// Adds to `error` the run that met it and its drawn values, where runs differ in those.
-    pub(super) fn blame(&self, run: usize, error: Error) -> Error {
-        if !self.experiment.is_uncertain() || error.kind() == ErrorKind::Cancelled {
+    pub(super) fn with_run_context(&self, run: usize, error: Error) -> Error {
+        if !self.simulator.is_uncertain() || error.kind() == ErrorKind::Cancelled {
             return error;
         }
-        let (experiment, (_, drawn)) = (self.experiment, self.draw(run));
-        let knobs = experiment.system.knobs.iter().zip(&experiment.knobs).zip(drawn);
-        let values: Vec<String> = knobs
+        let (simulator, (_, drawn)) = (self.simulator, self.draw(run));
+        let params = simulator.system.params.iter().zip(&simulator.params).zip(drawn);
+        let values: Vec<String> = params
             .filter(|&((_, central), drawn)| drawn != *central)
-            .map(|((Knob::Value(name) | Knob::Scale(name), _), drawn)| format!("{name} = {}", rounded(drawn, 6)))
+            .map(|((FreeParam::Value(name) | FreeParam::Scale(name), _), drawn)| {
+                format!("{name} = {}", rounded(drawn, 6))
+            })
             .collect();
         error.during(&format!("in run {}, which drew {}", run + 1, listing(&values)))
     }
 
     fn block_size(&self) -> usize {
-        let runs = self.experiment.run.runs;
+        let runs = self.simulator.run.runs;
         let together = match (&self.lanes, self.request) {
             (Some(_), _) if runs >= 2 * lanes::WIDE => lanes::WIDE,
             (Some(_), _) => lanes::NARROW,
-            (None, Request::Paths(times)) if ode::suits_lanes(self.experiment, times.len()) => solved::MOST_TOGETHER,
+            (None, Request::Paths(times)) if ode::suits_lanes(self.simulator, times.len()) => ode_replicates::MAX_BATCH,
             (None, _) => 1,
         };
         runs.div_ceil(BLOCKS).clamp(1, LARGEST_BLOCK).next_multiple_of(together)
@@ -154,41 +158,41 @@ impl<'a> Ensemble<'a> {
 
     /// The numbers of all blocks.
     pub(crate) fn blocks(&self) -> Range<usize> {
-        0..self.experiment.run.runs.div_ceil(self.block_size())
+        0..self.simulator.run.runs.div_ceil(self.block_size())
     }
 
-    fn block(&self, number: usize) -> Result<Block> {
-        let runs = number * self.block_size()..((number + 1) * self.block_size()).min(self.experiment.run.runs);
-        let sheet = RefCell::new(Sheet::new(self.shape, runs.clone()));
+    fn block(&self, number: usize) -> Result<BlockStats> {
+        let runs = number * self.block_size()..((number + 1) * self.block_size()).min(self.simulator.run.runs);
+        let buffer = RefCell::new(BlockBuffer::new(self.shape, runs.clone()));
         if let Some((layout, set)) = &self.lanes {
-            lanes::run_block(self, layout, &sheet, *set)?;
-        } else if self.experiment.run.method.is_random() {
+            lanes::run_block(self, layout, &buffer, *set)?;
+        } else if self.simulator.run.method.is_stochastic() {
             for run in runs.clone() {
-                self.walk(run, &sheet).map_err(|error| self.blame(run, error))?;
+                self.replicate(run, &buffer).map_err(|error| self.with_run_context(run, error))?;
             }
         } else {
-            solved::run_block(self, &mut sheet.borrow_mut())?;
+            ode_replicates::run_block(self, &mut buffer.borrow_mut())?;
         }
-        self.pace.finish(runs.len());
-        Ok(sheet.into_inner().seal())
+        self.progress.finish(runs.len());
+        Ok(buffer.into_inner().finish())
     }
 
-    fn walk(&'a self, run: usize, sheet: &'a RefCell<Sheet>) -> Result<()> {
-        let mut walk = self.start(run, sheet)?;
-        match self.experiment.run.method {
-            Method::Gillespie => Exact::new(&walk).run_to_the_end(&mut walk)?,
-            _ => leaping::run(&mut walk)?,
+    fn replicate(&'a self, run: usize, buffer: &'a RefCell<BlockBuffer>) -> Result<()> {
+        let mut replicate = self.start(run, buffer)?;
+        match self.simulator.run.method {
+            Method::Gillespie => DirectMethod::new(&replicate).run_to_the_end(&mut replicate)?,
+            _ => tau_leap::run(&mut replicate)?,
         }
-        walk.finish();
+        replicate.finish();
         Ok(())
     }
 
     /// Computes `blocks` on all threads and hands them to `take` in order. Of several failures the first counts.
-    pub(crate) fn compute(&self, blocks: Range<usize>, take: impl FnMut(Block) + Send) -> Result<()> {
+    pub(crate) fn compute(&self, blocks: Range<usize>, take: impl FnMut(BlockStats) + Send) -> Result<()> {
         struct Queue<Take> {
             take: Take,
             due: usize,
-            early: BTreeMap<usize, Result<Block>>,
+            early: BTreeMap<usize, Result<BlockStats>>,
             outcome: Result<()>,
         }
         let next = AtomicUsize::new(blocks.start);
@@ -203,7 +207,7 @@ impl<'a> Ensemble<'a> {
                 queue.early.insert(number, block);
                 while let Some(block) = queue.early.remove(&queue.due).filter(|_| queue.outcome.is_ok()) {
                     queue.due += 1;
-                    queue.outcome = block.map(&mut queue.take).inspect_err(|_| self.pace.abandon());
+                    queue.outcome = block.map(&mut queue.take).inspect_err(|_| self.progress.abandon());
                 }
             }
         });
@@ -211,9 +215,9 @@ impl<'a> Ensemble<'a> {
     }
 
     /// Every block, merged.
-    pub(super) fn total(&self) -> Result<Total> {
-        let mut total = Total::new(self.shape);
-        crate::engine::remote::compute(self, self.experiment, self.request, |block| total.add(block))?;
+    pub(super) fn total(&self) -> Result<EnsembleStats> {
+        let mut total = EnsembleStats::new(self.shape);
+        crate::engine::distributed::compute(self, self.simulator, self.request, |block| total.add(block))?;
         Ok(total)
     }
 }

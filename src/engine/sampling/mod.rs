@@ -1,31 +1,31 @@
-//! Figures as means over many runs: of a random method, or of the ODE with uncertain parameters.
+//! Figures as means over many runs: of a stochastic method, or of the ODE with uncertain parameters.
 //!
-//! An [`Ensemble`] cuts the runs into blocks and merges what they give. A run of a random method is a [`Walk`], which
-//! records itself as a stepper moves it: `lanes` takes many at once through the exact chain, [`Exact`] takes one
-//! through that of any system, and `leaping` has the approximate steppers.
+//! An [`Ensemble`] cuts the runs into blocks and merges what they give. A run of a stochastic method is a [`Replicate`], which
+//! records itself as a stepper moves it: `lanes` takes many at once through the exact chain, [`DirectMethod`] takes one
+//! through that of any system, and `tau_leap` has the approximate steppers.
 
-mod bookkeeper;
-mod chronicle;
+mod accumulators;
+mod direct_method;
 mod ensemble;
-mod exact;
 mod lanes;
-mod leaping;
 mod moments;
-mod pace;
-mod ranks;
-mod sheet;
-mod solved;
+mod ode_replicates;
+mod progress;
+mod quantile_sketch;
+mod reduce;
+mod replicate;
 mod sum_tree;
+mod tau_leap;
 #[cfg(test)]
 mod tests;
 mod thinning;
+mod trajectories;
 mod transitions;
-mod walk;
 
-pub(super) use bookkeeper::accounts;
-pub(super) use chronicle::paths;
+pub(super) use accumulators::accounts;
+use direct_method::DirectMethod;
 pub(super) use ensemble::{Ensemble, Request};
-use ensemble::{Setup, Stream};
-use exact::Exact;
-pub(super) use sheet::Block;
-use walk::Walk;
+use ensemble::{Generator, ReplicateInputs};
+pub(super) use reduce::BlockStats;
+use replicate::Replicate;
+pub(super) use trajectories::paths;

@@ -1,16 +1,19 @@
 //! The lanes against the scalar sampler and against themselves, on systems that use every part of both.
 
-use super::chronicle::paths_in_groups;
-use super::sheet::{Block, Total};
+use super::reduce::{BlockStats, EnsembleStats};
+use super::trajectories::paths_in_groups;
 use super::{Ensemble, Request};
-use crate::engine::{Balance, Control, Count, Experiment, Ledger, Run, Side, Tally, Term, Watch};
-use crate::model::{Amount, Compartment, Flow};
+use crate::engine::{
+    Accumulator, AccumulatorSource, AccumulatorSpec, Balance, Control, Role, RunConfig, RunningMax, Simulator,
+    StoppingRule,
+};
+use crate::model::{Compartment, ConstExprId, Flow};
 use crate::numeric::InstructionSet;
 
-fn experiment(text: &str, runs: usize) -> Experiment {
+fn simulator(text: &str, runs: usize) -> Simulator {
     let inputs = crate::Scenario::from_toml(text).unwrap().inputs;
-    let run = Run { runs, ..inputs.run };
-    Experiment::new(inputs.model.clone(), run, Vec::new(), Control::new()).unwrap()
+    let run = RunConfig { runs, ..inputs.run };
+    Simulator::new(inputs.model.clone(), run, Vec::new(), Control::new()).unwrap()
 }
 
 const RUN: &str = "[run]\nuntil = 12\nmethod = 'gillespie'\n";
@@ -90,31 +93,48 @@ fn seasons(count: usize) -> String {
     )
 }
 
-fn ledger(term: Term, discount: f64, watch: Watch) -> Request {
+fn spec(term: StoppingRule, discount: f64, watch: RunningMax) -> Request {
     let [susceptible, infected] = [0, 1].map(Compartment);
-    let mut refund = Tally::of([Count::Doses], Amount::ONE, Side::Over);
+    let mut refund = Accumulator::of([AccumulatorSource::Doses], ConstExprId::ONE, Role::Numerator);
     refund.entries[0].factor = -0.5;
-    let tallies = vec![
-        Tally::of([Count::TimeIn(susceptible), Count::AtStart(susceptible)], Amount::ONE, Side::Under),
-        Tally::of([Count::TimeIn(infected), Count::Flow(Flow(0)), Count::AtEnd(infected)], Amount::ONE, Side::Over),
-        Tally::of([Count::Flow(Flow(1)), Count::Stock], Amount::ONE, Side::Aside),
+    let accumulators = vec![
+        Accumulator::of(
+            [AccumulatorSource::PersonTime(susceptible), AccumulatorSource::AtStart(susceptible)],
+            ConstExprId::ONE,
+            Role::Denominator,
+        ),
+        Accumulator::of(
+            [
+                AccumulatorSource::PersonTime(infected),
+                AccumulatorSource::Flow(Flow(0)),
+                AccumulatorSource::AtEnd(infected),
+            ],
+            ConstExprId::ONE,
+            Role::Numerator,
+        ),
+        Accumulator::of([AccumulatorSource::Flow(Flow(1)), AccumulatorSource::Stock], ConstExprId::ONE, Role::Other),
         refund,
     ];
-    Request::Accounts(Ledger { tallies, discount, term, balance: Some(Balance { times: vec![0.0, 3.0, 9.0], watch }) })
+    Request::Accumulators(AccumulatorSpec {
+        accumulators,
+        discount,
+        term,
+        balance: Some(Balance { times: vec![0.0, 3.0, 9.0], watch }),
+    })
 }
 
 fn requests() -> [Request; 4] {
     [
         Request::Paths(vec![0.0, 3.0, 5.5, 12.0]),
-        ledger(Term::At(9.0), 0.05, Watch::Ratio { allowance: 1.0 }),
-        ledger(Term::Outbreak, 0.0, Watch::Gap { factor: 0.1 }),
-        ledger(Term::Outbreak, -0.01, Watch::Ratio { allowance: 0.0 }),
+        spec(StoppingRule::At(9.0), 0.05, RunningMax::Ratio { allowance: 1.0 }),
+        spec(StoppingRule::Outbreak, 0.0, RunningMax::Deficit { factor: 0.1 }),
+        spec(StoppingRule::Outbreak, -0.01, RunningMax::Ratio { allowance: 0.0 }),
     ]
 }
 
 /// By the lanes with the instructions of `set`; without one, by the scalar sampler.
-fn ensemble<'a>(experiment: &'a Experiment, request: &'a Request, set: Option<InstructionSet>) -> Ensemble<'a> {
-    let mut ensemble = Ensemble::new(experiment, request).unwrap();
+fn ensemble<'a>(simulator: &'a Simulator, request: &'a Request, set: Option<InstructionSet>) -> Ensemble<'a> {
+    let mut ensemble = Ensemble::new(simulator, request).unwrap();
     let (layout, _) = ensemble.lanes.take().expect("the lanes can run this");
     ensemble.lanes = set.map(|set| (layout, set));
     ensemble
@@ -137,9 +157,9 @@ fn the_lanes_agree_with_the_scalar_sampler() {
         (seasons(21), 100),
         (towns(70), 100),
     ] {
-        let experiment = experiment(&text, runs);
+        let simulator = simulator(&text, runs);
         for request in &requests() {
-            let samplers = [Some(InstructionSet::Avx512), None].map(|set| ensemble(&experiment, request, set));
+            let samplers = [Some(InstructionSet::Avx512), None].map(|set| ensemble(&simulator, request, set));
             let [lanes, scalar] = samplers.each_ref().map(|ensemble| {
                 let total = ensemble.total().unwrap();
                 (0..ensemble.stops.len())
@@ -163,10 +183,10 @@ fn the_lanes_agree_with_the_scalar_sampler() {
 #[test]
 fn every_instruction_set_gives_the_same_bits() {
     for (text, runs) in [(village(), 200), (seasons(3), 72), (towns(70), 5)] {
-        let experiment = experiment(&text, runs);
+        let simulator = simulator(&text, runs);
         for request in &requests() {
             let sets = [InstructionSet::Portable, InstructionSet::Avx2, InstructionSet::Avx512];
-            let [portable, avx2, avx512] = sets.map(|set| bytes(&ensemble(&experiment, request, Some(set))));
+            let [portable, avx2, avx512] = sets.map(|set| bytes(&ensemble(&simulator, request, Some(set))));
             assert!(portable == avx2 && portable == avx512, "{request:?}\n{text}");
         }
     }
@@ -177,19 +197,19 @@ fn a_run_is_the_same_whatever_runs_beside_it() {
     for text in [village(), towns(3)] {
         let request = &requests()[1];
         let [few, many] =
-            [5, 1100].map(|runs| Ensemble::new(&experiment(&text, runs), request).unwrap().total().unwrap().kept);
+            [5, 1100].map(|runs| Ensemble::new(&simulator(&text, runs), request).unwrap().total().unwrap().kept);
         assert!(few.iter().zip(&many).all(|(few, many)| few[..] == many[..5]));
     }
 }
 
 #[test]
 fn blocks_computed_elsewhere_add_up_to_the_same() {
-    let (experiment, request) = (experiment(&village(), 300), &requests()[1]);
-    let ensemble = Ensemble::new(&experiment, request).unwrap();
-    let mut total = Total::new(ensemble.shape);
+    let (simulator, request) = (simulator(&village(), 300), &requests()[1]);
+    let ensemble = Ensemble::new(&simulator, request).unwrap();
+    let mut total = EnsembleStats::new(ensemble.shape);
     for blocks in [0..3, 3..ensemble.blocks().end] {
-        let ship = |block: Block| postcard::from_bytes(&postcard::to_stdvec(&block).unwrap()).unwrap();
-        Ensemble::new(&experiment, request).unwrap().compute(blocks, |block| total.add(ship(block))).unwrap();
+        let ship = |block: BlockStats| postcard::from_bytes(&postcard::to_stdvec(&block).unwrap()).unwrap();
+        Ensemble::new(&simulator, request).unwrap().compute(blocks, |block| total.add(ship(block))).unwrap();
     }
     let whole = ensemble.total().unwrap();
     assert_eq!((total.at(40), &total.endings, &total.kept), (whole.at(40), &whole.endings, &whole.kept));
@@ -205,9 +225,9 @@ fn output_times_in_groups_give_the_same_paths() {
         run = { until = 12 }
     ";
     for text in [towns(3), uncertain.to_owned()] {
-        let experiment = experiment(&text, 100);
+        let simulator = simulator(&text, 100);
         let [whole, grouped] =
-            [5, 2].map(|size| format!("{:?}", paths_in_groups(&experiment, times.chunks(size)).unwrap()));
+            [5, 2].map(|size| format!("{:?}", paths_in_groups(&simulator, times.chunks(size)).unwrap()));
         assert_eq!(whole, grouped);
     }
 }

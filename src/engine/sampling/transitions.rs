@@ -3,8 +3,8 @@
 use std::iter::repeat_n;
 use std::sync::Arc;
 
-use crate::engine::Experiment;
-use crate::model::{Network, Roles};
+use crate::engine::Simulator;
+use crate::model::{MobilityMatrix, Roles};
 
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Transition {
@@ -27,7 +27,7 @@ impl Transition {
 }
 
 pub(super) struct Transitions {
-    /// As [`System::rates`](crate::model::System::rates), and then the doses of each age group.
+    /// As [`CompiledModel::rates`](crate::model::System::rates), and then the doses of each age group.
     pub(super) list: Vec<Transition>,
     /// By route.
     pub(super) destinations: Vec<Arc<Destinations>>,
@@ -38,12 +38,12 @@ pub(super) struct Transitions {
 }
 
 impl Transitions {
-    pub(super) fn new(experiment: &Experiment) -> Self {
-        let system = &*experiment.system;
+    pub(super) fn new(simulator: &Simulator) -> Self {
+        let system = &*simulator.system;
         let flows = system.channels.iter().map(|channel| Transition::Flow { from: channel.from, to: channel.to });
         let departures =
             system.routes.iter().enumerate().map(|(route, each)| Transition::Departure { route, slot: each.slot });
-        let doses = experiment.vaccination.iter().filter(|plan| !plan.is_pulse()).flat_map(|plan| {
+        let doses = simulator.vaccination.iter().filter(|plan| !plan.is_pulse()).flat_map(|plan| {
             let (from, to) = (plan.from.0 * system.ages, plan.to.0 * system.ages);
             (0..system.ages).map(move |age| Transition::Dose { age, from: from + age, to: to + age })
         });
@@ -73,7 +73,7 @@ pub(super) struct Destinations {
 }
 
 impl Destinations {
-    fn new(network: &Network) -> Self {
+    fn new(network: &MobilityMatrix) -> Self {
         let centres = network.outflow.len();
         let mut sorted: Vec<_> = network.links().collect();
         sorted.sort_by_key(|&(from, to, _)| (from, to));

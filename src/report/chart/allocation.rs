@@ -7,7 +7,7 @@ use super::canvas::{BLUE, Chart, GREY, RED, Stroke, Symbol};
 use super::curve::points;
 use super::plot::Plot;
 use crate::allocation::results::{Allocation, Baselines, Objective, Profile};
-use crate::report::text::digits::{percent, significant, with_error};
+use crate::report::text::number_format::{percent, significant, with_error};
 use crate::scenario::Scenario;
 
 impl Objective {

@@ -4,9 +4,9 @@ use super::axis::Quantity;
 use super::bars::{Bar, Bars};
 use super::canvas::{BLUE, Chart, INK, RED, Stroke};
 use super::plot::Plot;
-use super::resolution::smooth;
+use super::refine_grid::smooth;
 use crate::analysis::results::Analysis;
-use crate::report::text::digits::significant;
+use crate::report::text::number_format::significant;
 use crate::scenario::Scenario;
 
 pub(crate) fn reproduction(analysis: &Analysis, scenario: &Scenario) -> Option<Chart> {

@@ -1,7 +1,7 @@
 //! Ranges of values, their round ticks, and the map from values to positions.
 
 use super::canvas::width_of;
-use crate::report::text::digits::significant;
+use crate::report::text::number_format::significant;
 use crate::scenario::Calendar;
 
 /// What an axis measures.

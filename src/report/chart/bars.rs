@@ -8,7 +8,7 @@ use super::plot::{AXIS_HEIGHT, axis_across};
 
 const ENDS: [f64; 2] = [30.0, WIDTH - 30.0];
 const ROW_HEIGHT: f64 = 42.0;
-const MOST_ROWS: usize = 12;
+const MAX_ROWS: usize = 12;
 
 pub(super) struct Bar {
     pub(super) label: String,
@@ -35,7 +35,7 @@ impl Bars {
     }
 
     pub(super) fn draw(&self) -> Chart {
-        let shown = &self.bars[..self.bars.len().min(MOST_ROWS)];
+        let shown = &self.bars[..self.bars.len().min(MAX_ROWS)];
         let ends = shown.iter().flat_map(|bar| &bar.parts).map(|part| part.0);
         let span = Span::of(ends.chain([self.origin])).rounded(6.0);
         let x = |value: f64| px(span.place(value, ENDS));
@@ -57,8 +57,8 @@ impl Bars {
             (axis_across(span, ENDS, bottom, &self.measure))
         };
         let chart = Chart::new(&self.title, body, bottom + AXIS_HEIGHT, &self.keys);
-        match self.bars.len() > MOST_ROWS {
-            true => chart.noting(&format!("The first {MOST_ROWS} of {}.", self.bars.len())),
+        match self.bars.len() > MAX_ROWS {
+            true => chart.noting(&format!("The first {MAX_ROWS} of {}.", self.bars.len())),
             false => chart,
         }
     }

@@ -6,15 +6,15 @@ pub(super) fn points(xs: &[f64], ys: &[f64]) -> Vec<Point> {
     xs.iter().zip(ys).map(|(&x, &y)| [x, y]).collect()
 }
 
-/// At most about `most` points: the ends, and the lowest and highest of each stretch, so that no spike is lost.
+/// At most about `most` points: the ends, and the lowest and highest of each segment, so that no spike is lost.
 pub(super) fn thinned(points: &[Point], most: usize) -> Vec<Point> {
     if points.len() <= most {
         return points.to_vec();
     }
-    let stretch = points.len().div_ceil(most / 2);
+    let segment = points.len().div_ceil(most / 2);
     let mut kept = vec![0, points.len() - 1];
-    for first in (0..points.len()).step_by(stretch) {
-        let indices = first..points.len().min(first + stretch);
+    for first in (0..points.len()).step_by(segment) {
+        let indices = first..points.len().min(first + segment);
         let by_height = |a: &usize, b: &usize| points[*a][1].total_cmp(&points[*b][1]);
         kept.extend(indices.clone().min_by(by_height).into_iter().chain(indices.max_by(by_height)));
     }

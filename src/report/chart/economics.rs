@@ -7,7 +7,7 @@ use super::canvas::{BLUE, Chart, GREEN, GREY, INK, ORANGE, RED, Stroke, Symbol};
 use super::curve::{Point, height_at, points};
 use super::plot::Plot;
 use crate::economics::results::Evaluation;
-use crate::report::text::digits::{significant, with_error};
+use crate::report::text::number_format::{significant, with_error};
 use crate::scenario::Scenario;
 
 pub(crate) fn savings(evaluation: &Evaluation, scenario: &Scenario) -> Chart {

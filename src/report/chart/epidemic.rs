@@ -7,18 +7,18 @@ use super::canvas::{BLUE, Chart, Colour, INK, PALETTE, RED, Stroke};
 use super::curve::{Point, points, thinned};
 use super::heat::{Bands, HeatMap};
 use super::plot::Plot;
-use super::resolution::smooth_simulation;
+use super::refine_grid::smooth_simulation;
+use crate::commands::simulation::Simulation;
 use crate::model::{Compartment, Model, Roles};
 use crate::numeric::ByName;
-use crate::report::text::digits::{number, significant};
+use crate::report::text::number_format::{number, significant};
 use crate::scenario::Scenario;
-use crate::study::simulation::Simulation;
 
-const MOST_ROWS: usize = 24;
-const MOST_COLUMNS: usize = 40;
+const MAX_ROWS: usize = 24;
+const MAX_COLUMNS: usize = 40;
 
 /// A named curve, kept from an earlier result.
-pub(crate) type Kept = (String, Vec<Point>);
+pub(crate) type PinnedCurve = (String, Vec<Point>);
 
 /// A compartment's name, colour and series.
 type Shown<'a> = (&'a str, Colour, &'a [f64]);
@@ -39,30 +39,31 @@ impl<'a> Epidemic<'a> {
     }
 
     /// The curves that [`Epidemic::compartments`] draws, to be pinned.
-    pub(crate) fn kept(&self) -> Vec<Kept> {
+    pub(crate) fn kept(&self) -> Vec<PinnedCurve> {
         let keep = |(name, _, values): (&str, _, &[f64])| {
             (name.to_owned(), thinned(&points(&self.simulation.times, values), 600))
         };
         self.shown(|_| true).0.into_iter().map(keep).collect()
     }
 
-    pub(crate) fn compartments(&self, pinned: &[Kept]) -> Chart {
+    pub(crate) fn compartments(&self, pinned: &[PinnedCurve]) -> Chart {
         self.curves("People in each compartment", |_| true, pinned)
     }
 
     /// The infected on a scale of their own, where they are too few to read beside the rest.
-    pub(crate) fn infected(&self, pinned: &[Kept]) -> Option<Chart> {
+    pub(crate) fn infected(&self, pinned: &[PinnedCurve]) -> Option<Chart> {
         let highest = |test| Span::of(self.shown(test).0.iter().flat_map(|shown| shown.2).copied()).high;
         let is_infected = |roles: Roles| roles.infected || roles.sick;
-        (!self.scenario.model().those(is_infected).is_empty() && highest(is_infected) < 0.5 * highest(|_| true))
-            .then(|| self.curves("The infected, on a scale of their own", is_infected, pinned))
+        (!self.scenario.model().compartments_where(is_infected).is_empty()
+            && highest(is_infected) < 0.5 * highest(|_| true))
+        .then(|| self.curves("The infected, on a scale of their own", is_infected, pinned))
     }
 
     /// The compartments that pass `test`, or as many of the largest as there are colours; and how many pass.
     fn shown(&self, test: fn(Roles) -> bool) -> (Vec<Shown<'_>>, usize) {
         let model = self.scenario.model();
         let series: Vec<(&str, &Vec<f64>)> = self.simulation.series.iter().collect();
-        let mut chosen = model.those(test);
+        let mut chosen = model.compartments_where(test);
         let (count, colours) = (chosen.len(), colours(model));
         let heights: Vec<f64> = series.iter().map(|(_, values)| values.iter().copied().fold(0.0, f64::max)).collect();
         chosen.sort_by(|a, b| heights[b.0].total_cmp(&heights[a.0]));
@@ -75,7 +76,7 @@ impl<'a> Epidemic<'a> {
         (chosen.into_iter().enumerate().map(shown).collect(), count)
     }
 
-    fn curves(&self, title: &str, test: fn(Roles) -> bool, pinned: &[Kept]) -> Chart {
+    fn curves(&self, title: &str, test: fn(Roles) -> bool, pinned: &[PinnedCurve]) -> Chart {
         let Simulation { times, quantiles, .. } = &*self.simulation;
         let mut plot = Plot::new(title, self.time(), if quantiles.is_some() { "People (mean)" } else { "People" });
         let (shown, count) = self.shown(test);
@@ -111,13 +112,13 @@ impl<'a> Epidemic<'a> {
         if rows.len() < 2 {
             return None;
         }
-        let is_pooled = rows.len() > MOST_ROWS;
+        let is_pooled = rows.len() > MAX_ROWS;
         if is_pooled {
             rows.sort_by_cached_key(Row::peak_index);
-            rows = rows.chunks(rows.len().div_ceil(MOST_ROWS)).map(Row::pooled).collect();
+            rows = rows.chunks(rows.len().div_ceil(MAX_ROWS)).map(Row::pooled).collect();
         }
         let range = Span::of(times.iter().copied());
-        let width = (range.high - range.low) / MOST_COLUMNS as f64;
+        let width = (range.high - range.low) / MAX_COLUMNS as f64;
         let edge = |column: usize| range.low + width * column as f64;
         let highest = |shares: &[Point], column: usize| {
             let [from, to] = [edge(column), edge(column + 1).min(range.high)];
@@ -127,14 +128,14 @@ impl<'a> Epidemic<'a> {
         };
         let shades = |row: &Row| {
             let shares = points(times, &row.percent_sick());
-            (0..MOST_COLUMNS).map(|column| (highest(&shares, column) * 1e6).round() / 1e6).collect()
+            (0..MAX_COLUMNS).map(|column| (highest(&shares, column) * 1e6).round() / 1e6).collect()
         };
         let period = |column| format!("{} to {}", significant(edge(column), 4), significant(edge(column + 1), 4));
         let map = HeatMap {
             title: "Where and when people are sick".into(),
             values: rows.iter().map(shades).collect(),
             rows: Bands { label: "Cell".into(), names: rows.into_iter().map(|row| row.name).collect() },
-            columns: Bands { label: self.time().label, names: (0..MOST_COLUMNS).map(period).collect() },
+            columns: Bands { label: self.time().label, names: (0..MAX_COLUMNS).map(period).collect() },
             range: Some(range),
             measure: "Sick, at most (% of the living)".into(),
         };
@@ -188,7 +189,7 @@ fn sum<'a>(mut curves: impl Iterator<Item = &'a Vec<f64>>) -> Option<Vec<f64>> {
 
 /// Each compartment's colour: the susceptible are blue, the first sick red and the first dead black in every model.
 pub(super) fn colours(model: &Model) -> Vec<Colour> {
-    let first = |test: fn(Roles) -> bool| model.those(test).first().copied();
+    let first = |test: fn(Roles) -> bool| model.compartments_where(test).first().copied();
     let fixed = [(model.susceptible(), BLUE), (first(|roles| roles.sick), RED), (first(|roles| roles.dead), INK)];
     let is_free = |colour: &Colour| !fixed.iter().any(|(owner, taken)| owner.is_some() && taken == colour);
     let mut free = PALETTE.into_iter().filter(is_free).cycle();

@@ -7,7 +7,7 @@ use super::plot::Plot;
 use crate::fit::results::{Fit, FittedSeries};
 use crate::scenario::Scenario;
 
-const MOST_SERIES: usize = 8;
+const MAX_SERIES: usize = 8;
 
 pub(crate) fn against_data(fit: &Fit, scenario: &Scenario) -> Vec<Chart> {
     let draw = |series: &FittedSeries| {
@@ -21,9 +21,9 @@ pub(crate) fn against_data(fit: &Fit, scenario: &Scenario) -> Vec<Chart> {
         plot.dots("observed", INK, Symbol::Dot, points(&series.times, &series.observed));
         plot.draw().noting(if series.since.is_some() { "A count stands at the end of its period." } else { "" })
     };
-    let mut charts: Vec<Chart> = fit.fitted.iter().take(MOST_SERIES).map(draw).collect();
-    if fit.fitted.len() > MOST_SERIES {
-        let note = format!("These are the first {MOST_SERIES} of {} series.", fit.fitted.len());
+    let mut charts: Vec<Chart> = fit.fitted.iter().take(MAX_SERIES).map(draw).collect();
+    if fit.fitted.len() > MAX_SERIES {
+        let note = format!("These are the first {MAX_SERIES} of {} series.", fit.fitted.len());
         let last = charts.pop().map(|chart| chart.noting(&note));
         charts.extend(last);
     }

@@ -6,10 +6,10 @@ use maud::{Markup, html};
 
 use super::canvas::{Chart, INK, MUTED, WIDTH, arrowhead, fitted, hover, label, px};
 use super::epidemic::colours;
-use crate::model::{Compartment, Flow, System};
+use crate::model::{Compartment, CompiledModel, Flow};
 
-const MOST_COMPARTMENTS: usize = 24;
-const MOST_ARROWS: usize = 100;
+const MAX_COMPARTMENTS: usize = 24;
+const MAX_ARROWS: usize = 100;
 const HALF_BOX: f64 = 56.0;
 const MIDDLE: f64 = WIDTH / 2.0;
 const LABEL_ROOM: f64 = 136.0;
@@ -25,7 +25,7 @@ pub(crate) struct Arrow {
 }
 
 /// The flows whose rate is not always zero, and the vaccination.
-pub(crate) fn arrows(system: &System) -> Vec<Arrow> {
+pub(crate) fn arrows(system: &CompiledModel) -> Vec<Arrow> {
     let model = &system.model;
     let flows: IndexSet<usize> = system.channels.iter().map(|channel| channel.flow.0).collect();
     let flow = |index: usize| {
@@ -51,7 +51,7 @@ enum Port {
     Arrival,
 }
 
-struct Layout {
+struct Diagram {
     /// By compartment, then left and right.
     ports: Vec<[IndexSet<Port>; 2]>,
     /// By compartment, and then the bottom of the last plus a gap.
@@ -74,7 +74,7 @@ impl Arrow {
     }
 }
 
-impl Layout {
+impl Diagram {
     fn new(arrows: &[Arrow], compartments: usize) -> Self {
         let mut ports = vec![[IndexSet::new(), IndexSet::new()]; compartments];
         let mut reaches: [IndexMap<usize, usize>; 2] = Default::default();
@@ -144,13 +144,13 @@ impl Layout {
 }
 
 /// Absent for a model too large to draw.
-pub(crate) fn diagram(system: &System) -> Option<Chart> {
+pub(crate) fn diagram(system: &CompiledModel) -> Option<Chart> {
     let (model, arrows) = (&system.model, arrows(system));
     let count = model.compartments.len();
-    if count > MOST_COMPARTMENTS || arrows.len() > MOST_ARROWS {
+    if count > MAX_COMPARTMENTS || arrows.len() > MAX_ARROWS {
         return None;
     }
-    let layout = Layout::new(&arrows, count);
+    let layout = Diagram::new(&arrows, count);
     let body = html! {
         @for (index, (name, colour)) in model.compartments.keys().zip(colours(model)).enumerate() {
             @let (top, bottom) = (layout.tops[index], layout.bottom(index));

@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::axis::Span;
 use super::canvas::{Chart, WIDTH, fitted, label, px, width_of};
 use super::plot::{AXIS_HEIGHT, axis_across, label_up, labelled_axis};
-use crate::report::text::digits::significant;
+use crate::report::text::number_format::significant;
 
 const TOP: f64 = 8.0;
 const RIGHT: f64 = WIDTH - 22.0;

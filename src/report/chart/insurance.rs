@@ -6,11 +6,11 @@ use super::Units;
 use super::axis::Quantity;
 use super::canvas::{BLUE, Chart, Colour, GREEN, INK, ORANGE, PINK, RED, SKY, Stroke};
 use super::curve::{Point, thinned};
-use super::epidemic::Kept;
+use super::epidemic::PinnedCurve;
 use super::plot::Plot;
-use super::resolution::smooth;
+use super::refine_grid::smooth;
 use crate::insurance::results::Price;
-use crate::report::text::digits::{percent, significant};
+use crate::report::text::number_format::{percent, significant};
 use crate::scenario::Scenario;
 
 /// A priced policy at times close enough to draw.
@@ -50,7 +50,7 @@ impl<'a> Reserves<'a> {
         reserve.times.iter().zip(&reserve.outgo).zip(&reserve.payer_time).map(point).collect()
     }
 
-    pub(crate) fn kept(&self) -> Vec<Kept> {
+    pub(crate) fn kept(&self) -> Vec<PinnedCurve> {
         let finite = |premium| self.at(premium).into_iter().filter(|point| point[1].is_finite()).collect::<Vec<_>>();
         self.premiums()
             .into_iter()
@@ -58,8 +58,8 @@ impl<'a> Reserves<'a> {
             .collect()
     }
 
-    pub(crate) fn chart(&self, pinned: &[Kept]) -> Chart {
-        let what = if self.scenario.inputs.run.method.is_random() || self.price.risk.is_some() {
+    pub(crate) fn chart(&self, pinned: &[PinnedCurve]) -> Chart {
+        let what = if self.scenario.inputs.run.method.is_stochastic() || self.price.risk.is_some() {
             "Mean reserve"
         } else {
             "Reserve"

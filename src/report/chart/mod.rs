@@ -16,7 +16,7 @@ mod heat;
 pub(super) mod insurance;
 pub(super) mod phase;
 mod plot;
-pub(super) mod resolution;
+pub(super) mod refine_grid;
 mod sweep;
 mod units;
 
@@ -42,8 +42,8 @@ fn file(charts: impl IntoIterator<Item = Chart>, scenario: &Scenario) -> Option<
 
 impl Charted for Outline {
     fn svg(&self, scenario: &Scenario) -> Option<String> {
-        let quiet = scenario.clone().with_control(scenario.control.silenced());
-        file(flows::diagram(&quiet.experiment(Vec::new()).ok()?.system), scenario)
+        let quiet = scenario.clone().with_control(scenario.control.without_listeners());
+        file(flows::diagram(&quiet.simulator(Vec::new()).ok()?.system), scenario)
     }
 }
 

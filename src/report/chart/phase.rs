@@ -9,16 +9,16 @@ use super::curve::{Point, points};
 use super::epidemic::{Epidemic, total};
 use super::plot::Plot;
 use crate::analysis::results::{Analysis, Equilibrium};
-use crate::engine::Experiment;
-use crate::model::{Compartment, Drift, Instance, Model};
-use crate::numeric::root;
+use crate::engine::Simulator;
+use crate::model::{BoundModel, Compartment, Model, Rhs};
+use crate::numeric::find_root;
 
 const GRID_LINES: u32 = 80;
 
-pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, experiment: &Experiment) -> Option<Chart> {
-    let (model, series) = (experiment.model(), &epidemic.simulation.series);
+pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, simulator: &Simulator) -> Option<Chart> {
+    let (model, series) = (simulator.model(), &epidemic.simulation.series);
     let susceptible = model.susceptible()?;
-    let (name, infected) = (model.compartment_name(susceptible), model.those(|roles| roles.infected));
+    let (name, infected) = (model.compartment_name(susceptible), model.compartments_where(|roles| roles.infected));
     let path = points(&series[name], &total(model, series, |roles| roles.infected)?);
     let names: Vec<&str> = infected.iter().map(|&each| model.compartment_name(each)).collect();
     let up =
@@ -41,7 +41,7 @@ pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, experiment: 
         analysis.endemic.as_ref().map_or_else(|| series.iter().map(|(_, values)| values[peak]).collect(), people);
     plot.orbit(if epidemic.simulation.sd.is_some() { "mean path" } else { "path" }, INK, path);
     let mut note = String::from("Summed over cells, where nullclines have no meaning.");
-    if let Some(instance) = experiment.instance().ok().filter(|_| model.cells.count() == 1) {
+    if let Some(instance) = simulator.instance().ok().filter(|_| model.cells.count() == 1) {
         let mut field = Field::new(&instance, susceptible, pattern);
         note = "No nullcline crosses this part of the plane.".into();
         for (axis, what, colour) in [(0, name, BLUE), (1, "infected", RED)] {
@@ -81,7 +81,7 @@ fn window(path: &[Point], equilibria: &[Point]) -> [Span; 2] {
 
 /// How fast the susceptible and the infected change at each point of the plane, in a model of one cell.
 struct Field<'a> {
-    drift: Drift<'a>,
+    drift: Rhs<'a>,
     /// The susceptible, the infected, and the rest of the living.
     groups: [Vec<usize>; 3],
     /// The state whose proportions are kept within each group.
@@ -89,14 +89,16 @@ struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
-    fn new(instance: &'a Instance<'a>, susceptible: Compartment, pattern: Vec<f64>) -> Self {
+    fn new(instance: &'a BoundModel<'a>, susceptible: Compartment, pattern: Vec<f64>) -> Self {
         let model = &instance.system.model;
-        let others = |those: Vec<Compartment>| {
-            those.into_iter().filter(|&each| each != susceptible).map(|each| each.0).collect()
+        let others = |compartments_where: Vec<Compartment>| {
+            compartments_where.into_iter().filter(|&each| each != susceptible).map(|each| each.0).collect()
         };
-        let (infected, rest) =
-            (model.those(|roles| roles.infected), model.those(|roles| !roles.infected && !roles.dead));
-        Self { drift: Drift::new(instance), groups: [vec![susceptible.0], others(infected), others(rest)], pattern }
+        let (infected, rest) = (
+            model.compartments_where(|roles| roles.infected),
+            model.compartments_where(|roles| !roles.infected && !roles.dead),
+        );
+        Self { drift: Rhs::new(instance), groups: [vec![susceptible.0], others(infected), others(rest)], pattern }
     }
 
     /// The rate of change of the susceptible (`axis` 0) or the infected (1); NaN where there are not so many people.
@@ -132,7 +134,7 @@ impl<'a> Field<'a> {
             let point = |free: f64| if axis == 0 { [fixed, free] } else { [free, fixed] };
             let values: Vec<(f64, f64)> = grid(1 - axis).map(|free| (free, self.change(axis, point(free)))).collect();
             let turn = values.windows(2).find(|pair| pair[0].1 * pair[1].1 <= 0.0 && pair[0].1 != 0.0);
-            point(turn.map_or(f64::NAN, |pair| root(|free| self.change(axis, point(free)), pair[0], pair[1])))
+            point(turn.map_or(f64::NAN, |pair| find_root(|free| self.change(axis, point(free)), pair[0], pair[1])))
         };
         grid(axis).map(on_line).collect()
     }
@@ -156,8 +158,8 @@ mod tests {
     fn the_nullclines_of_sirs_are_those_of_the_closed_form() {
         let text = "model = { use = 'sirs' }\nparameters = { beta = 0.4, gamma = 0.1, omega = 0.02 }\n\
                     initial = { S = 990, I = 10 }\nrun = { until = 10 }";
-        let experiment = Scenario::from_toml(text).unwrap().experiment(Vec::new()).unwrap();
-        let instance = experiment.instance().unwrap();
+        let simulator = Scenario::from_toml(text).unwrap().simulator(Vec::new()).unwrap();
+        let instance = simulator.instance().unwrap();
         let mut field = Field::new(&instance, Compartment(0), instance.initial.clone());
         let mut found = |axis| {
             let points = field

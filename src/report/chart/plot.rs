@@ -7,13 +7,13 @@ use maud::{Markup, html};
 use super::axis::{Quantity, Span};
 use super::canvas::{self, Chart, Colour, GRID, Key, MUTED, Stroke, Symbol, WIDTH, arrowhead, fitted, label, px};
 use super::curve::{Point, height_at, thinned};
-use crate::report::text::digits::significant;
+use crate::report::text::number_format::significant;
 
 const TOP: f64 = 10.0;
 const BOTTOM: f64 = 260.0;
 const RIGHT: f64 = WIDTH - 22.0;
-const MOST_POINTS: usize = 900;
-const MOST_DOTS: usize = 300;
+const MAX_POINTS: usize = 900;
+const MAX_DOTS: usize = 300;
 const HOVER_STRIPS: usize = 50;
 
 enum Shape {
@@ -170,9 +170,9 @@ impl Plot {
             |point: Point| canvas::hover([frame.x(point[0]) - 7.0, frame.y(point[1]) - 7.0, 14.0, 14.0], &says(point));
         html! {
             @match &mark.shape {
-                Shape::Line(stroke, points) => (stroke.draw(&frame.path(&thinned(points, MOST_POINTS)), colour)),
+                Shape::Line(stroke, points) => (stroke.draw(&frame.path(&thinned(points, MAX_POINTS)), colour)),
                 Shape::Orbit(points) => {
-                    @let points = thinned(points, 4 * MOST_POINTS);
+                    @let points = thinned(points, 4 * MAX_POINTS);
                     (Stroke::Solid.draw(&frame.path(&points), colour))
                     @for (count, index) in frame.spaced(&points).into_iter().enumerate() {
                         @if count % 10 == 5 { (frame.arrow(points[index - 1], points[index], colour)) }
@@ -180,12 +180,12 @@ impl Plot {
                     }
                 }
                 Shape::Band([low, high]) => {
-                    @let back = thinned(high, MOST_POINTS).into_iter().rev();
-                    @let outline: Vec<Point> = thinned(low, MOST_POINTS).into_iter().chain(back).collect();
+                    @let back = thinned(high, MAX_POINTS).into_iter().rev();
+                    @let outline: Vec<Point> = thinned(low, MAX_POINTS).into_iter().chain(back).collect();
                     path d={ (frame.path(&outline)) "z" } fill=(colour) fill-opacity="0.18" {}
                 }
                 Shape::Dots(symbol, points) => {
-                    @for point in thinned(points, MOST_DOTS).into_iter().filter(is_finite) {
+                    @for point in thinned(points, MAX_DOTS).into_iter().filter(is_finite) {
                         @let (x, y) = (frame.x(point[0]), frame.y(point[1]));
                         @if points.len() > 30 { circle cx=(x) cy=(y) r="2.4" fill=(colour) {} }
                         @else { (symbol.draw(x, y, colour)) }

@@ -11,23 +11,23 @@ use super::canvas::{BLUE, Chart, Key, ORANGE, PALETTE, Symbol};
 use super::curve::Point;
 use super::heat::{Bands, HeatMap};
 use super::plot::Plot;
-use crate::report::text::digits::{number, significant};
+use crate::commands::sweep::results::{self, Datum, Row, Sweep, Tornado};
+use crate::report::text::number_format::{number, significant};
 use crate::scenario::Scenario;
-use crate::study::sweep::results::{self, Datum, Row, Sweep, Tornado};
 
-const MOST_CHARTS: usize = 6;
+const MAX_CHARTS: usize = 6;
 /// With more lines than this from numbers, a heat map reads better.
-const MOST_LINES: usize = 4;
-const MOST_BANDS: usize = 41;
+const MAX_LINES: usize = 4;
+const MAX_BANDS: usize = 41;
 
 pub(super) fn charts(sweep: &Sweep, scenario: &Scenario) -> Vec<Chart> {
     let units = Units(scenario);
     if !sweep.tornadoes.is_empty() {
-        return sweep.tornadoes.iter().filter_map(|each| tornado(each, units)).take(MOST_CHARTS).collect();
+        return sweep.tornadoes.iter().filter_map(|each| tornado(each, units)).take(MAX_CHARTS).collect();
     }
     let Some(grid) = Grid::new(sweep) else { return Vec::new() };
     let has_numbers = |output: &usize| sweep.rows.iter().any(|row| row.outputs[*output].as_number().is_some());
-    (0..sweep.outputs.len()).filter(has_numbers).take(MOST_CHARTS).map(|output| grid.chart(output, units)).collect()
+    (0..sweep.outputs.len()).filter(has_numbers).take(MAX_CHARTS).map(|output| grid.chart(output, units)).collect()
 }
 
 /// The rows of a sweep, with one input across and each combination of the others as a series.
@@ -78,7 +78,7 @@ impl<'a> Grid<'a> {
         let xs: Option<Vec<f64>> = self.columns.iter().map(|column| column.as_number()).collect();
         let is_by_words = self.others.iter().any(|&input| self.sweep.rows[0].inputs[input].as_number().is_none());
         let chart = match xs {
-            Some(xs) if self.series.len() <= if is_by_words { PALETTE.len() } else { MOST_LINES } => {
+            Some(xs) if self.series.len() <= if is_by_words { PALETTE.len() } else { MAX_LINES } => {
                 self.lines(&xs, output, title, measure)
             }
             None if self.series.len() == 1 => Bars::new(title, measure, self.bars(output)).draw(),
@@ -145,13 +145,13 @@ impl<'a> Grid<'a> {
             self.columns.len(),
             self.series.len()
         );
-        map.draw().noting(if self.columns.len().max(self.series.len()) > MOST_BANDS { &note } else { "" })
+        map.draw().noting(if self.columns.len().max(self.series.len()) > MAX_BANDS { &note } else { "" })
     }
 }
 
 /// As many of `count` indices as a heat map shows, evenly from the first to the last.
 fn spread(count: usize) -> Vec<usize> {
-    let kept = count.min(MOST_BANDS);
+    let kept = count.min(MAX_BANDS);
     (0..kept).map(|index| index * (count - 1) / (kept - 1).max(1)).collect()
 }
 

@@ -1,6 +1,6 @@
 //! The scenario's units in words.
 
-use crate::report::text::digits::significant;
+use crate::report::text::number_format::significant;
 use crate::scenario::Scenario;
 
 #[derive(Clone, Copy)]

@@ -2,26 +2,26 @@
 
 use maud::html;
 
-use super::parts::{Figure, Part, about, figures, section};
+use super::parts::{Metric, Section, about, figures, section};
 use crate::allocation::results::Allocation;
 use crate::report::chart::Units;
 use crate::report::chart::allocation::{against_baselines, doses, profiles};
-use crate::report::text::digits::{number, with_error};
+use crate::report::text::number_format::{number, with_error};
 use crate::scenario::Scenario;
 
 pub(super) const HEADING: &str = "Where the doses should go";
 
-pub(super) fn part(allocation: &Allocation, scenario: &Scenario) -> Part {
+pub(super) fn part(allocation: &Allocation, scenario: &Scenario) -> Section {
     let (units, errors) = (Units(scenario), allocation.standard_error.as_ref());
     let figure = |label: &str, value: Option<f64>, error: Option<f64>, note: &str| {
-        Some(Figure::new(label, with_error(value?, error), note))
+        Some(Metric::new(label, with_error(value?, error), note))
     };
     let rows = [
         figure("Net premium", allocation.premium, errors.and_then(|errors| errors.premium), &units.premium()),
         figure("Sick time", Some(allocation.sick_time), errors.map(|errors| errors.sick_time), &units.person_time()),
         figure("Infections", Some(allocation.infections), errors.map(|errors| errors.infections), "people"),
         figure("Deaths", allocation.deaths, errors.and_then(|errors| errors.deaths), "people"),
-        Some(Figure::new("Campaign starts", number(allocation.start), units.when(Some(allocation.start)))),
+        Some(Metric::new("Campaign starts", number(allocation.start), units.when(Some(allocation.start)))),
         figure("Spare doses", Some(allocation.spare_doses).filter(|doses| *doses > 0.0), None, "every cell is full"),
     ];
     let panels = html! {
@@ -33,7 +33,7 @@ pub(super) fn part(allocation: &Allocation, scenario: &Scenario) -> Part {
             p.note { "The other sections use the scenario's own shares and dates." }
         }
     };
-    Part { answer: in_words(allocation, units), headlines: Vec::new(), sections: section(HEADING, panels) }
+    Section { answer: in_words(allocation, units), headlines: Vec::new(), sections: section(HEADING, panels) }
 }
 
 fn in_words(allocation: &Allocation, units: Units) -> String {

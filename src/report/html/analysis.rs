@@ -2,14 +2,14 @@
 
 use maud::{Markup, html};
 
-use super::parts::{Figure, Part, about, figures, section};
+use super::parts::{Metric, Section, about, figures, section};
 use crate::analysis::results::{Analysis, Equilibrium};
-use crate::engine::Experiment;
+use crate::engine::Simulator;
 use crate::report::chart::Units;
 use crate::report::chart::analysis::{elasticities, reproduction};
 use crate::report::chart::epidemic::Epidemic;
 use crate::report::chart::phase::phase_plane;
-use crate::report::text::digits::{number, percent};
+use crate::report::text::number_format::{number, percent};
 use crate::scenario::Scenario;
 
 pub(super) const HEADING: &str = "Thresholds and equilibria";
@@ -17,11 +17,11 @@ pub(super) const HEADING: &str = "Thresholds and equilibria";
 pub(super) fn part(
     analysis: &Analysis,
     epidemic: Option<&Epidemic>,
-    experiment: &Experiment,
+    simulator: &Simulator,
     scenario: &Scenario,
-) -> Part {
+) -> Section {
     let figure = |label: &str, value: Option<f64>, shown: fn(f64) -> String, note: &str| {
-        Some(Figure::new(label, shown(value?), note))
+        Some(Metric::new(label, shown(value?), note))
     };
     let r0 = figure("R0", analysis.r0, number, "new cases per case, with everyone susceptible");
     let rows = [
@@ -31,7 +31,7 @@ pub(super) fn part(
         figure("Growth rate", analysis.growth_rate, number, &format!("per {}, at the start", Units(scenario).time())),
         figure("Major outbreak", analysis.outbreak_probability, percent, "the chance, from the starting infected"),
     ];
-    let plane = epidemic.and_then(|epidemic| phase_plane(epidemic, analysis, experiment));
+    let plane = epidemic.and_then(|epidemic| phase_plane(epidemic, analysis, simulator));
     let panels = html! {
         @for chart in [reproduction(analysis, scenario), plane, elasticities(analysis)].into_iter().flatten() { (chart.figure()) }
         div {
@@ -40,7 +40,7 @@ pub(super) fn part(
             @for note in &analysis.notes { p.note { (note) } }
         }
     };
-    Part { answer: in_words(analysis), headlines: r0.into_iter().collect(), sections: section(HEADING, panels) }
+    Section { answer: in_words(analysis), headlines: r0.into_iter().collect(), sections: section(HEADING, panels) }
 }
 
 fn equilibria(analysis: &Analysis) -> Markup {

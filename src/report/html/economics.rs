@@ -2,27 +2,27 @@
 
 use maud::{Markup, html};
 
-use super::parts::{Figure, Part, about, figures, section};
+use super::parts::{Metric, Section, about, figures, section};
 use crate::economics::results::{Evaluation, View};
 use crate::report::chart::Units;
 use crate::report::chart::economics::{acceptability, break_even, savings};
-use crate::report::text::digits::{percent, with_error};
+use crate::report::text::number_format::{percent, with_error};
 use crate::scenario::Scenario;
 
 pub(super) const HEADING: &str = "Whether the campaign pays";
 
 type ViewFigure = fn(&View) -> Option<f64>;
 
-pub(super) fn part(evaluation: &Evaluation, scenario: &Scenario) -> Part {
+pub(super) fn part(evaluation: &Evaluation, scenario: &Scenario) -> Section {
     let (units, both) = (Units(scenario), (evaluation, evaluation.standard_error.as_deref()));
     let (money, spread) = (units.money("", ""), evaluation.dynamic.uncertainty.as_ref());
     let rows = [
-        Figure::of("Doses", both, |each| Some(each.doses), ""),
-        Figure::of("Cost of the doses", both, |each| Some(each.programme_cost), &money),
-        Figure::of("Cost of a case", both, |each| Some(each.cost_per_case), &money),
-        Figure::of("Best number of doses", both, |each| each.dynamic.best_doses, "for the greatest net benefit"),
-        Figure::of("Break-even doses", both, |each| each.dynamic.break_even_doses, "the most that still pay"),
-        spread.map(|spread| Figure::new("Chance that it pays", percent(spread.chance_it_pays), "of runs")),
+        Metric::of("Doses", both, |each| Some(each.doses), ""),
+        Metric::of("Cost of the doses", both, |each| Some(each.programme_cost), &money),
+        Metric::of("Cost of a case", both, |each| Some(each.cost_per_case), &money),
+        Metric::of("Best number of doses", both, |each| each.dynamic.best_doses, "for the greatest net benefit"),
+        Metric::of("Break-even doses", both, |each| each.dynamic.break_even_doses, "the most that still pay"),
+        spread.map(|spread| Metric::new("Chance that it pays", percent(spread.chance_it_pays), "of runs")),
     ];
     let charts =
         [break_even(evaluation, scenario), Some(savings(evaluation, scenario)), acceptability(evaluation, scenario)];
@@ -32,8 +32,8 @@ pub(super) fn part(evaluation: &Evaluation, scenario: &Scenario) -> Part {
         (figures("The campaign", rows))
     };
     let headline =
-        Figure::of("Net benefit", both, |each| Some(each.dynamic.net_benefit), &units.money("", "from the campaign"));
-    Part {
+        Metric::of("Net benefit", both, |each| Some(each.dynamic.net_benefit), &units.money("", "from the campaign"));
+    Section {
         answer: in_words(evaluation, units),
         headlines: headline.into_iter().collect(),
         sections: section(HEADING, panels),

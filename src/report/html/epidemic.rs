@@ -2,30 +2,30 @@
 
 use maud::html;
 
-use super::parts::{Figure, Part, about, figures, section};
+use super::parts::{Metric, Section, about, figures, section};
+use crate::commands::simulation::{Simulation, Summary};
 use crate::report::chart::Units;
-use crate::report::chart::epidemic::{Epidemic, Kept};
-use crate::report::text::digits::percent;
+use crate::report::chart::epidemic::{Epidemic, PinnedCurve};
+use crate::report::text::number_format::percent;
 use crate::scenario::Scenario;
-use crate::study::simulation::{Simulation, Summary};
 
 pub(super) const HEADING: &str = "How the epidemic runs";
 
-pub(super) fn part(simulation: &Simulation, charts: &Epidemic, pinned: &[Kept], scenario: &Scenario) -> Part {
+pub(super) fn part(simulation: &Simulation, charts: &Epidemic, pinned: &[PinnedCurve], scenario: &Scenario) -> Section {
     let (units, model) = (Units(scenario), scenario.model());
     let summaries = (&simulation.summary, simulation.standard_error.as_ref().map(|errors| &errors.summary));
     let (summary, person_time) = (summaries.0, units.person_time());
-    let has_sick = !model.those(|roles| roles.sick).is_empty();
-    let has_infected = !model.those(|roles| roles.infected).is_empty();
+    let has_sick = !model.compartments_where(|roles| roles.sick).is_empty();
+    let has_infected = !model.compartments_where(|roles| roles.infected).is_empty();
     let figure = |is_shown: bool, label: &str, figure: fn(&Summary) -> Option<f64>, note: &str| {
-        Figure::of(label, summaries, figure, note).filter(|_| is_shown)
+        Metric::of(label, summaries, figure, note).filter(|_| is_shown)
     };
     let infections = figure(has_infected, "Infections", |summary| Some(summary.infections), "over the whole run");
     let own = if simulation.sd.is_some() { "sick at once, at each run's own peak" } else { "sick at once" };
     let peak = figure(has_sick, "Peak", |summary| summary.peak, own);
     let at_end = |name: &str| {
         let last = |simulation: &Simulation| simulation.series[name].last().copied();
-        Figure::of(&format!("{name} at the end"), (simulation, simulation.standard_error.as_deref()), last, "people")
+        Metric::of(&format!("{name} at the end"), (simulation, simulation.standard_error.as_deref()), last, "people")
     };
     let ends = || simulation.series.iter().take(8).map(|(name, _)| at_end(name));
     let headlines = match has_infected {
@@ -47,7 +47,7 @@ pub(super) fn part(simulation: &Simulation, charts: &Epidemic, pinned: &[Kept], 
         (figures("The run as a whole", rows.into_iter().chain(ends().filter(|_| !has_infected))))
     };
     let answer = if has_infected { outbreak(simulation, units) } else { last_state(simulation, units) };
-    Part { answer, headlines, sections: section(HEADING, panels) }
+    Section { answer, headlines, sections: section(HEADING, panels) }
 }
 
 fn outbreak(simulation: &Simulation, units: Units) -> String {

@@ -2,26 +2,26 @@
 
 use maud::{Markup, html};
 
-use super::parts::{Figure, Part, about, figures, section};
+use super::parts::{Metric, Section, about, figures, section};
 use crate::insurance::results::{Price, Risk};
 use crate::report::chart::Units;
-use crate::report::chart::epidemic::Kept;
+use crate::report::chart::epidemic::PinnedCurve;
 use crate::report::chart::insurance::{Reserves, outgo};
-use crate::report::text::digits::{percent, significant};
+use crate::report::text::number_format::{percent, significant};
 use crate::scenario::Scenario;
 
 pub(super) const HEADING: &str = "What the cover costs";
 
-pub(super) fn part(price: &Price, reserves: &Reserves, pinned: &[Kept], scenario: &Scenario) -> Part {
+pub(super) fn part(price: &Price, reserves: &Reserves, pinned: &[PinnedCurve], scenario: &Scenario) -> Section {
     let units = Units(scenario);
     let (money, rate) = (units.money("", ""), units.premium());
     let at = format!("at a premium of {}", significant(price.reserve.premium, 4));
     let no_solvent =
         if price.premium.net.is_some() { "money is due before any premium comes in" } else { "nobody pays" };
     let net = price.figure("Net premium", |price| price.premium.net, &rate);
-    let net = net.unwrap_or_else(|| Figure::new("Net premium", "none", "nobody pays"));
+    let net = net.unwrap_or_else(|| Metric::new("Net premium", "none", "nobody pays"));
     let solvent = price.figure("Solvent premium", |price| price.premium.solvent, &rate);
-    let solvent = solvent.unwrap_or_else(|| Figure::new("Solvent premium", "none", no_solvent));
+    let solvent = solvent.unwrap_or_else(|| Metric::new("Solvent premium", "none", no_solvent));
     let capital = price.figure("Capital needed", |price| Some(price.reserve.capital_needed), &units.money("", &at));
     let ruin = price.figure("Chance of ruin", |price| Some(price.risk.as_ref()?.ruin_probability), &at);
     let headlines = [Some(net.clone()), Some(solvent.clone()), capital.clone(), ruin.clone()];
@@ -49,15 +49,15 @@ pub(super) fn part(price: &Price, reserves: &Reserves, pinned: &[Kept], scenario
         (section(HEADING, cost))
         @if let Some(risk) = &price.risk { (section("The insurer's risk", price.risk_panels(risk, ruin, units))) }
     };
-    Part { answer: price.in_words(units), headlines: headlines.into_iter().flatten().collect(), sections }
+    Section { answer: price.in_words(units), headlines: headlines.into_iter().flatten().collect(), sections }
 }
 
 impl Price {
-    fn figure(&self, label: &str, figure: impl Fn(&Price) -> Option<f64>, note: &str) -> Option<Figure> {
-        Figure::of(label, (self, self.standard_error.as_deref()), figure, note)
+    fn figure(&self, label: &str, figure: impl Fn(&Price) -> Option<f64>, note: &str) -> Option<Metric> {
+        Metric::of(label, (self, self.standard_error.as_deref()), figure, note)
     }
 
-    fn risk_panels(&self, risk: &Risk, ruin: Option<Figure>, units: Units) -> Markup {
+    fn risk_panels(&self, risk: &Risk, ruin: Option<Metric>, units: Units) -> Markup {
         let (money, rate) = (units.money("", ""), units.premium());
         let tail = risk.var.iter().flat_map(|(level, _)| {
             let share = level.parse().map_or(level.to_owned(), percent);

@@ -2,7 +2,7 @@
 
 mod allocation;
 mod analysis;
-mod draft;
+mod builder;
 mod economics;
 mod epidemic;
 mod fit;
@@ -10,15 +10,15 @@ mod insurance;
 mod model;
 mod parts;
 
-use draft::{Depth, Draft};
+use builder::{Depth, ReportBuilder};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use parts::Figure;
+use parts::Metric;
 use serde::{Deserialize, Serialize};
 
-use super::chart::epidemic::Kept;
+use super::chart::epidemic::PinnedCurve;
 use super::chart::legible;
-use super::text::digits::number;
-use crate::engine::Experiment;
+use super::text::number_format::number;
+use crate::engine::Simulator;
 use crate::error::Result;
 use crate::scenario::Scenario;
 
@@ -35,9 +35,9 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Pinned {
-    compartments: Vec<Kept>,
-    reserves: Vec<Kept>,
-    headlines: Vec<Figure>,
+    compartments: Vec<PinnedCurve>,
+    reserves: Vec<PinnedCurve>,
+    headlines: Vec<Metric>,
 }
 
 /// The quick sections of a report.
@@ -50,7 +50,7 @@ pub(crate) struct Live {
 /// The sections that are quick to compute, with a pinned result dashed in the charts and beside the headlines.
 pub(crate) fn live(scenario: &Scenario, pinned: Option<&Pinned>) -> Result<Live> {
     let nothing = Pinned::default();
-    let mut draft = Draft::new(scenario, pinned.unwrap_or(&nothing))?;
+    let mut draft = ReportBuilder::new(scenario, pinned.unwrap_or(&nothing))?;
     draft.write(Depth::Quick)?;
     let (body, pin) = draft.finish()?;
     Ok(Live { html: legible(&html! { div.report { (body) } }.0), pin })
@@ -67,9 +67,9 @@ pub(crate) fn live(scenario: &Scenario, pinned: Option<&Pinned>) -> Result<Live>
 /// ```
 pub fn html_report(scenario: &Scenario) -> Result<String> {
     let nothing = Pinned::default();
-    let mut draft = Draft::new(scenario, &nothing)?;
+    let mut draft = ReportBuilder::new(scenario, &nothing)?;
     draft.write(Depth::Whole)?;
-    let closing = reproduction(scenario, &draft.experiment);
+    let closing = reproduction(scenario, &draft.simulator);
     let (body, _) = draft.finish()?;
     let title = scenario.title().unwrap_or("Epidemic report");
     let page = html! {
@@ -92,14 +92,14 @@ pub fn html_report(scenario: &Scenario) -> Result<String> {
     Ok(legible(&page.0) + "\n")
 }
 
-fn reproduction(scenario: &Scenario, experiment: &Experiment) -> Markup {
-    let run = experiment.run;
+fn reproduction(scenario: &Scenario, simulator: &Simulator) -> Markup {
+    let run = simulator.run;
     html! {
         section.topic {
             h2 { "How to reproduce this" }
             p {
                 "Made by epicover " (env!("CARGO_PKG_VERSION")) " with the method " code { (run.method.name()) }
-                @if experiment.is_sampled() { ", " (number(run.runs as f64)) " runs" }
+                @if simulator.is_sampled() { ", " (number(run.runs as f64)) " runs" }
                 " and seed " (run.seed) ". Save the text below as " code { "scenario.toml" }
                 ", beside any data files that it names, and run "
                 code { "epicover report scenario.toml --out report.html" } "."

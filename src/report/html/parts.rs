@@ -3,18 +3,18 @@
 use maud::{Markup, html};
 use serde::{Deserialize, Serialize};
 
-use crate::report::text::digits::{significant, with_error};
+use crate::report::text::number_format::{significant, with_error};
 
 /// One figure in words.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Figure {
+pub(super) struct Metric {
     pub(super) label: String,
     pub(super) value: String,
     /// Its unit or meaning; where it does not exist, the reason.
     pub(super) note: String,
 }
 
-impl Figure {
+impl Metric {
     pub(super) fn new(label: impl Into<String>, value: impl Into<String>, note: impl Into<String>) -> Self {
         Self { label: label.into(), value: value.into(), note: note.into() }
     }
@@ -32,10 +32,10 @@ impl Figure {
 
 /// What one question adds to a page.
 #[derive(Default)]
-pub(super) struct Part {
+pub(super) struct Section {
     /// Its answer in plain words.
     pub(super) answer: String,
-    pub(super) headlines: Vec<Figure>,
+    pub(super) headlines: Vec<Metric>,
     pub(super) sections: Markup,
 }
 
@@ -44,8 +44,8 @@ pub(super) fn section(heading: &str, panels: Markup) -> Markup {
     html! { section.topic { h2 { (heading) } div.panels { (panels) } } }
 }
 
-pub(super) fn figures(caption: &str, figures: impl IntoIterator<Item = Option<Figure>>) -> Markup {
-    let figures: Vec<Figure> = figures.into_iter().flatten().collect();
+pub(super) fn figures(caption: &str, figures: impl IntoIterator<Item = Option<Metric>>) -> Markup {
+    let figures: Vec<Metric> = figures.into_iter().flatten().collect();
     html! {
         @if !figures.is_empty() {
             table.figures {

@@ -2,7 +2,7 @@
 
 use super::formula::{Binding, Style};
 use super::live_flows;
-use crate::formula::Term;
+use crate::formula::AstNode;
 use crate::model::{Compartment, Model, Value};
 
 /// One line for each compartment, and then what the shorthand in them stands for.
@@ -65,12 +65,15 @@ fn legend(model: &Model, style: Style) -> Vec<(String, String)> {
             .chain(model.settings.values().flat_map(|setting| setting.formulas()))
             .flat_map(|formula| &formula.terms)
     };
-    let meets = terms().any(|term| matches!(term, Term::Contact(_)));
+    let meets = terms().any(|term| matches!(term, AstNode::Contact(_)));
     let mut legend = Vec::new();
     let mut add = |left: &str, right: &str| legend.push((left.to_owned(), right.to_owned()));
-    if meets && !model.is_density_dependent || terms().any(|term| matches!(term, Term::Name(name) if name == "N")) {
-        let living: Vec<_> =
-            model.those(|roles| !roles.dead).iter().map(|&each| style.name(model.compartment_name(each))).collect();
+    if meets && !model.is_density_dependent || terms().any(|term| matches!(term, AstNode::Name(name) if name == "N")) {
+        let living: Vec<_> = model
+            .compartments_where(|roles| !roles.dead)
+            .iter()
+            .map(|&each| style.name(model.compartment_name(each)))
+            .collect();
         add("N", &living.join(" + "));
     }
     if meets && !model.contacts.is_empty() {

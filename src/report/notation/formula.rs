@@ -1,6 +1,6 @@
 //! One formula as text or as LaTeX, with no more brackets than it needs.
 
-use crate::formula::{Binary, Formula, Term, Unary};
+use crate::formula::{AstNode, Binary, Formula, Unary};
 use crate::model::Model;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -36,12 +36,12 @@ impl Style {
         for term in &formula.terms {
             let mut take = |position: usize| std::mem::take(&mut pieces[position]);
             let piece = match *term {
-                Term::Number(value) => self.number(value),
-                Term::Name(ref name) => Piece(self.name(name), Binding::Atom),
-                Term::Unary(op, a) => self.unary(op, take(a)),
-                Term::Binary(op, a, b) => self.binary(op, take(a), take(b)),
-                Term::If(test, yes, no) => self.choice([test, yes, no].map(take)),
-                Term::Contact(x) => self.contact(model, take(x)),
+                AstNode::Number(value) => self.number(value),
+                AstNode::Name(ref name) => Piece(self.name(name), Binding::Atom),
+                AstNode::Unary(op, a) => self.unary(op, take(a)),
+                AstNode::Binary(op, a, b) => self.binary(op, take(a), take(b)),
+                AstNode::If(test, yes, no) => self.choice([test, yes, no].map(take)),
+                AstNode::Contact(x) => self.contact(model, take(x)),
             };
             pieces.push(piece);
         }

@@ -7,7 +7,7 @@ mod formula;
 pub(crate) use diagram::{dot, mermaid};
 pub(crate) use equations::{equations, latex};
 
-use crate::formula::{Binary, Formula, Term};
+use crate::formula::{AstNode, Binary, Formula};
 use crate::model::{FlowRule, Model, Value};
 
 /// The flows to show: all but those that a parameter of 0 turns off, as `mu` does in the built-ins.
@@ -28,10 +28,10 @@ fn is_zero(model: &Model, formula: &Formula, depth: usize) -> bool {
     let mut zeros: Vec<bool> = Vec::with_capacity(formula.terms.len());
     for term in &formula.terms {
         zeros.push(match *term {
-            Term::Number(value) => value == 0.0,
-            Term::Name(ref name) => names_zero(name),
-            Term::Binary(Binary::Multiply, a, b) => zeros[a] || zeros[b],
-            Term::Binary(Binary::Divide, a, _) | Term::Contact(a) => zeros[a],
+            AstNode::Number(value) => value == 0.0,
+            AstNode::Name(ref name) => names_zero(name),
+            AstNode::Binary(Binary::Multiply, a, b) => zeros[a] || zeros[b],
+            AstNode::Binary(Binary::Divide, a, _) | AstNode::Contact(a) => zeros[a],
             _ => false,
         });
     }

@@ -1,13 +1,13 @@
 //! `allocate` as text and as a table.
 
-use super::Page;
-use super::digits::{number, percent, significant, with_error};
+use super::TextWriter;
+use super::number_format::{number, percent, significant, with_error};
 use crate::allocation::results::{Allocation, Baselines, Objective, Profile};
-use crate::report::{Render, Sheet};
+use crate::report::{CsvWriter, Render};
 use crate::scenario::Scenario;
 
 /// Of more cells than this, those with the most doses are listed.
-const MOST_ROWS: usize = 60;
+const MAX_ROWS: usize = 60;
 
 type Baseline = fn(&Baselines) -> Option<f64>;
 
@@ -19,7 +19,7 @@ const BASELINES: [(&str, &str, Baseline); 3] = [
 ];
 
 impl Render for Allocation {
-    fn write(&self, page: &mut Page) {
+    fn write(&self, page: &mut TextWriter) {
         self.write_cells(page);
         self.write_outcome(page);
         self.write_baselines(page);
@@ -32,10 +32,10 @@ impl Render for Allocation {
         }
     }
 
-    fn sheet(&self, _: &Scenario) -> Sheet {
+    fn sheet(&self, _: &Scenario) -> CsvWriter {
         let errors = self.standard_error.as_ref().map(|errors| &errors.next_dose);
         let headers = ["cell", "share", "doses", "coverage", "next_dose"];
-        let mut sheet = Sheet::new(headers.into_iter().chain(errors.map(|_| "standard_error.next_dose")));
+        let mut sheet = CsvWriter::new(headers.into_iter().chain(errors.map(|_| "standard_error.next_dose")));
         for (cell, &share) in self.shares.iter() {
             let figures = [Some(share), Some(self.doses[cell]), self.coverage[cell], self.next_dose[cell]];
             let figures = figures.into_iter().chain(errors.map(|errors| errors[cell]));
@@ -45,7 +45,7 @@ impl Render for Allocation {
     }
 }
 
-fn unit(objective: Objective, page: &Page) -> String {
+fn unit(objective: Objective, page: &TextWriter) -> String {
     match objective {
         Objective::Premium => page.money(&format!("per payer per {}", page.unit())),
         Objective::SickTime => format!("person-{}s", page.unit()),
@@ -54,11 +54,11 @@ fn unit(objective: Objective, page: &Page) -> String {
 }
 
 impl Allocation {
-    fn write_cells(&self, page: &mut Page) {
+    fn write_cells(&self, page: &mut TextWriter) {
         let label = self.minimised.label();
         page.heading(&format!("The split that minimises the {label}"));
         let mut cells: Vec<(&str, &f64)> = self.doses.iter().collect();
-        if cells.len() > MOST_ROWS {
+        if cells.len() > MAX_ROWS {
             cells.sort_by(|a, b| b.1.total_cmp(a.1));
         }
         let row = |&(cell, &doses): &(&str, &f64)| {
@@ -71,16 +71,16 @@ impl Allocation {
             let coverage = self.coverage[cell].map_or("nobody".into(), percent);
             vec![cell.into(), significant(doses, 4), percent(self.shares[cell]), coverage, next_dose]
         };
-        page.table(&["cell", "doses", "share", "coverage", "next dose"], cells.iter().take(MOST_ROWS).map(row));
-        if cells.len() > MOST_ROWS {
-            let rest = number((cells.len() - MOST_ROWS) as f64);
+        page.table(&["cell", "doses", "share", "coverage", "next dose"], cells.iter().take(MAX_ROWS).map(row));
+        if cells.len() > MAX_ROWS {
+            let rest = number((cells.len() - MAX_ROWS) as f64);
             page.paragraph(&format!("The other {rest} cells get fewer doses; --out FILE.csv lists them all."));
         }
         let unit = unit(self.minimised, page);
         page.paragraph(&format!("Next dose: what one more dose there would take off the {label} ({unit})."));
     }
 
-    fn write_outcome(&self, page: &mut Page) {
+    fn write_outcome(&self, page: &mut TextWriter) {
         page.heading("With that split");
         page.figure("start", significant(self.start, 4), &page.when(Some(self.start)));
         if let Some(end) = self.end {
@@ -102,7 +102,7 @@ impl Allocation {
         }
     }
 
-    fn write_baselines(&self, page: &mut Page) {
+    fn write_baselines(&self, page: &mut TextWriter) {
         page.heading("Against the baselines");
         let errors = self.standard_error.as_ref();
         let row = |(_, words, figure): (&str, &str, Baseline)| {
@@ -125,7 +125,7 @@ impl Allocation {
         }
     }
 
-    fn write_profile(&self, page: &mut Page, profile: &Profile, places: &[f64], choice: &str, unit: &str) {
+    fn write_profile(&self, page: &mut TextWriter, profile: &Profile, places: &[f64], choice: &str, unit: &str) {
         page.heading(&format!("Rise in the {} over the best, by {choice}", self.minimised.label()));
         let rise: Vec<f64> = profile.objective.iter().map(|value| value - self.objective).collect();
         page.plot(places, &rise, unit);

@@ -1,16 +1,16 @@
 //! `analyse` as text and as a table.
 
-use super::Page;
-use super::digits::{number, percent, significant};
+use super::TextWriter;
+use super::number_format::{number, percent, significant};
 use crate::analysis::results::{Analysis, Equilibrium};
-use crate::report::{Render, Sheet};
+use crate::report::{CsvWriter, Render};
 use crate::scenario::{Calendar, Scenario};
 
 const EIGENVALUES_SHOWN: usize = 6;
 
 impl Render for Analysis {
-    fn write(&self, page: &mut Page) {
-        if !page.scenario.model().those(|roles| roles.infected).is_empty() {
+    fn write(&self, page: &mut TextWriter) {
+        if !page.scenario.model().compartments_where(|roles| roles.infected).is_empty() {
             self.write_spread(page);
             self.write_elasticities(page);
             self.write_path(page);
@@ -22,16 +22,16 @@ impl Render for Analysis {
         }
     }
 
-    fn sheet(&self, scenario: &Scenario) -> Sheet {
+    fn sheet(&self, scenario: &Scenario) -> CsvWriter {
         let calendar = &scenario.inputs.calendar;
-        let mut sheet = Sheet::timed(calendar, ["r_effective"]);
+        let mut sheet = CsvWriter::timed(calendar, ["r_effective"]);
         self.times.iter().zip(&self.r_effective).for_each(|(&time, &r)| sheet.timed_row(calendar, time, [r.into()]));
         sheet
     }
 }
 
 impl Analysis {
-    fn write_spread(&self, page: &mut Page) {
+    fn write_spread(&self, page: &mut TextWriter) {
         let pace = match self.growth_rate {
             Some(rate) if rate != 0.0 => {
                 let verb = if rate > 0.0 { "double" } else { "halve" };
@@ -61,7 +61,7 @@ impl Analysis {
         }
     }
 
-    fn write_elasticities(&self, page: &mut Page) {
+    fn write_elasticities(&self, page: &mut TextWriter) {
         let known = self.elasticity.iter().filter_map(|(name, value)| Some((name, (*value)?)));
         let mut moving: Vec<_> = known.filter(|(_, value)| *value != 0.0).collect();
         moving.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
@@ -73,7 +73,7 @@ impl Analysis {
         }
     }
 
-    fn write_path(&self, page: &mut Page) {
+    fn write_path(&self, page: &mut TextWriter) {
         let (times, values): (Vec<f64>, Vec<f64>) =
             self.times.iter().zip(&self.r_effective).filter_map(|(time, r)| Some((*time, (*r)?))).unzip();
         let [_, .., last] = values[..] else { return };
@@ -85,8 +85,8 @@ impl Analysis {
         page.figure("at the end", number(last), "");
     }
 
-    fn write_equilibria(&self, page: &mut Page) {
-        let has_infected = !page.scenario.model().those(|roles| roles.infected).is_empty();
+    fn write_equilibria(&self, page: &mut TextWriter) {
+        let has_infected = !page.scenario.model().compartments_where(|roles| roles.infected).is_empty();
         let named = [
             (if has_infected { "disease-free" } else { "equilibrium" }, &self.disease_free),
             ("endemic", &self.endemic),
@@ -113,7 +113,7 @@ impl Analysis {
 }
 
 /// What becomes of a small disturbance, in words.
-fn character(page: &Page, equilibrium: &Equilibrium) -> String {
+fn character(page: &TextWriter, equilibrium: &Equilibrium) -> String {
     let values = &equilibrium.eigenvalues;
     let Some(&[leading, frequency]) = values.first() else {
         return if equilibrium.stable.is_some() {
@@ -146,7 +146,7 @@ fn character(page: &Page, equilibrium: &Equilibrium) -> String {
     }
 }
 
-fn list_eigenvalues(page: &Page, values: &[[f64; 2]]) -> String {
+fn list_eigenvalues(page: &TextWriter, values: &[[f64; 2]]) -> String {
     let written = |&[real, imaginary]: &[f64; 2]| match imaginary == 0.0 {
         true => significant(real, 4),
         false => format!("{} \u{b1} {}i", significant(real, 4), significant(imaginary, 4)),
@@ -163,7 +163,7 @@ fn list_eigenvalues(page: &Page, values: &[[f64; 2]]) -> String {
 }
 
 /// A length of time in the unit that suits it.
-fn span(page: &Page, time: f64) -> String {
+fn span(page: &TextWriter, time: f64) -> String {
     let Calendar { unit, days_per_unit, .. } = page.scenario.inputs.calendar;
     let (length, unit) = match time * days_per_unit {
         days if days >= 547.0 => (days / 365.25, "year"),

@@ -1,15 +1,15 @@
 //! `evaluate` as text and as a table.
 
-use super::Page;
-use super::digits::{number, percent, significant, with_error};
+use super::TextWriter;
+use super::number_format::{number, percent, significant, with_error};
 use crate::economics::results::{Acceptability, Evaluation, Uncertainty, View};
-use crate::report::{Render, Sheet};
+use crate::report::{CsvWriter, Render};
 use crate::scenario::Scenario;
 
-type Figure = fn(&View) -> Option<f64>;
+type Metric = fn(&View) -> Option<f64>;
 
 /// Each figure of a view, with its key and its label.
-const FIGURES: [(&str, &str, Figure); 9] = [
+const FIGURES: [(&str, &str, Metric); 9] = [
     ("cases_without", "cases without", |view| Some(view.cases_without)),
     ("cases_with", "cases with", |view| Some(view.cases_with)),
     ("cases_avoided", "cases avoided", |view| Some(view.cases_avoided)),
@@ -29,7 +29,7 @@ struct Column<'a> {
 }
 
 impl Render for Evaluation {
-    fn write(&self, page: &mut Page) {
+    fn write(&self, page: &mut TextWriter) {
         self.write_verdict(page);
         self.write_costs(page);
         self.write_views(page);
@@ -40,13 +40,13 @@ impl Render for Evaluation {
         self.write_doses(page);
     }
 
-    fn sheet(&self, _: &Scenario) -> Sheet {
+    fn sheet(&self, _: &Scenario) -> CsvWriter {
         let columns = self.columns();
         let values = columns.iter().map(|column| (column.name.to_owned(), column.view));
         let errors =
             columns.iter().filter_map(|column| Some((format!("standard_error.{}", column.name), column.errors?)));
         let (names, views): (Vec<String>, Vec<&View>) = values.chain(errors).unzip();
-        let mut sheet = Sheet::new(["figure".to_owned()].into_iter().chain(names));
+        let mut sheet = CsvWriter::new(["figure".to_owned()].into_iter().chain(names));
         for (key, _, figure) in FIGURES {
             sheet.row([key.into()].into_iter().chain(views.iter().map(|view| figure(view).into())));
         }
@@ -64,7 +64,7 @@ impl Evaluation {
         [dynamic].into_iter().chain(fixed).collect()
     }
 
-    fn write_verdict(&self, page: &mut Page) {
+    fn write_verdict(&self, page: &mut TextWriter) {
         let gain = self.dynamic.net_benefit;
         let error = self.standard_error.as_ref().map(|errors| errors.dynamic.net_benefit);
         let amount = format!("{} {}", with_error(gain.abs(), error), page.money(""));
@@ -79,7 +79,7 @@ impl Evaluation {
         });
     }
 
-    fn write_costs(&self, page: &mut Page) {
+    fn write_costs(&self, page: &mut TextWriter) {
         let (errors, per_case) = (self.standard_error.as_deref(), page.money("per case"));
         page.heading("Costs");
         for (name, &cost) in self.costs.iter() {
@@ -90,7 +90,7 @@ impl Evaluation {
         page.figure("programme", with_error(self.programme_cost, errors.map(|errors| errors.programme_cost)), &note);
     }
 
-    fn write_views(&self, page: &mut Page) {
+    fn write_views(&self, page: &mut TextWriter) {
         let (columns, until) = (self.columns(), page.scenario.inputs.run.until);
         let money = page.scenario.inputs.currency.as_ref().map_or(String::new(), |name| format!(", money in {name}"));
         page.heading(&format!("Outcome up to {} {}{money}", page.unit(), number(until)));
@@ -124,7 +124,7 @@ impl Evaluation {
         ));
     }
 
-    fn write_doses(&self, page: &mut Page) {
+    fn write_doses(&self, page: &mut TextWriter) {
         let (dynamic, errors) = (&self.dynamic, self.standard_error.as_ref().map(|errors| &errors.dynamic));
         page.heading("Net benefit by the number of doses, on the same dates");
         if dynamic.curve.doses.is_empty() {
@@ -151,7 +151,7 @@ impl Evaluation {
     }
 }
 
-fn write_uncertainty(page: &mut Page, uncertainty: &Uncertainty, errors: Option<&Uncertainty>) {
+fn write_uncertainty(page: &mut TextWriter, uncertainty: &Uncertainty, errors: Option<&Uncertainty>) {
     page.heading("Over runs, in the dynamic view");
     let chance = with_error(uncertainty.chance_it_pays, errors.map(|errors| errors.chance_it_pays));
     page.figure("chance that it pays", chance, "");
@@ -169,7 +169,7 @@ fn write_uncertainty(page: &mut Page, uncertainty: &Uncertainty, errors: Option<
     }
 }
 
-fn write_acceptability(page: &mut Page, curve: &Acceptability, errors: Option<&Acceptability>) {
+fn write_acceptability(page: &mut TextWriter, curve: &Acceptability, errors: Option<&Acceptability>) {
     page.heading("With a price on health");
     let count = curve.willingness_to_pay.len();
     let rows = (0..count).step_by((count / 8).max(1)).map(|index| {

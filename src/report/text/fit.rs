@@ -1,16 +1,16 @@
 //! A fit for a person: the estimates with their intervals, and each series beside the model.
 
-use super::Page;
-use super::digits::{number, significant};
+use super::TextWriter;
+use super::number_format::{number, significant};
 use crate::fit::results::{Fit, FittedSeries};
-use crate::report::{Render, Sheet};
+use crate::report::{CsvWriter, Render};
 use crate::scenario::Scenario;
 
 /// A longer series is shown by this many of its rows.
-const MOST_ROWS: usize = 15;
+const MAX_ROWS: usize = 15;
 
 impl Render for Fit {
-    fn write(&self, page: &mut Page) {
+    fn write(&self, page: &mut TextWriter) {
         page.heading(&format!("Estimates {}", self.describe()));
         self.write_estimates(page);
         page.heading("The fitted model");
@@ -18,9 +18,9 @@ impl Render for Fit {
         self.fitted.iter().for_each(|series| write_series(series, page));
     }
 
-    fn sheet(&self, scenario: &Scenario) -> Sheet {
+    fn sheet(&self, scenario: &Scenario) -> CsvWriter {
         let calendar = &scenario.inputs.calendar;
-        let mut sheet = Sheet::timed(calendar, ["series", "since", "observed", "expected", "residual"]);
+        let mut sheet = CsvWriter::timed(calendar, ["series", "since", "observed", "expected", "residual"]);
         for series in &self.fitted {
             for (row, &time) in series.times.iter().enumerate() {
                 let since = series.since.as_ref().map(|since| since[row]);
@@ -49,7 +49,7 @@ impl Fit {
         }
     }
 
-    fn write_estimates(&self, page: &mut Page) {
+    fn write_estimates(&self, page: &mut TextWriter) {
         if self.method == "final-size" {
             let note = "no interval: it rests on the last level of S alone, taken as the end of the outbreak";
             return self.estimates.iter().for_each(|(name, &value)| page.figure(name, number(value), note));
@@ -78,7 +78,7 @@ impl Fit {
         }
     }
 
-    fn write_figures(&self, page: &mut Page) {
+    fn write_figures(&self, page: &mut TextWriter) {
         let figures = [
             ("R0", self.r0, "at the estimates"),
             ("sum of squares", self.sum_of_squares, ""),
@@ -96,9 +96,9 @@ impl Fit {
     }
 }
 
-fn write_series(series: &FittedSeries, page: &mut Page) {
+fn write_series(series: &FittedSeries, page: &mut TextWriter) {
     let count = series.times.len();
-    let shown = count.min(MOST_ROWS);
+    let shown = count.min(MAX_ROWS);
     let kind = if series.since.is_some() { "Counts" } else { "Levels" };
     let part = if shown < count { format!(": {shown} of {count} rows; --out FILE.csv has all") } else { String::new() };
     page.heading(&format!("{kind} of {}{part}", series.label));
@@ -115,7 +115,7 @@ fn write_series(series: &FittedSeries, page: &mut Page) {
 }
 
 /// Says, in the report of another question, that it was fitted first.
-pub(super) fn write_brief(fit: &Fit, page: &mut Page) {
+pub(super) fn write_brief(fit: &Fit, page: &mut TextWriter) {
     let estimate = |(name, &value): (&str, &f64)| match fit.intervals[name] {
         [None, None] => format!("{name} = {}", number(value)),
         ends => {

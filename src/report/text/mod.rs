@@ -2,14 +2,14 @@
 
 mod allocation;
 mod analysis;
-pub(crate) mod digits;
 mod evaluation;
 mod fit;
+pub(crate) mod number_format;
 mod outline;
-mod page;
 mod plot;
 mod price;
 mod simulation;
 mod sweep;
+mod writer;
 
-pub(crate) use page::Page;
+pub(crate) use writer::TextWriter;

@@ -1,15 +1,15 @@
 //! `check` as text, as a table of flows, and in the notations that it exports.
 
-use super::Page;
-use super::digits::number;
+use super::TextWriter;
+use super::number_format::number;
 use crate::analysis::results::Outline;
 use crate::error::{listing, shorten};
 use crate::model::{Compartment, Model, Value};
-use crate::report::{Cell, Render, Sheet, notation};
+use crate::report::{Cell, CsvWriter, Render, notation};
 use crate::scenario::Scenario;
 
 impl Render for Outline {
-    fn write(&self, page: &mut Page) {
+    fn write(&self, page: &mut TextWriter) {
         let model = page.scenario.model().clone();
         let cells = if self.cells.len() > 1 { ", in each cell" } else { "" };
         page.heading(&format!("Equations, per {}{cells}", page.unit()));
@@ -38,10 +38,10 @@ impl Render for Outline {
         }
     }
 
-    fn sheet(&self, scenario: &Scenario) -> Sheet {
+    fn sheet(&self, scenario: &Scenario) -> CsvWriter {
         let model = scenario.model();
         let end = |end: Option<Compartment>| end.map_or(Cell::Empty, |each| model.compartment_name(each).into());
-        let mut sheet = Sheet::new(["flow", "from", "to", "rate"]);
+        let mut sheet = CsvWriter::new(["flow", "from", "to", "rate"]);
         for (name, flow) in &model.flows {
             sheet.row([name.as_str().into(), end(flow.from), end(flow.to), flow.rate.text.as_str().into()]);
         }

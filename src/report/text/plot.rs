@@ -1,12 +1,12 @@
 //! A small line plot in Braille dots, two across and four down to a character.
 
-use super::Page;
-use super::digits::significant;
+use super::TextWriter;
+use super::number_format::significant;
 
 const COLUMNS: usize = 60;
 const ROWS: usize = 8;
 
-impl Page<'_> {
+impl TextWriter<'_> {
     /// Plots `values` against `places`, which rise; the range takes in 0. `unit` labels the horizontal axis.
     pub(crate) fn plot(&mut self, places: &[f64], values: &[f64], unit: &str) {
         let (Some(&first), Some(&last)) = (places.first(), places.last()) else { return };

@@ -1,15 +1,15 @@
 //! `price` as text and as a table.
 
-use super::Page;
-use super::digits::{number, with_error};
+use super::TextWriter;
+use super::number_format::{number, with_error};
 use crate::insurance::results::{Price, Risk};
-use crate::report::{Render, Sheet};
+use crate::report::{CsvWriter, Render};
 use crate::scenario::Scenario;
 
-type Figure<'a> = &'a dyn Fn(&Price) -> Option<f64>;
+type Metric<'a> = &'a dyn Fn(&Price) -> Option<f64>;
 
 impl Render for Price {
-    fn write(&self, page: &mut Page) {
+    fn write(&self, page: &mut TextWriter) {
         self.write_premiums(page);
         self.write_present_values(page);
         self.write_reserve(page);
@@ -24,10 +24,10 @@ impl Render for Price {
         }
     }
 
-    fn sheet(&self, scenario: &Scenario) -> Sheet {
+    fn sheet(&self, scenario: &Scenario) -> CsvWriter {
         let (calendar, reserve) = (&scenario.inputs.calendar, &self.reserve);
         let errors = self.standard_error.as_ref().map(|errors| &errors.reserve.values);
-        let mut sheet = Sheet::timed(
+        let mut sheet = CsvWriter::timed(
             calendar,
             ["reserve", "outgo", "payer_time"].into_iter().chain(errors.map(|_| "standard_error.reserve")),
         );
@@ -40,17 +40,17 @@ impl Render for Price {
 }
 
 impl Price {
-    fn show(&self, page: &mut Page, label: &str, figure: Figure, note: &str, why_not: &str) {
+    fn show(&self, page: &mut TextWriter, label: &str, figure: Metric, note: &str, why_not: &str) {
         page.estimate(label, figure(self), self.standard_error.as_deref().and_then(figure), note, why_not);
     }
 
-    fn show_if_asked(&self, page: &mut Page, label: &str, figure: Figure, note: &str) {
+    fn show_if_asked(&self, page: &mut TextWriter, label: &str, figure: Metric, note: &str) {
         if figure(self).is_some() {
             self.show(page, label, figure, note, "");
         }
     }
 
-    fn write_premiums(&self, page: &mut Page) {
+    fn write_premiums(&self, page: &mut TextWriter) {
         page.heading(&format!("Premium, {}", page.money(&format!("per payer per {}", page.unit()))));
         let no_solvent =
             if self.premium.net.is_some() { "money is due before any premium comes in" } else { "nobody pays" };
@@ -82,7 +82,7 @@ impl Price {
         self.show(page, "single", &|price| price.premium.single, "paid once, at the start", "nobody pays at the start");
     }
 
-    fn write_present_values(&self, page: &mut Page) {
+    fn write_present_values(&self, page: &mut TextWriter) {
         let money = page.money("");
         page.heading("Present values");
         for (name, _) in self.benefits.iter() {
@@ -102,7 +102,7 @@ impl Price {
         self.show(page, "term", &|price| Some(price.term), &page.when(Some(self.term)), "");
     }
 
-    fn write_reserve(&self, page: &mut Page) {
+    fn write_reserve(&self, page: &mut TextWriter) {
         let (reserve, money) = (&self.reserve, page.money(""));
         let premium = with_error(reserve.premium, self.standard_error.as_ref().map(|errors| errors.reserve.premium));
         let shape = reserve.shape.as_ref().map_or(String::new(), |shape| format!(": {shape}"));
@@ -125,7 +125,7 @@ impl Price {
         );
     }
 
-    fn write_risk(&self, page: &mut Page, risk: &Risk) {
+    fn write_risk(&self, page: &mut TextWriter, risk: &Risk) {
         let money = page.money("");
         page.heading("Risk in the outgo");
         self.show(page, "standard deviation", &|price| price.risk.as_ref()?.sd, &money, "one run cannot tell");

@@ -1,18 +1,18 @@
 //! `simulate` as text and as a table.
 
-use super::Page;
-use super::digits::{number, percent, significant, with_error};
+use super::TextWriter;
+use super::number_format::{number, percent, significant, with_error};
+use crate::commands::simulation::{Simulation, Summary};
 use crate::model::Model;
 use crate::numeric::ByName;
-use crate::report::{Cell, Render, Sheet};
+use crate::report::{Cell, CsvWriter, Render};
 use crate::scenario::Scenario;
-use crate::study::simulation::{Simulation, Summary};
 
 const ROWS_SHOWN: usize = 11;
 const COLUMNS_SHOWN: usize = 10;
 
 impl Render for Simulation {
-    fn write(&self, page: &mut Page) {
+    fn write(&self, page: &mut TextWriter) {
         let model = page.scenario.model().clone();
         self.write_summary(page, &model);
         let (name, curve) = match sick(&model, &self.series) {
@@ -27,7 +27,7 @@ impl Render for Simulation {
         }
     }
 
-    fn sheet(&self, scenario: &Scenario) -> Sheet {
+    fn sheet(&self, scenario: &Scenario) -> CsvWriter {
         let calendar = &scenario.inputs.calendar;
         let prefixed = |prefix: String, series| Self::columns(prefix, series);
         let mut columns: Vec<(String, &Vec<f64>)> = prefixed(String::new(), &self.series);
@@ -45,7 +45,7 @@ impl Render for Simulation {
         // With cells, each time has a row of totals, whose cell is empty, and then a row for each cell.
         let cell_column = (!self.cells.is_empty()).then_some("cell");
         let mut sheet =
-            Sheet::timed(calendar, cell_column.into_iter().chain(columns.iter().map(|(name, _)| name.as_str())));
+            CsvWriter::timed(calendar, cell_column.into_iter().chain(columns.iter().map(|(name, _)| name.as_str())));
         for (index, &time) in self.times.iter().enumerate() {
             let totals = columns.iter().map(|(_, values)| values[index].into());
             sheet.timed_row(calendar, time, cell_column.map(|_| Cell::Empty).into_iter().chain(totals));
@@ -74,11 +74,12 @@ impl Simulation {
         series.iter().map(|(name, values)| (format!("{prefix}{name}"), values)).collect()
     }
 
-    fn write_summary(&self, page: &mut Page, model: &Model) {
+    fn write_summary(&self, page: &mut TextWriter, model: &Model) {
         let errors = self.standard_error.as_ref().map(|errors| &errors.summary);
-        let show = |page: &mut Page, label: &str, figure: fn(&Summary) -> Option<f64>, note: &str, why_not: &str| {
-            page.estimate(label, figure(&self.summary), errors.and_then(figure), note, why_not);
-        };
+        let show =
+            |page: &mut TextWriter, label: &str, figure: fn(&Summary) -> Option<f64>, note: &str, why_not: &str| {
+                page.estimate(label, figure(&self.summary), errors.and_then(figure), note, why_not);
+            };
         let person_time = format!("person-{}s", page.unit());
         page.heading("The epidemic");
         if model.compartments.values().any(|roles| roles.sick) {
@@ -123,7 +124,7 @@ impl Simulation {
         }
     }
 
-    fn write_series(&self, page: &mut Page) {
+    fn write_series(&self, page: &mut TextWriter) {
         let last = self.times.len() - 1;
         let stride = last.div_ceil(ROWS_SHOWN - 1).max(1);
         let shown = || self.series.iter().take(COLUMNS_SHOWN);
@@ -150,7 +151,7 @@ impl Simulation {
         page.table(&header, (0..last).step_by(stride).chain([last]).map(row));
     }
 
-    fn write_cells(&self, page: &mut Page, model: &Model) {
+    fn write_cells(&self, page: &mut TextWriter, model: &Model) {
         let hit = |(name, series): (&'_ str, &ByName<Vec<f64>>)| {
             let people: f64 = series
                 .iter()

@@ -1,21 +1,21 @@
 //! `sweep` as text and as a table.
 
-use super::Page;
-use super::digits::{number, significant};
+use super::TextWriter;
+use super::number_format::{number, significant};
+use crate::commands::sweep::results::{Datum, Row, Sweep, Tornado};
 use crate::error::shorten;
-use crate::report::{Cell, Render, Sheet};
+use crate::report::{Cell, CsvWriter, Render};
 use crate::scenario::Scenario;
-use crate::study::sweep::results::{Datum, Row, Sweep, Tornado};
 
 /// A longer table is shown by rows that are evenly spread over it.
-const MOST_ROWS: usize = 200;
-const MOST_FAILURES: usize = 10;
+const MAX_ROWS: usize = 200;
+const MAX_FAILURES: usize = 10;
 
 /// The characters across a tornado.
 const BAR_WIDTH: f64 = 24.0;
 
 impl Render for Sweep {
-    fn write(&self, page: &mut Page) {
+    fn write(&self, page: &mut TextWriter) {
         match self.tornadoes.is_empty() {
             true => self.write_rows(page),
             false => self.tornadoes.iter().for_each(|tornado| write_tornado(page, tornado)),
@@ -23,10 +23,10 @@ impl Render for Sweep {
         self.write_failures(page);
     }
 
-    fn sheet(&self, _: &Scenario) -> Sheet {
+    fn sheet(&self, _: &Scenario) -> CsvWriter {
         let has_failures = self.rows.iter().any(|row| row.error.is_some());
         let paths = self.inputs.iter().chain(&self.outputs).map(String::as_str);
-        let mut sheet = Sheet::new(paths.chain(has_failures.then_some("error")));
+        let mut sheet = CsvWriter::new(paths.chain(has_failures.then_some("error")));
         let cell = |datum: &Datum| match datum {
             Datum::Null => Cell::Empty,
             Datum::Number(number) => Cell::Number(*number),
@@ -41,8 +41,8 @@ impl Render for Sweep {
 }
 
 impl Sweep {
-    fn write_rows(&self, page: &mut Page) {
-        let (count, kept) = (self.rows.len(), self.rows.len().min(MOST_ROWS));
+    fn write_rows(&self, page: &mut TextWriter) {
+        let (count, kept) = (self.rows.len(), self.rows.len().min(MAX_ROWS));
         page.heading(&format!("Sweep of {} point{}", number(count as f64), if count == 1 { "" } else { "s" }));
         let header: Vec<&str> = self.inputs.iter().chain(&self.outputs).map(String::as_str).collect();
         let rows = (0..kept).map(|index| &self.rows[index * (count - 1) / (kept - 1).max(1)]).map(|row| {
@@ -61,7 +61,7 @@ impl Sweep {
     }
 
     /// Draws a figure that is a number all along an input that rises.
-    fn plot(&self, page: &mut Page, input: &str, output: usize, path: &str) {
+    fn plot(&self, page: &mut TextWriter, input: &str, output: usize, path: &str) {
         let point = |row: &Row| row.inputs[0].as_number().zip(row.outputs[output].as_number());
         let points: Option<(Vec<f64>, Vec<f64>)> = self.rows.iter().map(point).collect();
         if let Some((places, values)) =
@@ -72,13 +72,13 @@ impl Sweep {
         }
     }
 
-    fn write_failures(&self, page: &mut Page) {
+    fn write_failures(&self, page: &mut TextWriter) {
         let failures: Vec<(&Row, &String)> =
             self.rows.iter().filter_map(|row| Some((row, row.error.as_ref()?))).collect();
         if !failures.is_empty() {
             page.heading("Points that failed");
         }
-        for (row, reason) in failures.iter().take(MOST_FAILURES) {
+        for (row, reason) in failures.iter().take(MAX_FAILURES) {
             // One at a time, a point is known by the input that differs from the first row's.
             let is_telling =
                 |&index: &usize| self.tornadoes.is_empty() || row.inputs[index] != self.rows[0].inputs[index];
@@ -87,13 +87,13 @@ impl Sweep {
             let places = if places.is_empty() { "the scenario as it stands".into() } else { places.join(", ") };
             page.paragraph(&format!("{places}: {reason}"));
         }
-        if failures.len() > MOST_FAILURES {
-            page.line(&format!("  and {} more", number((failures.len() - MOST_FAILURES) as f64)));
+        if failures.len() > MAX_FAILURES {
+            page.line(&format!("  and {} more", number((failures.len() - MAX_FAILURES) as f64)));
         }
     }
 }
 
-fn write_tornado(page: &mut Page, tornado: &Tornado) {
+fn write_tornado(page: &mut TextWriter, tornado: &Tornado) {
     let baseline = tornado.baseline.map_or("none".into(), number);
     page.heading(&format!("What moves {}, which is {baseline} as the scenario stands", tornado.output));
     if tornado.bars.is_empty() {

@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use toml::Value;
 
 use super::payments::Payments;
-use super::tab::{Book, Cell, LONGEST_TEXT, MOST_COLUMNS, MOST_ROWS, Tab};
+use super::writer::{Cell, LONGEST_TEXT, MAX_COLUMNS, MAX_ROWS, SheetWriter, WorkbookWriter};
 use crate::error::Result;
 use crate::scenario::Scenario;
 
@@ -13,8 +13,8 @@ pub(super) fn amount_name(benefit: usize) -> String {
     format!("amount_{benefit}")
 }
 
-pub(super) fn tab(scenario: &Scenario, payments: Option<&Payments>, book: &mut Book) -> Result<Tab> {
-    let mut tab = Tab::new("Assumptions", &[40.0, 18.0, 18.0, 18.0, 18.0])?;
+pub(super) fn tab(scenario: &Scenario, payments: Option<&Payments>, book: &mut WorkbookWriter) -> Result<SheetWriter> {
+    let mut tab = SheetWriter::new("Assumptions", &[40.0, 18.0, 18.0, 18.0, 18.0])?;
     tab.title("Assumptions")?;
     if let Some(payments) = payments {
         write_inputs(&mut tab, scenario, payments, book)?;
@@ -26,7 +26,12 @@ pub(super) fn tab(scenario: &Scenario, payments: Option<&Payments>, book: &mut B
     Ok(tab)
 }
 
-fn write_inputs(tab: &mut Tab, scenario: &Scenario, payments: &Payments, book: &mut Book) -> Result<()> {
+fn write_inputs(
+    tab: &mut SheetWriter,
+    scenario: &Scenario,
+    payments: &Payments,
+    book: &mut WorkbookWriter,
+) -> Result<()> {
     let (policy, unit) = (payments.policy, scenario.inputs.calendar.unit);
     tab.headings(["Read by the formulas: change to recalculate", "value", "name in formulas"])?;
     let mut input = |label: String, name: &str, value: Cell| {
@@ -48,13 +53,13 @@ fn write_inputs(tab: &mut Tab, scenario: &Scenario, payments: &Payments, book: &
     Ok(())
 }
 
-fn write_key(tab: &mut Tab, key: &str, value: &Value) -> Result<()> {
+fn write_key(tab: &mut SheetWriter, key: &str, value: &Value) -> Result<()> {
     match value {
         // The Scenario sheet has the rest.
-        _ if tab.next_row() as usize > MOST_ROWS => Ok(()),
+        _ if tab.next_row() as usize > MAX_ROWS => Ok(()),
         Value::Table(table) => table.iter().try_for_each(|(name, each)| write_key(tab, &format!("{key}.{name}"), each)),
         Value::Array(list)
-            if list.len() >= MOST_COLUMNS || list.iter().any(|each| each.is_table() || each.is_array()) =>
+            if list.len() >= MAX_COLUMNS || list.iter().any(|each| each.is_table() || each.is_array()) =>
         {
             list.iter().enumerate().try_for_each(|(index, each)| write_key(tab, &format!("{key}.{index}"), each))
         }
@@ -78,11 +83,11 @@ fn cell(value: &Value) -> Cell {
 }
 
 /// The scenario's text, a line in each row.
-pub(super) fn source(scenario: &Scenario, notes: &mut Vec<String>) -> Result<Tab> {
-    let (mut tab, text) = (Tab::new("Scenario", &[120.0])?, scenario.to_toml());
-    if text.lines().count() > MOST_ROWS || text.lines().any(|line| line.chars().count() > LONGEST_TEXT) {
+pub(super) fn source(scenario: &Scenario, notes: &mut Vec<String>) -> Result<SheetWriter> {
+    let (mut tab, text) = (SheetWriter::new("Scenario", &[120.0])?, scenario.to_toml());
+    if text.lines().count() > MAX_ROWS || text.lines().any(|line| line.chars().count() > LONGEST_TEXT) {
         notes.push("the Scenario sheet is cut short, as the scenario is longer than a sheet allows".into());
     }
-    text.lines().take(MOST_ROWS).try_for_each(|line| tab.row([line.into()]))?;
+    text.lines().take(MAX_ROWS).try_for_each(|line| tab.row([line.into()]))?;
     Ok(tab)
 }

@@ -2,7 +2,7 @@
 
 use super::assumptions::amount_name;
 use super::payments::Payments;
-use super::tab::{Cell, Tab, letters, moment, moment_headings};
+use super::writer::{Cell, SheetWriter, letters, moment, moment_headings};
 use crate::error::Result;
 use crate::scenario::Scenario;
 
@@ -10,13 +10,13 @@ const NAME: &str = "Cash flows";
 
 /// Where things stand. Streams are numbered with the payers first and then the outgo; each has a column in the
 /// blocks of quantities, of times and of present values.
-pub(super) struct Layout {
+pub(super) struct CashFlowColumns {
     first: usize,
     streams: usize,
     periods: usize,
 }
 
-impl Layout {
+impl CashFlowColumns {
     pub(super) fn new(scenario: &Scenario, payments: &Payments) -> Self {
         let first = 2 + usize::from(scenario.inputs.calendar.start.is_some());
         Self { first, streams: 1 + payments.outgo.len(), periods: payments.ends.len() }
@@ -38,8 +38,8 @@ impl Layout {
     }
 }
 
-pub(super) fn tab(scenario: &Scenario, payments: &Payments) -> Result<Tab> {
-    let (calendar, layout) = (&scenario.inputs.calendar, Layout::new(scenario, payments));
+pub(super) fn tab(scenario: &Scenario, payments: &Payments) -> Result<SheetWriter> {
+    let (calendar, layout) = (&scenario.inputs.calendar, CashFlowColumns::new(scenario, payments));
     let streams: Vec<_> = [&payments.payers].into_iter().chain(&payments.outgo).collect();
     let mut headings = vec![format!("from ({}s)", calendar.unit)];
     headings.extend(moment_headings(calendar, "to"));
@@ -47,7 +47,7 @@ pub(super) fn tab(scenario: &Scenario, payments: &Payments) -> Result<Tab> {
     headings.extend(streams.iter().map(|stream| format!("{}: mean time", stream.name)));
     headings.extend(streams.iter().map(|stream| format!("{}: present value", stream.name)));
     headings.extend(["payer time so far", "outgo so far", "reserve"].map(str::to_owned));
-    let mut tab = Tab::table(NAME, headings)?;
+    let mut tab = SheetWriter::table(NAME, headings)?;
 
     let (premium, mut payer_time, mut outgo) = (payments.premium(), 0.0, 0.0);
     for (period, &end) in payments.ends.iter().enumerate() {

@@ -3,14 +3,14 @@
 use serde::Serialize;
 use serde_json::Value;
 
-use super::tab::{Cell, MOST_COLUMNS, Tab, thinned};
+use super::writer::{Cell, MAX_COLUMNS, SheetWriter, thinned};
 use crate::error::{Error, Result};
 
 /// A list as short as this, such as an interval or an eigenvalue, stands in its figure's row.
 const SHORT_LIST: usize = 2;
 
 /// The most rows for the single figures, and for the lists together.
-const MOST_ROWS: usize = 400_000;
+const MAX_ROWS: usize = 400_000;
 
 #[derive(Default)]
 struct Leaves<'a> {
@@ -47,24 +47,24 @@ fn cell(value: &Value) -> Cell {
     }
 }
 
-pub(super) fn tab(name: &str, figures: &impl Serialize, notes: &mut Vec<String>) -> Result<Tab> {
+pub(super) fn tab(name: &str, figures: &impl Serialize, notes: &mut Vec<String>) -> Result<SheetWriter> {
     let figures = serde_json::to_value(figures).map_err(|cause| Error::computation(cause.to_string()))?;
     let mut leaves = Leaves::default();
     leaves.gather("", &figures, None);
-    let mut tab = Tab::new(name, &[34.0, 18.0, 18.0, 18.0, 18.0, 18.0])?;
+    let mut tab = SheetWriter::new(name, &[34.0, 18.0, 18.0, 18.0, 18.0, 18.0])?;
     let is_sampled = leaves.figures.iter().any(|(_, _, error)| error.is_some_and(Value::is_number));
     tab.headings(["figure", "value"].into_iter().chain(is_sampled.then_some("standard error")))?;
-    let mut is_cut = leaves.figures.len() > MOST_ROWS;
-    for (path, values, error) in leaves.figures.into_iter().take(MOST_ROWS) {
+    let mut is_cut = leaves.figures.len() > MAX_ROWS;
+    for (path, values, error) in leaves.figures.into_iter().take(MAX_ROWS) {
         let values = values.iter().map(|value| if value.is_null() { "none".into() } else { cell(value) });
         tab.row([path.into()].into_iter().chain(values).chain(error.map(|error| error.as_f64().into())))?;
     }
     // Neighbouring lists of one length belong together, as times and values do.
-    let tables = leaves.lists.chunk_by(|a, b| a.1.len() == b.1.len()).flat_map(|lists| lists.chunks(MOST_COLUMNS));
+    let tables = leaves.lists.chunk_by(|a, b| a.1.len() == b.1.len()).flat_map(|lists| lists.chunks(MAX_COLUMNS));
     let tables: Vec<_> = tables.collect();
-    is_cut |= tables.len() > MOST_ROWS / 4;
-    for table in tables.iter().take(MOST_ROWS / 4) {
-        let kept = thinned(table[0].1.len(), MOST_ROWS / tables.len());
+    is_cut |= tables.len() > MAX_ROWS / 4;
+    for table in tables.iter().take(MAX_ROWS / 4) {
+        let kept = thinned(table[0].1.len(), MAX_ROWS / tables.len());
         is_cut |= kept.len() < table[0].1.len();
         tab.headings(table.iter().map(|(path, _)| path))?;
         kept.into_iter().try_for_each(|index| tab.row(table.iter().map(|(_, list)| cell(&list[index]))))?;

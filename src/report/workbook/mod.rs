@@ -6,15 +6,15 @@ mod figures;
 mod payments;
 mod series;
 mod summary;
-mod tab;
+mod writer;
 
 use payments::Payments;
 use serde::Serialize;
-use tab::{Book, Tab};
+use writer::{SheetWriter, WorkbookWriter};
 
+use crate::commands::{self, Answer};
 use crate::error::{ErrorKind, Result};
 use crate::scenario::Scenario;
-use crate::study::{self, Answer};
 
 /// Everything that the scenario has sections for, as the bytes of an `.xlsx` file.
 ///
@@ -25,11 +25,11 @@ use crate::study::{self, Answer};
 /// ```
 pub fn workbook_report(scenario: &Scenario) -> Result<Vec<u8>> {
     let inputs = &scenario.inputs;
-    let simulation = study::simulate(scenario)?;
+    let simulation = commands::simulate(scenario)?;
     let mut sections = Sections { tabs: Vec::new(), notes: simulation.warnings.clone() };
     let priced = match &inputs.policy {
         Some(policy) => {
-            let price = study::price(scenario)?;
+            let price = commands::price(scenario)?;
             sections.add("Price", &price)?;
             Some((Payments::of(scenario, policy, &price).map_err(|error| scenario.locate(error))?, price))
         }
@@ -38,7 +38,7 @@ pub fn workbook_report(scenario: &Scenario) -> Result<Vec<u8>> {
     sections.add_others(scenario)?;
 
     let payments = priced.as_ref().map(|(payments, _)| payments);
-    let mut book = Book::new(scenario.title());
+    let mut book = WorkbookWriter::new(scenario.title());
     let mut tabs = vec![assumptions::tab(scenario, payments, &mut book)?];
     tabs.extend(payments.map(|payments| cash_flows::tab(scenario, payments)).transpose()?);
     tabs.extend(series::tabs(scenario, &simulation, &mut sections.notes)?);
@@ -51,7 +51,7 @@ pub fn workbook_report(scenario: &Scenario) -> Result<Vec<u8>> {
 
 /// The sheets of plain figures, one for each question, and what their reader should know.
 struct Sections {
-    tabs: Vec<Tab>,
+    tabs: Vec<SheetWriter>,
     notes: Vec<String>,
 }
 
@@ -68,20 +68,20 @@ impl Sections {
 
     fn add_others(&mut self, scenario: &Scenario) -> Result<()> {
         let inputs = &scenario.inputs;
-        match study::analyse(scenario) {
+        match commands::analyse(scenario) {
             Ok(analysis) => self.add("Analysis", &analysis)?,
             Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
             // No section asked for it, so the rest is still worth having.
             Err(error) => self.notes.push(format!("there is no Analysis sheet: {}", error.message())),
         }
         if inputs.fit.is_some() {
-            self.add("Fit", &study::fit(scenario)?)?;
+            self.add("Fit", &commands::fit(scenario)?)?;
         }
         if inputs.allocation.is_some() {
-            self.add("Allocation", &study::allocate(scenario)?)?;
+            self.add("Allocation", &commands::allocate(scenario)?)?;
         }
         if inputs.economics.is_some() {
-            self.add("Economics", &study::evaluate(scenario)?)?;
+            self.add("Economics", &commands::evaluate(scenario)?)?;
         }
         Ok(())
     }

@@ -1,18 +1,18 @@
 //! A policy's payments by period, in a form that a spreadsheet can discount exactly.
 //!
 //! Money flows all through a period, so no fixed date within it gives the right present value. Each payment is
-//! instead a quantity Q with the one time t at which Q e^(-d t) is its present value. Running the policy's tallies
+//! instead a quantity Q with the one time t at which Q e^(-d t) is its present value. Running the policy's accumulators
 //! at two forces of interest gives both.
 
-use super::tab::thinned;
-use crate::engine::{self, Balance, Count, Experiment, Ledger, Side, Watch};
+use super::writer::thinned;
+use crate::engine::{self, AccumulatorSource, AccumulatorSpec, Balance, Role, RunningMax, Simulator};
 use crate::error::Result;
 use crate::insurance::results::Price;
 use crate::insurance::{Benefit, Policy};
 use crate::scenario::Scenario;
 
 /// Past this, neighbouring periods are joined; the present values stay exact.
-const MOST_PERIODS: usize = 10_000;
+const MAX_PERIODS: usize = 10_000;
 
 /// Interest that comes to less than this over the term is too slight to tell when in a period money is paid.
 const SLIGHT_INTEREST: f64 = 1e-4;
@@ -45,21 +45,24 @@ pub(super) struct Payment {
 
 impl<'a> Payments<'a> {
     pub(super) fn of(scenario: &Scenario, policy: &'a Policy, price: &Price) -> Result<Self> {
-        let experiment = scenario.experiment(Vec::new())?;
+        let simulator = scenario.simulator(Vec::new())?;
         let times = &price.reserve.times;
-        let ends: Vec<f64> = thinned(times.len(), MOST_PERIODS + 1).into_iter().map(|index| times[index]).collect();
-        let ledger = policy.ledger(&experiment);
-        let on = |side: Side| (0..ledger.tallies.len()).filter(|&tally| ledger.tallies[tally].side == side).collect();
-        let [payers, first_payers, outgo]: [Vec<usize>; 3] = [Side::Under, Side::Aside, Side::Over].map(on);
+        let ends: Vec<f64> = thinned(times.len(), MAX_PERIODS + 1).into_iter().map(|index| times[index]).collect();
+        let spec = policy.spec(&simulator);
+        let on = |side: Role| {
+            (0..spec.accumulators.len()).filter(|&accumulator| spec.accumulators[accumulator].side == side).collect()
+        };
+        let [payers, first_payers, outgo]: [Vec<usize>; 3] = [Role::Denominator, Role::Other, Role::Numerator].map(on);
         let (vaccine, benefits) = outgo.split_at(outgo.len() - policy.benefits.len());
-        let vaccine = if experiment.vaccination.is_some() { vaccine } else { &[] };
-        let tallies = [&payers, benefits, vaccine].concat();
+        let vaccine = if simulator.vaccination.is_some() { vaccine } else { &[] };
+        let accumulators = [&payers, benefits, vaccine].concat();
 
         let interest = policy.force_of_interest;
-        let horizon = ledger.horizon(experiment.run.until);
+        let horizon = spec.horizon(simulator.run.until);
         let other = if (interest * horizon).abs() < SLIGHT_INTEREST { 0.01 / horizon } else { 0.0 };
-        let (present, totals) = by_period(&experiment, &ledger, &tallies, &ends)?;
-        let (at_other, _) = by_period(&experiment, &Ledger { discount: other, ..ledger.clone() }, &tallies, &ends)?;
+        let (present, totals) = by_period(&simulator, &spec, &accumulators, &ends)?;
+        let (at_other, _) =
+            by_period(&simulator, &AccumulatorSpec { discount: other, ..spec.clone() }, &accumulators, &ends)?;
         let stream = |index: usize, name: &str, unit: &str, amount: Option<f64>| {
             let payment = |period: usize| {
                 let values = [(interest, present[index][period]), (other, at_other[index][period])];
@@ -74,11 +77,11 @@ impl<'a> Payments<'a> {
         let money = scenario.inputs.currency.as_deref().unwrap_or("money");
         let mut outgo = Vec::new();
         for benefit in &policy.benefits {
-            let amount = one_amount(&experiment, benefit)?;
+            let amount = one_amount(&simulator, benefit)?;
             let unit = match (amount, benefit.counts[0]) {
                 (None, _) => money,
-                (_, Count::TimeIn(_)) => &person_time,
-                (_, Count::Flow(_)) => "events",
+                (_, AccumulatorSource::PersonTime(_)) => &person_time,
+                (_, AccumulatorSource::Flow(_)) => "events",
                 _ => "people",
             };
             outgo.push(stream(1 + outgo.len(), &benefit.name, unit, amount));
@@ -120,36 +123,40 @@ impl<'a> Payments<'a> {
 }
 
 /// The benefit's amount, if it is the same in every cell and every run, and not 0.
-fn one_amount(experiment: &Experiment, benefit: &Benefit) -> Result<Option<f64>> {
-    let instance = experiment.instance()?;
+fn one_amount(simulator: &Simulator, benefit: &Benefit) -> Result<Option<f64>> {
+    let instance = simulator.instance()?;
     let amounts = instance.amount(benefit.amount);
-    let is_fixed = !experiment.is_uncertain() || experiment.model().amounts[benefit.amount.0].as_number().is_some();
+    let is_fixed = !simulator.is_uncertain() || simulator.model().amounts[benefit.amount.0].as_number().is_some();
     Ok(amounts.first().copied().filter(|&first| is_fixed && first != 0.0 && amounts.iter().all(|&each| each == first)))
 }
 
-/// What each of `tallies` gains in each period, and the total of every tally in the ledger.
+/// What each of `accumulators` gains in each period, and the total of every accumulator in the accumulator spec.
 ///
-/// An engine follows only two sides through time, so the tallies take turns. All stay in the ledger, so that the
+/// An engine follows only two sides through time, so the accumulators take turns. All stay in the accumulator spec, so that the
 /// solver takes the steps that it took for the price.
 fn by_period(
-    experiment: &Experiment,
-    ledger: &Ledger,
-    tallies: &[usize],
+    simulator: &Simulator,
+    spec: &AccumulatorSpec,
+    accumulators: &[usize],
     ends: &[f64],
 ) -> Result<(Vec<Vec<f64>>, Vec<f64>)> {
     let inner = &ends[..ends.len().saturating_sub(1)];
-    let times = inner.iter().copied().chain([ledger.horizon(experiment.run.until)]).collect();
-    let mut ledger = Ledger { balance: Some(Balance { times, watch: Watch::Gap { factor: 0.0 } }), ..ledger.clone() };
+    let times = inner.iter().copied().chain([spec.horizon(simulator.run.until)]).collect();
+    let mut spec = AccumulatorSpec {
+        balance: Some(Balance { times, watch: RunningMax::Deficit { factor: 0.0 } }),
+        ..spec.clone()
+    };
     let (mut gains, mut totals) = (Vec::new(), Vec::new());
-    for pair in tallies.chunks(2) {
-        ledger.tallies.iter_mut().for_each(|tally| tally.side = Side::Aside);
-        let sides = pair.iter().zip([(Side::Under, 1), (Side::Over, 0)]);
-        sides.clone().for_each(|(&tally, (side, _))| ledger.tallies[tally].side = side);
-        let accounts = engine::accounts(experiment, &ledger)?;
+    for pair in accumulators.chunks(2) {
+        spec.accumulators.iter_mut().for_each(|accumulator| accumulator.side = Role::Other);
+        let sides = pair.iter().zip([(Role::Denominator, 1), (Role::Numerator, 0)]);
+        sides.clone().for_each(|(&accumulator, (side, _))| spec.accumulators[accumulator].side = side);
+        let accounts = engine::accounts(simulator, &spec)?;
         let points = accounts.course.as_ref().map_or(&[][..], |course| &course.at_times);
         let points = &points[..points.len().min(inner.len())];
-        for (&tally, (_, position)) in sides {
-            let so_far = |period: usize| points.get(period).map_or(accounts.totals[tally], |at| at.mean[position]);
+        for (&accumulator, (_, position)) in sides {
+            let so_far =
+                |period: usize| points.get(period).map_or(accounts.totals[accumulator], |at| at.mean[position]);
             let gain = |period: usize| so_far(period) - period.checked_sub(1).map_or(0.0, so_far);
             gains.push((0..ends.len()).map(gain).collect());
         }

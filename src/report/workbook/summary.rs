@@ -1,13 +1,13 @@
 //! The Summary sheet: the premium by formula beside the program's, the epidemic in a few figures, and notes.
 
-use super::cash_flows::Layout;
+use super::cash_flows::CashFlowColumns;
 use super::payments::Payments;
-use super::tab::{Book, Cell, Tab};
+use super::writer::{Cell, SheetWriter, WorkbookWriter};
+use crate::commands::Answer;
+use crate::commands::simulation::{Simulation, Summary};
 use crate::error::Result;
 use crate::insurance::results::Price;
 use crate::scenario::Scenario;
-use crate::study::Answer;
-use crate::study::simulation::{Simulation, Summary};
 
 const ON_CASH_FLOWS: [&str; 3] = [
     "Cash flows has a row for the instant 0, then one for each period. Its quantities are not discounted.",
@@ -20,9 +20,9 @@ pub(super) fn tab(
     simulation: &Answer<Simulation>,
     priced: Option<(&Payments, &Price)>,
     notes: &[String],
-    book: &mut Book,
-) -> Result<Tab> {
-    let mut tab = Tab::new("Summary", &[40.0, 18.0, 18.0, 14.0, 30.0])?;
+    book: &mut WorkbookWriter,
+) -> Result<SheetWriter> {
+    let mut tab = SheetWriter::new("Summary", &[40.0, 18.0, 18.0, 14.0, 30.0])?;
     tab.title(scenario.title().unwrap_or("Summary"))?;
     let mut origin = format!("epicover {}, method {}", env!("CARGO_PKG_VERSION"), scenario.inputs.run.method.name());
     if let Some((runs, seed)) = simulation.runs.zip(simulation.seed) {
@@ -45,13 +45,25 @@ pub(super) fn tab(
 }
 
 /// A row with a formula, the program's own figure and their difference.
-fn compare(tab: &mut Tab, label: &str, (formula, value): (String, f64), program: f64, unit: &str) -> Result<()> {
+fn compare(
+    tab: &mut SheetWriter,
+    label: &str,
+    (formula, value): (String, f64),
+    program: f64,
+    unit: &str,
+) -> Result<()> {
     let difference = Cell::Formula(format!("=B{0}-C{0}", tab.next_row()), value - program);
     tab.row([label.into(), Cell::Formula(formula, value), program.into(), difference, unit.into()])
 }
 
-fn write_price(tab: &mut Tab, scenario: &Scenario, payments: &Payments, price: &Price, book: &mut Book) -> Result<()> {
-    let layout = Layout::new(scenario, payments);
+fn write_price(
+    tab: &mut SheetWriter,
+    scenario: &Scenario,
+    payments: &Payments,
+    price: &Price,
+    book: &mut WorkbookWriter,
+) -> Result<()> {
+    let layout = CashFlowColumns::new(scenario, payments);
     let money = scenario.inputs.currency.as_deref().unwrap_or("money");
     let sum = |stream: usize| format!("=SUM({})", layout.present_values(stream));
     let (outgo, payer_time) = (payments.total_outgo(), payments.total(&payments.payers));
@@ -97,11 +109,11 @@ fn write_price(tab: &mut Tab, scenario: &Scenario, payments: &Payments, price: &
     })
 }
 
-type Figure = fn(&Summary) -> Option<f64>;
+type Metric = fn(&Summary) -> Option<f64>;
 
-fn write_epidemic(tab: &mut Tab, scenario: &Scenario, simulation: &Simulation) -> Result<()> {
+fn write_epidemic(tab: &mut SheetWriter, scenario: &Scenario, simulation: &Simulation) -> Result<()> {
     let time = format!("{}s", scenario.inputs.calendar.unit);
-    let figures: [(&str, Figure, &str); 7] = [
+    let figures: [(&str, Metric, &str); 7] = [
         ("infections", |summary| Some(summary.infections), "people"),
         ("peak of the sick", |summary| summary.peak, "people"),
         ("time of the peak", |summary| summary.peak_time, &time),

@@ -4,17 +4,17 @@ use jiff::civil::Date;
 
 use super::counts::{self, Count};
 use super::{OBSERVATION_KEYS, Window};
-use crate::engine::ode::sensitivity::{Probe, Quantity};
+use crate::engine::ode::sensitivity::{ObservationSpec, Quantity};
 use crate::error::{Error, Result};
 use crate::fit::Observations;
-use crate::model::{Cells, Flow, Setting, Value};
-use crate::scenario::item::{Item, Section};
+use crate::model::{Cells, Flow, ParamSpec, Value};
+use crate::scenario::keyed_value::{KeyedValue, Section};
 use crate::scenario::{Calendar, Reader, series};
 use crate::table::{Period, Series, Times, code_key, parse_iso_date};
 
-pub(super) fn read(item: &Item, reader: &mut Reader, window: Window) -> Result<Observations> {
+pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Result<Observations> {
     let section = item.section(&[series::KEYS, OBSERVATION_KEYS].concat())?;
-    let is_cumulative = section.optional("cumulative", Item::flag)?.unwrap_or(false);
+    let is_cumulative = section.optional("cumulative", KeyedValue::flag)?.unwrap_or(false);
     let cells = read_cells(&section, &reader.model.cells)?;
     let reporting = reader.amount(&section, "reporting", 1.0)?;
     if let Some(item) = section.get("reporting").filter(|item| item.number().is_ok()) {
@@ -41,7 +41,11 @@ pub(super) fn read(item: &Item, reader: &mut Reader, window: Window) -> Result<O
                 false => counts::within(periods, window, matches!(times, Times::Dates { .. }), &mut warn),
             };
             let since = counts.iter().map(|count| count.since).collect();
-            (label, Quantity::Count { flows, since }, counts.iter().map(|count| (count.time, count.value)).collect())
+            (
+                label,
+                Quantity::Incidence { flows, since },
+                counts.iter().map(|count| (count.time, count.value)).collect(),
+            )
         }
         _ => {
             let help = "give one of the two: counts = \"infection\" for new cases, or level = \"I\" for those sick now";
@@ -55,11 +59,16 @@ pub(super) fn read(item: &Item, reader: &mut Reader, window: Window) -> Result<O
         return Err(error.help("check `start_date`, and `from` and `until` in [fit]; a running total needs two rows"));
     }
     if let Some(cell) = section.get("cell") {
-        let names: Vec<String> = cell.one_or_more().iter().map(Item::label).collect::<Result<_>>()?;
+        let names: Vec<String> = cell.one_or_more().iter().map(KeyedValue::label).collect::<Result<_>>()?;
         label = format!("{label} in {}", names.join(", "));
     }
     let (times, values) = rows.into_iter().unzip();
-    Ok(Observations { key: item.key.clone(), label, probe: Probe { quantity, reporting, cells, times }, values })
+    Ok(Observations {
+        key: item.key.clone(),
+        label,
+        probe: ObservationSpec { quantity, reporting, cells, times },
+        values,
+    })
 }
 
 /// At least one row, in order of time. An empty cell is NaN.
@@ -84,9 +93,10 @@ fn read_rows(section: &Section, reader: &mut Reader, is_cumulative: bool) -> Res
     if let Some(position) = numbers.windows(2).position(|pair| pair[1] <= pair[0]) {
         return Err(time_items[position + 1].error("the times must rise").help("put them in order, each time once"));
     }
-    let day = |item: &Item| parse_iso_date(&item.label().ok().filter(|text| text.len() == 10)?);
+    let day = |item: &KeyedValue| parse_iso_date(&item.label().ok().filter(|text| text.len() == 10)?);
     let days: Option<Vec<Date>> = time_items.iter().map(day).collect();
-    let value = |item: &Item| if item.value.as_float().is_some_and(f64::is_nan) { Ok(f64::NAN) } else { item.number() };
+    let value =
+        |item: &KeyedValue| if item.value.as_float().is_some_and(f64::is_nan) { Ok(f64::NAN) } else { item.number() };
     Ok((
         days.map_or(Times::Numbers(numbers), |days| Times::Dates { days, period: Period::Day }),
         value_items.iter().map(value).collect::<Result<_>>()?,
@@ -122,7 +132,7 @@ fn starts_of(times: &Times, calendar: &Calendar) -> Result<Vec<f64>> {
     }
 }
 
-fn read_level(item: &Item, reader: &mut Reader, cells: usize) -> Result<Quantity> {
+fn read_level(item: &KeyedValue, reader: &mut Reader, cells: usize) -> Result<Quantity> {
     let Value::Formula(formula) = item.formula()? else {
         return Err(item.expected("a compartment, or a formula such as \"I2 + I3\""));
     };
@@ -133,11 +143,11 @@ fn read_level(item: &Item, reader: &mut Reader, cells: usize) -> Result<Quantity
             formula.text
         ));
     }
-    Ok(Quantity::Level(reader.model.add_measure(Setting::new(&item.key, vec![Value::Formula(formula)]))))
+    Ok(Quantity::Prevalence(reader.model.add_measure(ParamSpec::new(&item.key, vec![Value::Formula(formula)]))))
 }
 
-fn read_flows(item: &Item, reader: &Reader) -> Result<(String, Vec<Flow>)> {
-    let flow = |item: &Item| reader.model.flow(item.text()?).map_err(|error| error.at(&item.key));
+fn read_flows(item: &KeyedValue, reader: &Reader) -> Result<(String, Vec<Flow>)> {
+    let flow = |item: &KeyedValue| reader.model.flow(item.text()?).map_err(|error| error.at(&item.key));
     let flows: Vec<Flow> = item.one_or_more().iter().map(flow).collect::<Result<_>>()?;
     if flows.is_empty() {
         return Err(item.expected("the name of a flow"));

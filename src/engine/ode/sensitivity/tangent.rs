@@ -1,35 +1,35 @@
 //! Forward sensitivities: beside the solution y, each s = dy/dk follows s' = (df/dy) s + df/dk.
 //!
-//! That is exact only while no jump moves with the knob, so a knob that can move one is not followed.
+//! That is exact only while no jump moves with the free parameter, so a free parameter that can move one is not followed.
 
-use super::{Gauge, Look, Quantity, Reader};
-use crate::engine::ode::dynamics::Dynamics;
-use crate::engine::ode::integrator::{Equations, Integrator, Problem, Step};
-use crate::engine::ode::vigil::Vigil;
-use crate::engine::{Experiment, Weights, weighted};
+use super::{ObservationOperator, ObservationRecorder, ObservationTime, Quantity};
+use crate::engine::ode::augmented::AugmentedSystem;
+use crate::engine::ode::integrator::{Integrator, OdeSystem, Problem, Step};
+use crate::engine::ode::validity::ValidityCheck;
+use crate::engine::{Simulator, Weights, dot};
 use crate::error::Result;
 use crate::formula::{Dependence, Expr, Input};
-use crate::model::{Evaluator, Instance, Partials, System};
+use crate::model::{BoundModel, CompiledModel, Evaluator, Partials};
 
-/// The knobs that are followed, and the derivatives by them.
-pub(super) struct Derivatives {
-    knobs: Vec<usize>,
+/// The free parameters that are followed, and the derivatives by them.
+pub(super) struct SensitivityPrograms {
+    params: Vec<usize>,
     rates: Partials,
     fixed: Partials,
-    /// By each knob, and then by each slot.
+    /// By each free parameter, and then by each slot.
     measures: Partials,
 }
 
-impl Derivatives {
-    pub(super) fn new(experiment: &Experiment, free: usize, horizon: f64) -> Self {
-        let system = &experiment.system;
-        // Any knob may move the moment at which doses run out of people or of stock.
-        let has_doses = experiment.vaccination.as_ref().is_some_and(|plan| plan.start <= horizon);
-        let knobs: Vec<usize> = (0..free).filter(|&knob| !has_doses && !moves_a_jump(system, knob)).collect();
-        let inputs: Vec<Input> = knobs.iter().map(|&knob| Input::Knob(knob)).collect();
+impl SensitivityPrograms {
+    pub(super) fn new(simulator: &Simulator, free: usize, horizon: f64) -> Self {
+        let system = &simulator.system;
+        // Any free parameter may move the moment at which doses run out of people or of stock.
+        let has_doses = simulator.vaccination.as_ref().is_some_and(|plan| plan.start <= horizon);
+        let params: Vec<usize> = (0..free).filter(|&param| !has_doses && !moves_a_jump(system, param)).collect();
+        let inputs: Vec<Input> = params.iter().map(|&param| Input::FreeParam(param)).collect();
         let with_slots: Vec<Input> = inputs.iter().copied().chain((0..system.slots).map(Input::State)).collect();
         Self {
-            knobs,
+            params,
             rates: Partials::new(system, &system.rates, &inputs, false),
             fixed: Partials::new(system, &system.fixed, &inputs, false),
             measures: Partials::new(system, &system.measures.concat(), &with_slots, false),
@@ -37,38 +37,38 @@ impl Derivatives {
     }
 }
 
-/// Whether a rate holds a test on the state, or a test on time that reads `knob`.
-fn moves_a_jump(system: &System, knob: usize) -> bool {
+/// Whether a rate holds a test on the state, or a test on time that reads `param`.
+fn moves_a_jump(system: &CompiledModel, param: usize) -> bool {
     let graph = &system.graph;
-    let is_knob = |&node: &_| graph.expr(node) == Expr::Input(Input::Knob(knob));
+    let is_param = |&node: &_| graph.expr(node) == Expr::Input(Input::FreeParam(param));
     let tests = graph.needed_by(&system.rates).into_iter();
     tests.filter(|&node| matches!(graph.expr(node), Expr::Binary(op, ..) if op.is_comparison())).any(|test| {
         let dependence = graph.dependence(test);
-        dependence.on(Dependence::STATE) || (!dependence.is_fixed() && graph.needed_by(&[test]).iter().any(is_knob))
+        dependence.on(Dependence::STATE) || (!dependence.is_fixed() && graph.needed_by(&[test]).iter().any(is_param))
     })
 }
 
-/// What each row should show, and for each knob its slopes; none where the knob may move a jump.
-pub(crate) struct Sloped {
+/// What each row should show, and for each free parameter its derivatives; none where the free parameter may move a jump.
+pub(crate) struct WithSensitivities {
     pub(crate) rows: Vec<f64>,
-    pub(crate) slopes: Vec<Option<Vec<f64>>>,
+    pub(crate) sensitivities: Vec<Option<Vec<f64>>>,
 }
 
-impl Gauge<'_> {
-    /// A slope is the change in a row as its knob moves by the entry in `units`, which should be a fair step for
-    /// that knob, since the solver's error is measured against it.
-    pub(crate) fn read_with_slopes(&self, values: &[f64], units: &[f64]) -> Result<Sloped> {
-        let (knobs, mut slopes) = (&self.derivatives.knobs, vec![None; self.free]);
-        if knobs.is_empty() {
-            return Ok(Sloped { rows: self.read(values)?, slopes });
+impl ObservationOperator<'_> {
+    /// A derivative is the change in a row as its free parameter moves by the entry in `units`, which should be a fair step for
+    /// that free parameter, since the solver's error is measured against it.
+    pub(crate) fn read_with_sensitivities(&self, values: &[f64], units: &[f64]) -> Result<WithSensitivities> {
+        let (params, mut sensitivities) = (&self.programs.params, vec![None; self.free]);
+        if params.is_empty() {
+            return Ok(WithSensitivities { rows: self.read(values)?, sensitivities });
         }
         let instance = self.instance(values)?;
         let dynamics = self.dynamics(&instance);
-        let units: Vec<f64> = knobs.iter().map(|&knob| units[knob]).collect();
+        let units: Vec<f64> = params.iter().map(|&param| units[param]).collect();
         let mut solver = Solver::new(self, dynamics, &units);
         solver.solve()?;
-        knobs.iter().zip(solver.slopes.rows).for_each(|(&knob, rows)| slopes[knob] = Some(rows));
-        Ok(Sloped { rows: solver.reader.finish()?, slopes })
+        params.iter().zip(solver.sensitivities.rows).for_each(|(&param, rows)| sensitivities[param] = Some(rows));
+        Ok(WithSensitivities { rows: solver.reader.finish()?, sensitivities })
     }
 }
 
@@ -81,7 +81,7 @@ struct PartialValues<'a> {
 }
 
 impl<'a> PartialValues<'a> {
-    fn new(instance: &Instance, partials: &'a Partials) -> Self {
+    fn new(instance: &BoundModel, partials: &'a Partials) -> Self {
         let centres = instance.system.centres;
         let values = vec![0.0; partials.entries.len() * centres];
         Self { partials, evaluator: Evaluator::new(instance, &partials.program), centres, values }
@@ -107,32 +107,32 @@ impl<'a> PartialValues<'a> {
     }
 }
 
-/// The equations for the solution, and then for its slopes along each knob, in blocks of one length.
+/// The equations for the solution, and then for its derivatives along each free parameter, in blocks of one length.
 struct Tangent<'a> {
-    dynamics: Dynamics<'a>,
+    dynamics: AugmentedSystem<'a>,
     units: &'a [f64],
-    by_knob: PartialValues<'a>,
-    /// For each knob: how each probe's weights change with it, through the share reported.
-    weight_slopes: Vec<Vec<Weights>>,
-    rate_slopes: Vec<f64>,
+    by_param: PartialValues<'a>,
+    /// For each free parameter: how each probe's weights change with it, through the share reported.
+    weight_sensitivities: Vec<Vec<Weights>>,
+    rate_sensitivities: Vec<f64>,
 }
 
-impl Equations for Tangent<'_> {
-    fn slope(&mut self, time: f64, values: &[f64], slope: &mut [f64]) {
-        let Self { dynamics, by_knob, rate_slopes, .. } = self;
+impl OdeSystem for Tangent<'_> {
+    fn rhs(&mut self, time: f64, values: &[f64], sensitivity: &mut [f64]) {
+        let Self { dynamics, by_param, rate_sensitivities, .. } = self;
         let (length, first_integral) = (dynamics.length, dynamics.first_integral);
-        dynamics.slope(time, &values[..length], &mut slope[..length]);
+        dynamics.rhs(time, &values[..length], &mut sensitivity[..length]);
         dynamics.drift.linearise(time, values);
-        by_knob.evaluate(time, values);
-        let blocks = values.chunks_exact(length).zip(slope.chunks_exact_mut(length)).skip(1);
-        for (knob, (direction, slope)) in blocks.enumerate() {
-            dynamics.drift.rates_along(direction, 0.0, rate_slopes);
-            by_knob.add_along(knob, self.units[knob], rate_slopes);
-            dynamics.drift.change_from(rate_slopes, slope);
-            slope[dynamics.instance.system.states()..first_integral].fill(0.0);
-            let weights = dynamics.tallies().iter().zip(&self.weight_slopes[knob]);
-            for (slope, (weights, moved)) in slope[first_integral..].iter_mut().zip(weights) {
-                *slope = weighted(&weights.flows, rate_slopes) + weighted(&moved.flows, &dynamics.drift.rates);
+        by_param.evaluate(time, values);
+        let blocks = values.chunks_exact(length).zip(sensitivity.chunks_exact_mut(length)).skip(1);
+        for (param, (direction, sensitivity)) in blocks.enumerate() {
+            dynamics.drift.rates_along(direction, 0.0, rate_sensitivities);
+            by_param.add_along(param, self.units[param], rate_sensitivities);
+            dynamics.drift.change_from(rate_sensitivities, sensitivity);
+            sensitivity[dynamics.instance.system.states()..first_integral].fill(0.0);
+            let weights = dynamics.accumulators().iter().zip(&self.weight_sensitivities[param]);
+            for (sensitivity, (weights, moved)) in sensitivity[first_integral..].iter_mut().zip(weights) {
+                *sensitivity = dot(&weights.flows, rate_sensitivities) + dot(&moved.flows, &dynamics.drift.rates);
             }
         }
     }
@@ -145,74 +145,79 @@ impl Equations for Tangent<'_> {
     }
 }
 
-/// Gathers the slopes of the rows.
-struct Slopes<'a> {
+/// Gathers the derivatives of the rows.
+struct Sensitivities<'a> {
     units: &'a [f64],
     measures: PartialValues<'a>,
-    /// For each knob, the slopes of the starting state and then of the amounts.
+    /// For each free parameter, the derivatives of the starting state and then of the amounts.
     fixed: Vec<Vec<f64>>,
     rows: Vec<Vec<f64>>,
 }
 
-impl Slopes<'_> {
-    /// Takes a look, for the row itself and for its slopes.
-    fn record(&mut self, reader: &mut Reader, look: &Look, values: &[f64]) {
+impl Sensitivities<'_> {
+    /// Takes a look, for the row itself and for its derivatives.
+    fn record(&mut self, reader: &mut ObservationRecorder, look: &ObservationTime, values: &[f64]) {
         reader.record(look, values);
         let (system, probe) = (reader.instance.system, reader.gauge.probes[look.probe]);
         let blocks = values.chunks_exact(values.len() / (1 + self.units.len())).skip(1);
-        let Quantity::Level(measure) = probe.quantity else {
+        let Quantity::Prevalence(measure) = probe.quantity else {
             let totals = blocks.map(|block| block[reader.first_integral + look.probe]);
             return self.rows.iter_mut().zip(totals).for_each(|(rows, total)| rows[look.row] += look.sign * total);
         };
-        self.measures.evaluator.set_clock(look.time);
+        self.measures.evaluator.set_segment_time(look.time);
         self.measures.evaluate(look.time, values);
         let (centres, first) = (system.centres, measure.0 * system.cells());
         let share = reader.instance.amount(probe.reporting);
-        for (knob, direction) in blocks.enumerate() {
+        for (param, direction) in blocks.enumerate() {
             let mut changes = vec![0.0; reader.measured.len()];
-            self.measures.add_along(knob, self.units[knob], &mut changes);
+            self.measures.add_along(param, self.units[param], &mut changes);
             for (node, input, partials) in self.measures.entries() {
                 let Some(slot) = input.checked_sub(self.units.len()) else { continue };
                 let moves = partials.iter().zip(&direction[slot * centres..]).map(|(partial, moved)| partial * moved);
                 changes[node * centres..].iter_mut().zip(moves).for_each(|(change, moved)| *change += moved);
             }
-            let moved_share = &self.fixed[knob][system.states() + probe.reporting.0 * system.cells()..];
-            let slope =
+            let moved_share = &self.fixed[param][system.states() + probe.reporting.0 * system.cells()..];
+            let sensitivity =
                 |&cell: &usize| share[cell] * changes[first + cell] + moved_share[cell] * reader.measured[first + cell];
-            self.rows[knob][look.row] = probe.cells.iter().map(slope).sum();
+            self.rows[param][look.row] = probe.cells.iter().map(sensitivity).sum();
         }
     }
 }
 
 struct Solver<'a> {
     tangent: Tangent<'a>,
-    vigil: Vigil,
-    reader: Reader<'a>,
-    slopes: Slopes<'a>,
+    validity: ValidityCheck,
+    reader: ObservationRecorder<'a>,
+    sensitivities: Sensitivities<'a>,
 }
 
 impl<'a> Solver<'a> {
-    fn new(gauge: &'a Gauge<'a>, dynamics: Dynamics<'a>, units: &'a [f64]) -> Self {
-        let (instance, derivatives) = (dynamics.instance, &gauge.derivatives);
+    fn new(gauge: &'a ObservationOperator<'a>, dynamics: AugmentedSystem<'a>, units: &'a [f64]) -> Self {
+        let (instance, programs) = (dynamics.instance, &gauge.programs);
         let system = instance.system;
-        let mut partials = PartialValues::new(instance, &derivatives.fixed);
+        let mut partials = PartialValues::new(instance, &programs.fixed);
         partials.evaluate(0.0, &instance.initial);
         let mut fixed = vec![vec![0.0; system.fixed.len() * system.centres]; units.len()];
-        fixed.iter_mut().enumerate().for_each(|(knob, slopes)| partials.add_along(knob, units[knob], slopes));
-        let weigh = |slopes: &Vec<f64>| gauge.weights(|amount| &slopes[system.states() + amount.0 * system.cells()..]);
+        fixed
+            .iter_mut()
+            .enumerate()
+            .for_each(|(param, sensitivities)| partials.add_along(param, units[param], sensitivities));
+        let weigh = |sensitivities: &Vec<f64>| {
+            gauge.weights(|amount| &sensitivities[system.states() + amount.0 * system.cells()..])
+        };
         Self {
-            vigil: Vigil::new(&dynamics, &gauge.experiment.run),
-            reader: Reader::new(gauge, &dynamics),
+            validity: ValidityCheck::new(&dynamics, &gauge.simulator.run),
+            reader: ObservationRecorder::new(gauge, &dynamics),
             tangent: Tangent {
                 units,
-                by_knob: PartialValues::new(instance, &derivatives.rates),
-                weight_slopes: fixed.iter().map(weigh).collect(),
-                rate_slopes: vec![0.0; dynamics.drift.rates.len()],
+                by_param: PartialValues::new(instance, &programs.rates),
+                weight_sensitivities: fixed.iter().map(weigh).collect(),
+                rate_sensitivities: vec![0.0; dynamics.drift.rates.len()],
                 dynamics,
             },
-            slopes: Slopes {
+            sensitivities: Sensitivities {
                 units,
-                measures: PartialValues::new(instance, &derivatives.measures),
+                measures: PartialValues::new(instance, &programs.measures),
                 fixed,
                 rows: vec![vec![0.0; gauge.rows]; units.len()],
             },
@@ -221,39 +226,39 @@ impl<'a> Solver<'a> {
 
     fn solve(&mut self) -> Result<()> {
         let (gauge, instance, length) = (self.reader.gauge, self.reader.instance, self.tangent.dynamics.length);
-        let (run, until) = (&gauge.experiment.run, gauge.horizon());
+        let (run, until) = (&gauge.simulator.run, gauge.horizon());
         let mut values = self.tangent.dynamics.start();
-        for slopes in &self.slopes.fixed {
-            values.extend(&slopes[..instance.system.states()]);
+        for sensitivities in &self.sensitivities.fixed {
+            values.extend(&sensitivities[..instance.system.states()]);
             values.resize(values.len().next_multiple_of(length), 0.0);
         }
-        let mut accuracy = self.tangent.dynamics.accuracy(run, until);
-        // A slope only steers a search, and may be all cancellation, so it is held to a looser standard near 0.
-        accuracy.absolute.resize(values.len(), 1e2 * run.tolerance * self.tangent.dynamics.unit());
-        let mut integrator = Integrator::new(accuracy, run, &gauge.experiment.control);
+        let mut tolerances = self.tangent.dynamics.tolerances(run, until);
+        // A derivative only steers a search, and may be all cancellation, so it is held to a looser standard near 0.
+        tolerances.absolute.resize(values.len(), 1e2 * run.tolerance * self.tangent.dynamics.unit());
+        let mut integrator = Integrator::new(tolerances, run, &gauge.simulator.control);
         let mut time = 0.0;
-        for end in instance.stretches(until)? {
-            let clock = 0.5 * (time + end);
-            self.tangent.dynamics.drift.set_clock(clock);
-            self.tangent.by_knob.evaluator.set_clock(clock);
+        for end in instance.segments(until)? {
+            let segment_time = 0.5 * (time + end);
+            self.tangent.dynamics.drift.set_segment_time(segment_time);
+            self.tangent.by_param.evaluator.set_segment_time(segment_time);
             if time == 0.0 {
-                Vigil::check_start(&mut self.tangent.dynamics, &values)?;
+                ValidityCheck::check_start(&mut self.tangent.dynamics, &values)?;
             }
             time = match integrator.advance(self, &mut values, time, end) {
                 Ok(time) => time,
                 Err(halt) => {
-                    return Err(self.vigil.explain(halt, &mut self.tangent.dynamics, &values[..length], until));
+                    return Err(self.validity.explain(halt, &mut self.tangent.dynamics, &values[..length], until));
                 }
             };
         }
-        self.reader.waiting.iter().for_each(|look| self.slopes.record(&mut self.reader, look, &values));
+        self.reader.waiting.iter().for_each(|look| self.sensitivities.record(&mut self.reader, look, &values));
         Ok(())
     }
 }
 
-impl Equations for Solver<'_> {
-    fn slope(&mut self, time: f64, values: &[f64], slope: &mut [f64]) {
-        self.tangent.slope(time, values, slope);
+impl OdeSystem for Solver<'_> {
+    fn rhs(&mut self, time: f64, values: &[f64], sensitivity: &mut [f64]) {
+        self.tangent.rhs(time, values, sensitivity);
     }
 
     fn jacobian(&mut self, time: f64, values: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
@@ -263,9 +268,11 @@ impl Equations for Solver<'_> {
 
 impl Problem for Solver<'_> {
     fn visit(&mut self, step: &mut Step) -> Result<Option<f64>> {
-        self.vigil.check_step(&mut self.tangent.dynamics, step.ends)?;
+        self.validity.check_step(&mut self.tangent.dynamics, step.ends)?;
         let end = step.ends.times[1];
-        let record = |reader: &mut Reader, look: &Look, values: &[f64]| self.slopes.record(reader, look, values);
+        let record = |reader: &mut ObservationRecorder, look: &ObservationTime, values: &[f64]| {
+            self.sensitivities.record(reader, look, values)
+        };
         self.reader.look_into(step, &mut self.tangent, end, record);
         Ok(None)
     }

@@ -6,12 +6,12 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x4, f64x8, i64x4, i64x8};
 
-use super::layout::Layout;
-use crate::numeric::{Quad, Row, only, transposed};
+use super::register_map::RegisterMap;
+use crate::numeric::{AlignedF64x4, LaneVec, only, transposed};
 
-const MOST_GROUPS: usize = 16;
+const MAX_GROUPS: usize = 16;
 
-impl Quad {
+impl AlignedF64x4 {
     /// Gives the new sum.
     #[inline(always)]
     fn replace(&mut self, branch: usize, rate: f64) -> f64 {
@@ -24,13 +24,13 @@ impl Quad {
 pub(super) struct Centres<const N: usize> {
     count: usize,
     /// The total rate of each group, and the running sums of those.
-    groups: Vec<Row<N>>,
-    sums: Vec<Row<N>>,
+    groups: Vec<LaneVec<N>>,
+    sums: Vec<LaneVec<N>>,
     /// The rates below the groups, from the top. Group g of lane l is node `l * groups + g` of the first level, and
     /// branch b of node n is node `4 * n + b` of the next.
-    levels: Vec<Vec<Quad>>,
+    levels: Vec<Vec<AlignedF64x4>>,
     /// The locals that differ between centres: `records[(lane * count + centre) * width + quad]`.
-    records: Vec<Quad>,
+    records: Vec<AlignedF64x4>,
     width: usize,
     /// The centre whose turn it is.
     pub(super) current: [[usize; 8]; N],
@@ -39,15 +39,17 @@ pub(super) struct Centres<const N: usize> {
 }
 
 impl<const N: usize> Centres<N> {
-    pub(super) fn new(count: usize, layout: &Layout) -> Self {
-        let depth = count.div_ceil(MOST_GROUPS).next_power_of_two().ilog2().div_ceil(2);
+    pub(super) fn new(count: usize, layout: &RegisterMap) -> Self {
+        let depth = count.div_ceil(MAX_GROUPS).next_power_of_two().ilog2().div_ceil(2);
         let groups = count.div_ceil(1 << (2 * depth));
         Self {
             count,
-            groups: vec![Row::ZERO; groups],
-            sums: vec![Row::ZERO; groups],
-            levels: (0..depth).map(|level| vec![Quad([0.0; 4]); (Row::<N>::LANES * groups) << (2 * level)]).collect(),
-            records: vec![Quad([0.0; 4]); Row::<N>::LANES * count * layout.quads.len()],
+            groups: vec![LaneVec::ZERO; groups],
+            sums: vec![LaneVec::ZERO; groups],
+            levels: (0..depth)
+                .map(|level| vec![AlignedF64x4([0.0; 4]); (LaneVec::<N>::LANES * groups) << (2 * level)])
+                .collect(),
+            records: vec![AlignedF64x4([0.0; 4]); LaneVec::<N>::LANES * count * layout.quads.len()],
             width: layout.quads.len(),
             current: [[0; 8]; N],
             firsts: [[0; 8]; N],
@@ -55,14 +57,14 @@ impl<const N: usize> Centres<N> {
     }
 
     #[inline(always)]
-    pub(super) fn record(&mut self, lane: usize, centre: usize) -> &mut [Quad] {
+    pub(super) fn record(&mut self, lane: usize, centre: usize) -> &mut [AlignedF64x4] {
         &mut self.records[(lane * self.count + centre) * self.width..][..self.width]
     }
 
     /// Empties the lane's centres.
     pub(super) fn clear(&mut self, lane: usize) {
         for centre in 0..self.count {
-            self.record(lane, centre).fill(Quad([0.0; 4]));
+            self.record(lane, centre).fill(AlignedF64x4([0.0; 4]));
             self.set_rate(lane, centre, 0.0);
         }
     }
@@ -98,7 +100,7 @@ impl<const N: usize> Centres<N> {
 
     /// Gives the turn to the centres that hold `target`, and leaves in it how far into them it lies.
     #[inline(always)]
-    pub(super) fn pick<S: Simd>(&mut self, simd: S, target: &mut Row<N>) {
+    pub(super) fn pick<S: Simd>(&mut self, simd: S, target: &mut LaneVec<N>) {
         for k in 0..N {
             let (wanted, mut below, mut group) = (target.get(simd, k), f64x8::splat(simd, 0.0), i64x8::splat(simd, 0));
             for (rates, sums) in self.groups.iter().zip(&self.sums[..self.sums.len() - 1]) {
@@ -119,7 +121,7 @@ impl<const N: usize> Centres<N> {
 
     /// Level by level over all lanes, so that their reads from memory overlap.
     #[inline(always)]
-    fn descend<S: Simd>(&mut self, simd: S, target: &mut Row<N>) {
+    fn descend<S: Simd>(&mut self, simd: S, target: &mut LaneVec<N>) {
         let leaves = self.leaves();
         let nodes = self.current.as_flattened_mut();
         nodes.iter_mut().enumerate().for_each(|(lane, node)| *node += lane * self.groups.len());
@@ -143,7 +145,7 @@ impl<const N: usize> Centres<N> {
 
     /// Copies each lane's current centre into the rows.
     #[inline(always)]
-    pub(super) fn fetch<S: Simd>(&self, simd: S, layout: &Layout, rows: &mut [Row<N>]) {
+    pub(super) fn fetch<S: Simd>(&self, simd: S, layout: &RegisterMap, rows: &mut [LaneVec<N>]) {
         for (position, &quad) in layout.quads.iter().enumerate() {
             let records = &self.records[position..];
             for (four, firsts) in self.firsts.as_flattened().as_chunks::<4>().0.iter().enumerate() {
@@ -156,7 +158,13 @@ impl<const N: usize> Centres<N> {
 
     /// Copies back what events change, with the centre's new total rate.
     #[inline(always)]
-    pub(super) fn put_back<S: Simd>(&mut self, simd: S, layout: &Layout, rows: &mut [Row<N>], rates: &Row<N>) {
+    pub(super) fn put_back<S: Simd>(
+        &mut self,
+        simd: S,
+        layout: &RegisterMap,
+        rows: &mut [LaneVec<N>],
+        rates: &LaneVec<N>,
+    ) {
         for (position, &quad) in layout.quads[..layout.changing.div_ceil(4)].iter().enumerate() {
             let records = &mut self.records[position..];
             for (four, firsts) in self.firsts.as_flattened().as_chunks::<4>().0.iter().enumerate() {
@@ -185,7 +193,14 @@ impl<const N: usize> Centres<N> {
 
     /// Someone of `slot` arrives in `centre`, which becomes the lane's current one.
     #[inline(always)]
-    pub(super) fn arrive(&mut self, lane: usize, centre: usize, slot: usize, layout: &Layout, rows: &mut [Row<N>]) {
+    pub(super) fn arrive(
+        &mut self,
+        lane: usize,
+        centre: usize,
+        slot: usize,
+        layout: &RegisterMap,
+        rows: &mut [LaneVec<N>],
+    ) {
         self.current.as_flattened_mut()[lane] = centre;
         let record = self.record(lane, centre);
         record[slot / 4].0[slot % 4] += 1.0;
@@ -197,7 +212,7 @@ impl<const N: usize> Centres<N> {
 
 /// The first numbers of the four `chosen` quads, their second numbers, and so on.
 #[inline(always)]
-fn gathered<S: Simd>(simd: S, quads: &[Quad], chosen: [usize; 4]) -> [f64x4<S>; 4] {
+fn gathered<S: Simd>(simd: S, quads: &[AlignedF64x4], chosen: [usize; 4]) -> [f64x4<S>; 4] {
     let mut vectors = [f64x4::splat(simd, 0.0); 4];
     for k in 0..4 {
         vectors[k] = f64x4::load_array_ref(simd, &quads[chosen[k]].0);

@@ -6,15 +6,15 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8};
 use rand::RngExt;
 
-use super::Lanes;
-use super::layout::{Gain, Rate};
-use crate::engine::Watch;
-use crate::engine::sampling::bookkeeper::average_discount;
+use super::SimdDirectMethod;
+use super::register_map::{Increment, Rate};
+use crate::engine::RunningMax;
+use crate::engine::sampling::accumulators::average_discount;
 use crate::error::Result;
 use crate::formula::run_in_rows;
-use crate::numeric::{Row, each_lane, only, spoil, sum_of_rows};
+use crate::numeric::{LaneVec, each_lane, only, spoil, sum_of_rows};
 
-impl<const N: usize> Lanes<'_, N> {
+impl<const N: usize> SimdDirectMethod<'_, N> {
     /// Takes `most` turns, or as many as it takes for all lanes to fall idle. `PLAIN` promises one centre and rates
     /// that do not drift.
     #[inline(always)]
@@ -27,26 +27,26 @@ impl<const N: usize> Lanes<'_, N> {
             };
             let troubled = self.draw(simd, totals);
             if troubled != 0 {
-                self.attend(troubled)?;
+                self.handle_boundary(troubled)?;
                 if self.busy == 0 {
                     break;
                 }
             }
-            self.dice.draw_words(simd);
+            self.rng.draw_words(simd);
             self.pass_time(simd);
-            self.dice.reduce_waits(simd);
+            self.rng.reduce_waits(simd);
             if !PLAIN {
                 if let Some(centres) = &mut self.centres {
                     centres.pick(simd, &mut self.target);
                     centres.fetch(simd, self.layout, &mut self.rows);
                 }
-                match self.layout.ceilings {
+                match self.layout.bounds {
                     Some(_) => self.add_up_drifting_rates(simd)?,
                     None => drop(self.add_up_rates::<S, true>(simd)),
                 }
             }
             self.fire::<S, PLAIN>(simd);
-            self.dice.finish_waits(simd);
+            self.rng.finish_waits(simd);
             if !PLAIN {
                 self.put_back(simd);
             }
@@ -58,7 +58,7 @@ impl<const N: usize> Lanes<'_, N> {
     /// Sets the running sums at the candidate's time. A target beyond them is rejected.
     #[inline(always)]
     fn add_up_drifting_rates<S: Simd>(&mut self, simd: S) -> Result<()> {
-        self.rows[self.ensemble.experiment.system.program.time_register()] = self.time;
+        self.rows[self.ensemble.simulator.system.program.time_register()] = self.time;
         let mut faulty = 0;
         for (k, total) in self.add_up_rates::<S, true>(simd).into_iter().enumerate() {
             faulty |= (self.target.get(simd, k).simd_ge(0.0) & !total.simd_lt(f64::INFINITY)).to_bitmask() << (8 * k);
@@ -80,8 +80,8 @@ impl<const N: usize> Lanes<'_, N> {
     #[inline(always)]
     fn add_up_rates_inline<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
         let (rows, layout) = (&mut self.rows[..], self.layout);
-        let ceilings = layout.ceilings.as_ref().filter(|_| !WITH_SUMS);
-        run_in_rows(simd, ceilings.map_or(&layout.operations, |ceilings| &ceilings.operations), rows);
+        let bounds = layout.bounds.as_ref().filter(|_| !WITH_SUMS);
+        run_in_rows(simd, bounds.map_or(&layout.operations, |bounds| &bounds.operations), rows);
         let mut totals = [f64x8::splat(simd, 0.0); N];
         for (event, sums) in layout.events.iter().zip(&mut self.sums[1..]) {
             macro_rules! add {
@@ -112,8 +112,8 @@ impl<const N: usize> Lanes<'_, N> {
     #[inline(always)]
     fn draw<S: Simd>(&mut self, simd: S, totals: [f64x8<S>; N]) -> u64 {
         for (k, total) in totals.into_iter().enumerate() {
-            self.wait.set(k, self.dice.wait.get(simd, k) / total);
-            self.target.set(k, self.dice.share.get(simd, k) * total);
+            self.wait.set(k, self.rng.wait.get(simd, k) / total);
+            self.target.set(k, self.rng.share.get(simd, k) * total);
         }
         let mut clear = self.is_in_time(simd, 0);
         for k in 1..N {
@@ -175,7 +175,7 @@ impl<const N: usize> Lanes<'_, N> {
                 rows[sum].add(k, gain);
             }
         }
-        for &(people, Gain { sum, weight }) in &self.layout.time_gains {
+        for &(people, Increment { sum, weight }) in &self.layout.time_gains {
             for k in 0..N {
                 let gain = rows[weight].get(simd, k) * rows[people].get(simd, k) * span.get(simd, k);
                 rows[sum].add(k, gain);
@@ -220,7 +220,7 @@ impl<const N: usize> Lanes<'_, N> {
                     rows[row].add(k, fired);
                 }
             }
-            for &Gain { sum, weight } in &event.gains {
+            for &Increment { sum, weight } in &event.gains {
                 for (k, &fired) in fired.iter().enumerate() {
                     let gain = fired * rows[weight].get(simd, k) * self.discount_factor.get(simd, k);
                     rows[sum].add(k, gain);
@@ -235,7 +235,7 @@ impl<const N: usize> Lanes<'_, N> {
         if self.centres.is_none() {
             return;
         }
-        let rates = Row::of(self.add_up_rates::<S, false>(simd));
+        let rates = LaneVec::of(self.add_up_rates::<S, false>(simd));
         let Some(centres) = &mut self.centres else { return };
         centres.put_back(simd, self.layout, &mut self.rows, &rates);
         let (ensemble, mut leaving, mut passed) = (self.ensemble, 0, 0);
@@ -246,16 +246,16 @@ impl<const N: usize> Lanes<'_, N> {
             }
             let Some(route) = route.checked_sub(1) else { continue };
             let (destinations, slot) =
-                (&*ensemble.transitions.destinations[route], ensemble.experiment.system.routes[route].slot);
+                (&*ensemble.transitions.destinations[route], ensemble.simulator.system.routes[route].slot);
             leaving |= before & !passed;
             for lane in each_lane(before & !passed) {
-                let Some(walk) = &mut self.walks[lane] else { continue };
-                let destination = destinations.pick(centres.current.as_flattened()[lane], walk.random.random());
+                let Some(replicate) = &mut self.walks[lane] else { continue };
+                let destination = destinations.pick(centres.current.as_flattened()[lane], replicate.rng.random());
                 centres.arrive(lane, destination, slot, self.layout, &mut self.rows);
             }
         }
         if leaving != 0 {
-            let rates = Row::of(self.add_up_rates::<S, false>(simd));
+            let rates = LaneVec::of(self.add_up_rates::<S, false>(simd));
             let Some(centres) = &mut self.centres else { return };
             for lane in each_lane(leaving) {
                 centres.set_rate(lane, centres.current.as_flattened()[lane], rates[lane]);
@@ -266,7 +266,7 @@ impl<const N: usize> Lanes<'_, N> {
     /// Notes the peak of the sick, or the highest value of the watch.
     #[inline(always)]
     fn settle<S: Simd>(&mut self, simd: S) {
-        if self.ledger.is_none() {
+        if self.spec.is_none() {
             for (k, sick) in sum_of_rows(simd, &self.rows, &self.layout.sick).into_iter().enumerate() {
                 // Maxima, since a choice would become a masked store, which is very slow on some processors.
                 let (peak, peak_time) = (self.highest.get(simd, k), self.peak_time.get(simd, k));
@@ -282,8 +282,8 @@ impl<const N: usize> Lanes<'_, N> {
         for k in 0..N {
             let value = match watch {
                 // Over nothing, the quotient is infinite with the right sign, or NaN, which does not count.
-                Watch::Ratio { allowance } => (over[k] - allowance) / only(under[k].simd_gt(0.0), under[k]),
-                Watch::Gap { factor } => over[k] - under[k] * factor,
+                RunningMax::Ratio { allowance } => (over[k] - allowance) / only(under[k].simd_gt(0.0), under[k]),
+                RunningMax::Deficit { factor } => over[k] - under[k] * factor,
             };
             let highest = self.highest.get(simd, k);
             self.highest.set(k, highest.max(value.simd_gt(highest).select(value, highest)));

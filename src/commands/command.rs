@@ -1,0 +1,145 @@
+//! What every question shares: fit first, compile, ask, and point any error at its line.
+
+use std::sync::Arc;
+
+use super::Answer;
+use super::simulation::Simulation;
+use crate::allocation::results::Allocation;
+use crate::analysis::results::{Analysis, Outline};
+use crate::economics::results::Evaluation;
+use crate::engine::{Control, Simulator};
+use crate::error::{Error, Result};
+use crate::fit::Fitted;
+use crate::fit::results::Fit;
+use crate::insurance::results::Price;
+use crate::model::{FreeParam, Model};
+use crate::scenario::{Inputs, Scenario};
+use crate::{allocation, analysis, economics, fit, insurance};
+
+pub(crate) trait Command: Sized {
+    /// Whether the figures hang on `run.method`.
+    const USES_METHOD: bool = true;
+
+    /// The free parameters that the simulator must have.
+    fn params(_: &Model) -> Vec<FreeParam> {
+        Vec::new()
+    }
+
+    fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self>;
+}
+
+pub(crate) fn answer<T: Command>(scenario: &Scenario) -> Result<Answer<T>> {
+    let ask = || {
+        let simulator = scenario.simulator(T::params(&scenario.inputs.model))?;
+        let is_sampled = T::USES_METHOD && simulator.is_sampled();
+        Ok(Answer {
+            figures: T::ask(&scenario.inputs, &simulator)?,
+            fit: scenario.inputs.fitted.get().map(|(fitted, _)| fitted.fit.clone()),
+            method: T::USES_METHOD.then(|| simulator.run.method.name()),
+            runs: is_sampled.then_some(simulator.run.runs),
+            seed: is_sampled.then_some(simulator.run.seed),
+            warnings: simulator.control.warnings(),
+            scenario: scenario.clone(),
+        })
+    };
+    ask().map_err(|error| scenario.locate(error))
+}
+
+impl Scenario {
+    /// The model, fitted if the scenario has `[fit]`, compiled with the `free` free parameters; its control holds the
+    /// warnings so far.
+    pub(crate) fn simulator(&self, free: Vec<FreeParam>) -> Result<Simulator> {
+        let control = self.control.without_warnings();
+        self.inputs.warnings.iter().for_each(|warning| control.warn(warning));
+        let model = self.fitted(&control)?.map_or(&self.inputs.model, |fitted| &fitted.model);
+        Simulator::new(model.clone(), self.inputs.run, free, control)
+    }
+
+    /// The model that questions are asked of: the fitted one, once a question has fitted it.
+    pub(crate) fn model(&self) -> &Arc<Model> {
+        self.inputs.fitted.get().map_or(&self.inputs.model, |(fitted, _)| &fitted.model)
+    }
+
+    fn fitted(&self, control: &Control) -> Result<Option<&Fitted>> {
+        let inputs = &self.inputs;
+        let Some(plan) = &inputs.fit else { return Ok(None) };
+        if inputs.fitted.get().is_none() {
+            let mut fitted = fit::estimate(&inputs.model, inputs.run, plan, control)?;
+            let simulator = Simulator::new(fitted.model.clone(), inputs.run, Vec::new(), control.clone())?;
+            fitted.fit.r0 = analysis::r0(&simulator)?;
+            inputs.fitted.get_or_init(|| (fitted, control.warnings()));
+        }
+        Ok(inputs.fitted.get().map(|(fitted, warnings)| {
+            warnings.iter().for_each(|warning| control.warn(warning));
+            fitted
+        }))
+    }
+}
+
+fn missing(section: &str, purpose: &str, example: &str) -> Error {
+    Error::input(format!("the scenario has no [{section}] {purpose}"))
+        .help(format!("add one; `epicover new {example}` shows how"))
+}
+
+impl Command for Outline {
+    const USES_METHOD: bool = false;
+
+    fn ask(_: &Inputs, simulator: &Simulator) -> Result<Self> {
+        analysis::outline(simulator)
+    }
+}
+
+impl Command for Simulation {
+    fn ask(_: &Inputs, simulator: &Simulator) -> Result<Self> {
+        Self::of(simulator)
+    }
+}
+
+impl Command for Analysis {
+    const USES_METHOD: bool = false;
+
+    fn params(model: &Model) -> Vec<FreeParam> {
+        analysis::params(model)
+    }
+
+    fn ask(_: &Inputs, simulator: &Simulator) -> Result<Self> {
+        analysis::analyse(simulator)
+    }
+}
+
+impl Command for Price {
+    fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
+        insurance::price(simulator, inputs.policy.as_ref().ok_or_else(|| missing("policy", "to price", "eyam"))?)
+    }
+}
+
+impl Command for Allocation {
+    fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
+        simulator
+            .vaccination
+            .as_ref()
+            .ok_or_else(|| missing("vaccination", "with doses to allocate", "scarce-doses"))?;
+        allocation::allocate(simulator, inputs.allocation.as_ref(), inputs.policy.as_ref())
+    }
+}
+
+impl Command for Evaluation {
+    fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
+        let costs =
+            inputs.economics.as_ref().ok_or_else(|| missing("economics", "with the cost of a case", "influenza"))?;
+        simulator.vaccination.as_ref().ok_or_else(|| missing("vaccination", "to evaluate", "influenza"))?;
+        economics::evaluate(simulator, costs)
+    }
+}
+
+impl Command for Fit {
+    const USES_METHOD: bool = false;
+
+    fn ask(inputs: &Inputs, _: &Simulator) -> Result<Self> {
+        inputs
+            .fitted
+            .get()
+            .map(|(fitted, _)| fitted.fit.clone())
+            .ok_or_else(|| missing("fit", "to say what to estimate", "serbia"))
+    }
+}

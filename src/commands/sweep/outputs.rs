@@ -1,0 +1,128 @@
+//! The commands that a sweep can ask, and the figures that it reads from each.
+
+use serde::Serialize;
+
+use super::results::Datum;
+use super::select::seek;
+use crate::allocation::results::Allocation;
+use crate::analysis::results::{Analysis, Outline};
+use crate::commands::command::{Command, answer};
+use crate::commands::simulation::Simulation;
+use crate::economics::{self, results::Evaluation};
+use crate::engine::Simulator;
+use crate::error::{Error, Result};
+use crate::fit::results::Fit;
+use crate::insurance::results::Price;
+use crate::model::{FreeParam, Model};
+use crate::scenario::{Inputs, Scenario};
+
+/// Takes the value at each path of a command, or `None` where its answer has no such path.
+pub(super) type OutputSink<'a> = &'a mut dyn FnMut(usize, Option<Datum>);
+
+/// One command, with the figures that are wanted of it.
+#[derive(Clone)]
+pub(super) struct SweptCommand {
+    pub(super) name: &'static str,
+    /// Each figure's place among the outputs, and its path in the command's answer.
+    pub(super) paths: Vec<(usize, String)>,
+    pub(super) uses_method: bool,
+    pub(super) params: fn(&Model) -> Vec<FreeParam>,
+    /// Asks a compiled simulator.
+    pub(super) ask: fn(&Self, &Inputs, &Simulator, OutputSink) -> Result<()>,
+    /// Asks as the command itself does, and gives the warnings.
+    pub(super) answer: fn(&Self, &Scenario, OutputSink) -> Result<Vec<String>>,
+}
+
+impl SweptCommand {
+    fn of<T: Command + Serialize>(name: &'static str) -> Self {
+        Self {
+            name,
+            paths: Vec::new(),
+            uses_method: T::USES_METHOD,
+            params: T::params,
+            ask: |this, inputs, simulator, take| T::ask(inputs, simulator).map(|figures| this.read(&figures, take)),
+            answer: |this, scenario, take| {
+                let answer = answer::<T>(scenario)?;
+                this.read(&answer, take);
+                Ok(answer.warnings)
+            },
+        }
+    }
+
+    pub(super) fn read(&self, figures: &impl Serialize, take: OutputSink) {
+        self.paths.iter().for_each(|(output, path)| take(*output, seek(figures, path)));
+    }
+}
+
+/// The commands that `figures` name, each once.
+pub(super) fn commands(figures: &[String]) -> Result<Vec<SweptCommand>> {
+    let example = "as in --figure simulate.summary.peak or --figure price.premium.net";
+    if figures.is_empty() {
+        return Err(Error::input("the sweep has no figure to read").help(format!("name one, {example}")));
+    }
+    let mut commands = vec![
+        SweptCommand::of::<Outline>("check"),
+        SweptCommand::of::<Simulation>("simulate"),
+        SweptCommand::of::<Analysis>("analyse"),
+        SweptCommand::of::<Price>("price"),
+        SweptCommand::of::<Allocation>("allocate"),
+        SweptCommand::of::<Evaluation>("evaluate"),
+        SweptCommand::of::<Fit>("fit"),
+    ];
+    for (output, figure) in figures.iter().enumerate() {
+        let unquoted = unquoted(figure);
+        let (name, path) = unquoted.split_once('.').unwrap_or((&unquoted, ""));
+        let name = if name == "analyze" { "analyse" } else { name };
+        let Some(command) = commands.iter_mut().find(|command| command.name == name) else {
+            let names = commands.iter().map(|command| command.name);
+            return Err(Error::unknown("command", name, names).during(&format!("at the head of the figure `{figure}`")));
+        };
+        if path.is_empty() {
+            let help = format!("go on with the keys that `epicover {name} --json` prints, {example}");
+            return Err(Error::input(format!("`{figure}` is a command, not a figure")).help(help));
+        }
+        command.paths.push((output, path.to_owned()));
+    }
+    commands.retain(|command| !command.paths.is_empty());
+    for command in commands.iter_mut().filter(|command| command.name == "evaluate") {
+        if !command.paths.iter().any(|(_, path)| EvaluationWithoutSearch::lacks(path)) {
+            *command = SweptCommand {
+                paths: std::mem::take(&mut command.paths),
+                ..SweptCommand::of::<EvaluationWithoutSearch>("evaluate")
+            };
+        }
+    }
+    Ok(commands)
+}
+
+/// A path without the quotes that may stand round a key with dots.
+pub(super) fn unquoted(path: &str) -> String {
+    let is_bound = |c: Option<char>| c.is_none_or(|c| c == '.');
+    let is_quote = |&(at, c): &(usize, char)| {
+        matches!(c, '"' | '\'') && (is_bound(path[..at].chars().next_back()) || is_bound(path[at + 1..].chars().next()))
+    };
+    path.char_indices().filter(|each| !is_quote(each)).map(|(_, c)| c).collect()
+}
+
+/// An evaluation without the search over doses.
+#[derive(Serialize)]
+#[serde(transparent)]
+struct EvaluationWithoutSearch(Evaluation);
+
+impl EvaluationWithoutSearch {
+    fn lacks(path: &str) -> bool {
+        let path = path.strip_prefix("standard_error.").unwrap_or(path);
+        let searched = ["dynamic.best_", "dynamic.break_even_doses", "dynamic.curve"];
+        ["dynamic", "standard_error", "warnings"].contains(&path) || searched.iter().any(|head| path.starts_with(head))
+    }
+}
+
+impl Command for EvaluationWithoutSearch {
+    fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
+        match inputs.economics.as_ref().filter(|_| simulator.vaccination.is_some()) {
+            Some(costs) => economics::evaluate_as_planned(simulator, costs),
+            None => Evaluation::ask(inputs, simulator),
+        }
+        .map(Self)
+    }
+}

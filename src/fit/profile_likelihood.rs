@@ -1,0 +1,80 @@
+//! One end of a profile interval: how far an unknown can go, with the others at their best, before twice the loss
+//! of log-likelihood passes the 95% point of chi-squared.
+
+use super::objective::{Evaluated, Objective, eigenpairs};
+use super::trust_region::{OptimResult, SLIGHT, minimise, step_within};
+
+/// The 97.5% point of the normal law, whose square is that of chi-squared.
+pub(super) const REACH: f64 = 1.959_963_984_540_054;
+
+const MAX_TRIALS: usize = 80;
+
+pub(super) enum End {
+    /// `is_sure` unless a search on the way did not converge.
+    Closed { place: f64, is_sure: bool },
+    /// The bound came first.
+    Open,
+    /// A better fit than the supposed best lay on the way.
+    Better(Evaluated),
+}
+
+/// Follows `unknown` down from `best` (`side` 0) or up (1). The root of twice the loss is nearly straight in the
+/// distance gone, and its slope is the cost's own, so Newton's method needs two or three trials.
+pub(super) fn follow(objective: &Objective, best: &Evaluated, unknown: usize, side: usize) -> End {
+    let (sign, origin) = ([-1.0, 1.0][side], best.place[unknown]);
+    let end = objective.axes[unknown].ends[side];
+    let room = sign * (end - origin);
+    let (mut inside, mut near, mut far) = (best.clone(), 0.0, None);
+    let mut distance = (REACH * best.variances()[unknown].sqrt()).min(0.5);
+    for _ in 0..MAX_TRIALS {
+        if near >= room {
+            return End::Open;
+        }
+        distance = distance.min(room);
+        let place = if distance == room { end } else { origin + sign * distance };
+        let mut next = f64::NAN;
+        match best_with(objective, &inside, unknown, place) {
+            // Where the model cannot be solved, the data cannot have come from it.
+            None => far = Some(distance),
+            Some(OptimResult { point, .. }) if point.cost < best.cost - SLIGHT => return End::Better(point),
+            Some(OptimResult { point, has_converged }) => {
+                let height = (2.0 * (point.cost - best.cost)).max(0.0).sqrt();
+                let derivative = sign * point.gradient[unknown] / height;
+                if derivative > 0.0 && derivative.is_finite() {
+                    next = distance + (REACH - height) / derivative;
+                }
+                if (height - REACH).abs() < 1e-3 && (next - distance).abs() < 1e-2 * distance && next < room {
+                    return End::Closed { place: origin + sign * next, is_sure: has_converged };
+                }
+                if height < REACH { (inside, near) = (point, distance) } else { far = Some(distance) }
+            }
+        }
+        distance = match far {
+            Some(far) if far - near < 1e-7 * far => return End::Closed { place: origin + sign * near, is_sure: true },
+            Some(far) if near < next && next < far => next,
+            Some(far) => 0.5 * (near + far),
+            None => next.min(4.0 * near).min(near + 2.0),
+        };
+    }
+    far.map_or(End::Open, |far| End::Closed { place: origin + sign * far, is_sure: false })
+}
+
+/// The best fit with `unknown` at `place`, from a start that goes along the local minimum from the point `from`.
+fn best_with(objective: &Objective, from: &Evaluated, unknown: usize, place: f64) -> Option<OptimResult> {
+    let moved = place - from.place[unknown];
+    let is_free = |&other: &usize| other != unknown && objective.axes[other].end_at(from.place[other]).is_none();
+    let others: Vec<usize> = (0..from.place.len()).filter(is_free).collect();
+    let pull: Vec<f64> = from.information.col_as_slice(unknown).iter().map(|bend| bend * moved).collect();
+    let step = step_within(&eigenpairs(&from.information, &others), &pull, 2.0);
+    let start = |share: f64| {
+        let moves = objective.axes.iter().zip(&from.place).zip(&step);
+        let mut start: Vec<f64> = moves.map(|((axis, place), step)| axis.clamp(place + share * step)).collect();
+        start[unknown] = place;
+        objective.point(start).ok()
+    };
+    let start = match start(1.0) {
+        Some(along) if along.cost < from.cost + REACH * REACH => along,
+        along => along.into_iter().chain(start(0.0)).min_by(|a, b| a.cost.total_cmp(&b.cost))?,
+    };
+    Some(minimise(objective, start, Some(unknown)))
+}
