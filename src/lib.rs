@@ -11,42 +11,38 @@
 //! # Ok::<(), epicover::Error>(())
 //! ```
 
-#![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod allocation;
-mod analysis;
+#[cfg(feature = "cli")]
 mod cli;
 mod commands;
-mod economics;
-mod engine;
-mod error;
-mod fit;
-mod formula;
-mod insurance;
-mod model;
-mod numeric;
 mod report;
 mod scenario;
+#[cfg(feature = "serve")]
 mod serve;
-mod table;
+#[cfg(test)]
+mod tests;
 
+#[cfg(feature = "cli")]
 pub use cli::run_command_line;
 pub use commands::sweep::{SweepPlan, sweep};
 pub use commands::{Answer, allocate, analyse, check, evaluate, fit, price, simulate};
-pub use engine::{Cluster, Control, compute_blocks};
-pub use error::{Error, ErrorKind, Result};
-pub use report::{Render, html_report, workbook_report};
+pub use epicover_base::error::{Error, ErrorKind, Result};
+pub use epicover_engine::{Cluster, Control, compute_blocks};
+#[cfg(feature = "workbook")]
+pub use report::workbook_report;
+pub use report::{Render, html_report};
 pub use scenario::{EXAMPLES, Example, Scenario, ScenarioBuilder};
 
 /// The figures that questions give.
 pub mod results {
-    pub use crate::allocation::results::*;
-    pub use crate::analysis::results::*;
+    pub use epicover_base::numeric::ByName;
+    pub use epicover_methods::allocation::results::*;
+    pub use epicover_methods::analysis::results::*;
+    pub use epicover_methods::economics::results::*;
+    pub use epicover_methods::fit::results::*;
+    pub use epicover_methods::insurance::results::*;
+
     pub use crate::commands::simulation::{Simulation, Summary};
     pub use crate::commands::sweep::results::*;
-    pub use crate::economics::results::*;
-    pub use crate::fit::results::*;
-    pub use crate::insurance::results::*;
-    pub use crate::numeric::ByName;
 }

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
+use epicover_base::error::{Error, Result};
 
 use super::terminal::Terminal;
-use crate::error::{Error, Result};
 use crate::scenario::{Scenario, ScenarioBuilder};
 
 /// Epidemics, the price of insuring against them, and the best use of vaccine, from one scenario file.

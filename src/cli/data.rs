@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use epicover_base::error::{Error, Result, printable};
+use epicover_tables::{DateOrder, Files, Series, SeriesRequest, Times, Weeks, read_series};
+
 use super::output::{Target, print};
 use super::terminal::Terminal;
-use crate::error::{Error, Result, printable};
 use crate::report::text::number_format::{number, significant};
 use crate::report::{Cell, CsvWriter};
-use crate::table::{DateOrder, Files, Series, SeriesRequest, Times, Weeks, read_series};
 
 /// How many rows are shown at each end.
 const SHOWN: usize = 5;

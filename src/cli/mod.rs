@@ -12,10 +12,10 @@ use std::ffi::OsString;
 
 use arguments::{Arguments, Command, CommonArgs};
 use clap::{CommandFactory, Parser};
+use epicover_base::error::{Error, ErrorKind, Result};
 use terminal::Terminal;
 
 use crate::commands::{self, Answer};
-use crate::error::{Error, ErrorKind, Result};
 use crate::report::{self, Render};
 use crate::scenario::Scenario;
 
@@ -35,8 +35,8 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString> 
     terminal.say(&format!("error: {error}"));
     match error.kind() {
         ErrorKind::Input => 2,
-        ErrorKind::Computation => 1,
         ErrorKind::Cancelled => 130,
+        _ => 1,
     }
 }
 
@@ -110,6 +110,6 @@ fn write_report(question: &CommonArgs, terminal: &Terminal) -> Result<()> {
     out.write(&contents)?;
     output::print(&match question.json {
         true => format!("{}\n", serde_json::json!({ "written": out.name() })),
-        false => format!("Wrote {}\n", crate::error::printable(&out.name())),
+        false => format!("Wrote {}\n", epicover_base::error::printable(&out.name())),
     })
 }

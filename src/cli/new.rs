@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
+use epicover_base::error::{Error, Result, printable};
+
 use super::output::{Target, print};
-use crate::error::{Error, Result, printable};
 use crate::scenario::{EXAMPLES, Example};
 
 pub(super) fn run(name: Option<&str>, folder: &Path) -> Result<()> {

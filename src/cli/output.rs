@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
+use epicover_base::error::{Error, Result};
 
 /// A reader that has gone away, as `head` does, is no fault.
 pub(super) fn print(text: &str) -> Result<()> {

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use epicover_base::error::Result;
+use epicover_engine::Control;
+
 use super::output;
-use crate::engine::Control;
-use crate::error::Result;
 use crate::serve::Server;
 
 #[derive(Debug, clap::Args)]

@@ -1,7 +1,8 @@
 //! The flags of `sweep`.
 
+use epicover_base::error::{Error, Result};
+
 use crate::commands::sweep::SweepPlan;
-use crate::error::{Error, Result};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct SweepArgs {

@@ -3,10 +3,9 @@
 use std::io::Write;
 use std::time::{Duration, Instant};
 
+use epicover_base::error::printable;
+use epicover_engine::Control;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-
-use crate::engine::Control;
-use crate::error::printable;
 
 const TICKS: u64 = 1000;
 

@@ -1,8 +1,8 @@
 //! A question's figures, with how they were reached.
 
+use epicover_methods::fit::results::Fit;
 use serde::Serialize;
 
-use crate::fit::results::Fit;
 use crate::scenario::Scenario;
 
 /// The figures `T` of one question, which it dereferences to, and how they were reached.

@@ -2,19 +2,20 @@
 
 use std::sync::Arc;
 
+use epicover_base::error::{Error, Result};
+use epicover_engine::{Control, Simulator};
+use epicover_methods::allocation::results::Allocation;
+use epicover_methods::analysis::results::{Analysis, Outline};
+use epicover_methods::economics::results::Evaluation;
+use epicover_methods::fit::Fitted;
+use epicover_methods::fit::results::Fit;
+use epicover_methods::insurance::results::Price;
+use epicover_methods::{allocation, analysis, economics, fit, insurance};
+use epicover_model::{FreeParam, Model};
+
 use super::Answer;
 use super::simulation::Simulation;
-use crate::allocation::results::Allocation;
-use crate::analysis::results::{Analysis, Outline};
-use crate::economics::results::Evaluation;
-use crate::engine::{Control, Simulator};
-use crate::error::{Error, Result};
-use crate::fit::Fitted;
-use crate::fit::results::Fit;
-use crate::insurance::results::Price;
-use crate::model::{FreeParam, Model};
 use crate::scenario::{Inputs, Scenario};
-use crate::{allocation, analysis, economics, fit, insurance};
 
 pub(crate) trait Command: Sized {
     /// Whether the figures hang on `run.method`.

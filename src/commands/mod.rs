@@ -7,14 +7,14 @@ pub(crate) mod sweep;
 
 pub use answer::Answer;
 use command::answer;
+use epicover_base::error::Result;
+use epicover_methods::allocation::results::Allocation;
+use epicover_methods::analysis::results::{Analysis, Outline};
+use epicover_methods::economics::results::Evaluation;
+use epicover_methods::fit::results::Fit;
+use epicover_methods::insurance::results::Price;
 use simulation::Simulation;
 
-use crate::allocation::results::Allocation;
-use crate::analysis::results::{Analysis, Outline};
-use crate::economics::results::Evaluation;
-use crate::error::Result;
-use crate::fit::results::Fit;
-use crate::insurance::results::Price;
 use crate::scenario::Scenario;
 
 /// What the scenario's model is made of; it fails where the model cannot start.

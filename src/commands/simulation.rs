@@ -1,11 +1,10 @@
 //! An engine's paths, under the names that the user gave.
 
+use epicover_base::error::Result;
+use epicover_base::numeric::ByName;
+use epicover_engine::{self as engine, QUANTILE_LEVELS, Simulator, Trajectory};
+use epicover_model::{BoundModel, CompiledModel};
 use serde::Serialize;
-
-use crate::engine::{self, QUANTILE_LEVELS, Simulator, Trajectory};
-use crate::error::Result;
-use crate::model::{BoundModel, CompiledModel};
-use crate::numeric::ByName;
 
 /// The answer of [`simulate`](crate::simulate). Where runs differ, figures are means over them.
 #[derive(Debug, Clone, Serialize)]

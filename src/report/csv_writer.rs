@@ -82,7 +82,7 @@ impl CsvWriter {
 
 /// A spreadsheet runs a field that begins like a formula, unless an apostrophe comes first.
 fn escape_formula(text: &str) -> String {
-    let text = crate::error::printable(text);
+    let text = epicover_base::error::printable(text);
     let text = if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text };
     if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }

@@ -5,12 +5,14 @@ mod csv_writer;
 pub(crate) mod html;
 mod notation;
 pub(crate) mod text;
+#[cfg(feature = "workbook")]
 mod workbook;
 
 pub(crate) use csv_writer::{Cell, CsvWriter};
 pub use html::html_report;
 use serde::Serialize;
 use text::TextWriter;
+#[cfg(feature = "workbook")]
 pub use workbook::workbook_report;
 
 use crate::commands::Answer;

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use epicover_base::error::Result;
+use epicover_tables::read_matrix;
+
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
-use crate::error::Result;
-use crate::table::read_matrix;
 
 pub(super) const KEYS: &[&str] = &["groups", "contacts", "sheet"];
 

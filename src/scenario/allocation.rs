@@ -1,10 +1,11 @@
 //! `[allocation]`: what to minimise, and whether to choose the date too.
 
+use epicover_base::error::Result;
+use epicover_methods::allocation::AllocationPlan;
+use epicover_methods::allocation::results::Objective;
+
 use super::Reader;
 use super::keyed_value::KeyedValue;
-use crate::allocation::AllocationPlan;
-use crate::allocation::results::Objective;
-use crate::error::Result;
 
 pub(super) const KEYS: &[&str] = &["objective", "timing"];
 

@@ -4,11 +4,12 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use epicover_base::error::{Error, Result};
+use epicover_engine::Control;
+use epicover_tables::{Files, decode_text};
+
 use super::Scenario;
 use super::document::Document;
-use crate::engine::Control;
-use crate::error::{Error, Result};
-use crate::table::{Files, decode_text};
 
 const LARGEST_FILE: usize = 16 * 1024 * 1024;
 

@@ -1,9 +1,9 @@
 //! A scenario with its data files as one run of bytes, to be stored or sent to another machine.
 
+use epicover_base::error::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::{Scenario, ScenarioBuilder};
-use crate::error::{Error, Result};
 
 /// Bundles are stored by users, as Python's pickles. A change to `Bundle` needs a new mark, and this one must still open.
 const MARK: &[u8] = b"epicover bundle 1\n";

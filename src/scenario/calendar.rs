@@ -1,11 +1,11 @@
 //! The scenario's unit of time and its start date: dates to times and back.
 
+use epicover_base::error::{Error, Result};
+use epicover_tables::parse_iso_date;
 use jiff::ToSpan;
 use jiff::civil::Date;
 
 use super::keyed_value::{KeyedValue, Section};
-use crate::error::{Error, Result};
-use crate::table::parse_iso_date;
 
 /// Each unit with its length in days.
 pub(super) const UNITS: [(&str, f64); 4] = [("day", 1.0), ("week", 7.0), ("month", 365.25 / 12.0), ("year", 365.25)];

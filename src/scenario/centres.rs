@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
+use epicover_base::error::{Error, Result, listing};
+use epicover_model::formula::Formula;
+use epicover_model::{Cells, ParamSpec, Value};
+use epicover_tables::{Records, code_key, read_records};
 use indexmap::{IndexMap, IndexSet};
 
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
 use super::parameters::check_parameter_name;
-use crate::error::{Error, Result, listing};
-use crate::formula::Formula;
-use crate::model::{Cells, ParamSpec, Value};
-use crate::table::{Records, code_key, read_records};
 
 pub(super) const TABLE_KEYS: &[&str] = &["file", "sheet", "columns"];
 

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
+use epicover_base::error::{Error, Result};
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
-
-use crate::error::{Error, Result};
 
 const DEEPEST_PATH: usize = 16;
 

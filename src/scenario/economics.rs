@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use epicover_base::error::Result;
+use epicover_methods::economics::{AttackRate, Bounded, Economics, WtpGrid};
+use epicover_model::formula::Formula;
+use epicover_model::{ConstExprId, Model, ParamSpec, Value};
+
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
-use crate::economics::{AttackRate, Bounded, Economics, WtpGrid};
-use crate::error::Result;
-use crate::formula::Formula;
-use crate::model::{ConstExprId, Model, ParamSpec, Value};
 
 pub(super) const KEYS: &[&str] = &["attack_rate", "qaly_loss", "willingness_to_pay", "costs"];
 pub(super) const COST_KEYS: &[&str] = &["share", "units", "price"];

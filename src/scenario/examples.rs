@@ -1,7 +1,8 @@
 //! The example scenarios, which are compiled into the program.
 
+use epicover_base::error::{Error, Result};
+
 use super::{Scenario, ScenarioBuilder};
-use crate::error::{Error, Result};
 
 /// A commented scenario that comes with the program.
 #[derive(Debug, Clone, Copy)]

@@ -3,11 +3,12 @@
 mod counts;
 mod observations;
 
+use epicover_base::error::{Error, Result};
+use epicover_methods::fit::{EstimatedParam, FitMethod, FitPlan, ObservationModel, Observations};
+use epicover_model::{Distribution, Value};
+
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
-use crate::error::{Error, Result};
-use crate::fit::{EstimatedParam, FitMethod, FitPlan, ObservationModel, Observations};
-use crate::model::{Distribution, Value};
 
 pub(super) const KEYS: &[&str] = &["method", "noise", "from", "until", "estimate"];
 

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, Result, shorten};
-use crate::formula::Formula;
-use crate::model::Value;
+use epicover_base::error::{Error, Result, shorten};
+use epicover_model::Value;
+use epicover_model::formula::Formula;
 
 #[derive(Debug, Clone)]
 pub(super) struct KeyedValue<'a> {

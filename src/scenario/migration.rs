@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use epicover_base::error::{Error, Result};
+use epicover_model::formula::Formula;
+use epicover_model::{Migration, MobilityLinks};
+use epicover_tables::read_links;
+
 use super::Reader;
 use super::centres::CentreIndex;
 use super::keyed_value::{KeyedValue, Section};
 use super::model::compartments;
-use crate::error::{Error, Result};
-use crate::formula::Formula;
-use crate::model::{Migration, MobilityLinks};
-use crate::table::read_links;
 
 pub(super) const KEYS: &[&str] = &["who", "from", "to", "rate", "file", "sheet", "scale", "people"];
 
@@ -43,7 +44,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
         let migration = Migration {
             key: section.key_of(rate_key),
             who: who_moves(&section, reader)?,
-            rate: rate.unwrap_or(crate::model::Value::Number(1.0)),
+            rate: rate.unwrap_or(epicover_model::Value::Number(1.0)),
             moves: Arc::new(moves),
             counts_heads: section.optional("people", KeyedValue::flag)?.unwrap_or(false),
         };
@@ -60,7 +61,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
     Ok(())
 }
 
-fn who_moves(section: &Section, reader: &Reader) -> Result<Vec<crate::model::Compartment>> {
+fn who_moves(section: &Section, reader: &Reader) -> Result<Vec<epicover_model::Compartment>> {
     let model = &reader.model;
     let Some(item) = section.get("who") else { return Ok(model.compartments_where(|roles| !roles.dead)) };
     let who = compartments(model, &item)?;

@@ -26,17 +26,16 @@ use std::sync::{Arc, OnceLock};
 pub use builder::ScenarioBuilder;
 pub(crate) use builder::read_scenario;
 pub(crate) use calendar::Calendar;
+use epicover_base::error::{Error, Result};
+use epicover_engine::{Control, RunConfig};
+use epicover_methods::allocation::AllocationPlan;
+use epicover_methods::economics::Economics;
+use epicover_methods::fit::{FitPlan, Fitted};
+use epicover_methods::insurance::Policy;
+use epicover_model::Model;
+use epicover_tables::Files;
 pub use examples::{EXAMPLES, Example};
 use keyed_value::Section;
-
-use crate::allocation::AllocationPlan;
-use crate::economics::Economics;
-use crate::engine::{Control, RunConfig};
-use crate::error::{Error, Result};
-use crate::fit::{FitPlan, Fitted};
-use crate::insurance::Policy;
-use crate::model::Model;
-use crate::table::Files;
 
 /// The newest format of scenario file that this version reads.
 const FORMAT: f64 = 1.0;
@@ -183,8 +182,8 @@ impl Reader<'_> {
     /// The living in each cell at time 0.
     fn population(&self) -> Result<Vec<f64>> {
         let model = Model { migration: Vec::new(), ..self.model.clone() };
-        let system = crate::model::CompiledModel::compile(Arc::new(model), Vec::new())?;
-        Ok(crate::model::BoundModel::new(&system, Vec::new(), None, false)?.population())
+        let system = epicover_model::CompiledModel::compile(Arc::new(model), Vec::new())?;
+        Ok(epicover_model::BoundModel::new(&system, Vec::new(), None, false)?.population())
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use epicover_base::error::{Error, Result};
+use epicover_model::formula::{Formula, is_name};
+use epicover_model::{BUILT_INS, Compartment, FlowRule, Model, ParamSpec, Roles};
+
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
-use crate::error::{Error, Result};
-use crate::formula::{Formula, is_name};
-use crate::model::{BUILT_INS, Compartment, FlowRule, Model, ParamSpec, Roles};
 
 pub(super) const KEYS: &[&str] = &["use", "compartments", "infected", "sick", "dead", "transmission", "flows"];
 

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use epicover_base::error::{Error, Result};
+use epicover_model::{ConstExprId, Distribution, Model, ParamSpec, Schedule, Value};
+use epicover_tables::Times;
+
 use super::keyed_value::{KeyedValue, Section};
 use super::model::check_name;
 use super::{Reader, series};
-use crate::error::{Error, Result};
-use crate::model::{ConstExprId, Distribution, Model, ParamSpec, Schedule, Value};
-use crate::table::Times;
 
 pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, ParamSpec)]) -> Result<()> {
     for (name, item) in root.entries_of("parameters")? {

@@ -1,12 +1,13 @@
 //! `[policy]`: who pays, for how long, and for what.
 
+use epicover_base::error::{Error, Result};
+use epicover_engine::{AccumulatorSource, RunConfig, StoppingRule};
+use epicover_methods::insurance::{Benefit, Policy, RiskTerms};
+
 use super::Reader;
 use super::calendar::UNITS;
 use super::keyed_value::{KeyedValue, Section};
 use super::model::{compartments, distinct};
-use crate::engine::{AccumulatorSource, RunConfig, StoppingRule};
-use crate::error::{Error, Result};
-use crate::insurance::{Benefit, Policy, RiskTerms};
 
 pub(super) const KEYS: &[&str] =
     &["payers", "term", "interest", "premium", "opening_reserve", "opening_instalment", "benefits", "risk"];

@@ -1,10 +1,11 @@
 //! `[run]`: the horizon and the method.
 
+use epicover_base::error::{Error, Result};
+use epicover_base::numeric::rounded;
+use epicover_engine::{Method, RunConfig};
+
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
-use crate::engine::{Method, RunConfig};
-use crate::error::{Error, Result};
-use crate::numeric::rounded;
 
 pub(super) const KEYS: &[&str] = &["until", "every", "method", "runs", "seed", "step", "tolerance", "ends_below"];
 

@@ -1,9 +1,10 @@
 //! The keys that pick one series out of a data file, shared by observations and by parameters read from a table.
 
+use epicover_base::error::{Error, Result};
+use epicover_tables::{DateOrder, Series, SeriesRequest, Weeks, read_series};
+
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
-use crate::error::{Error, Result};
-use crate::table::{DateOrder, Series, SeriesRequest, Weeks, read_series};
 
 pub(super) const KEYS: &[&str] = &["file", "sheet", "where", "time", "column", "per", "line_list", "weeks", "dates"];
 

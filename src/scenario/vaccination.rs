@@ -1,12 +1,13 @@
 //! `[vaccination]`: the stock, its timing, and its split among cells.
 
+use epicover_base::error::{Error, Result};
+use epicover_base::numeric::rounded;
+use epicover_model::{CampaignSpec, Cells};
+
 use super::Reader;
 use super::centres::CentreIndex;
 use super::keyed_value::{KeyedValue, Section};
 use super::model::compartment;
-use crate::error::{Error, Result};
-use crate::model::{CampaignSpec, Cells};
-use crate::numeric::rounded;
 
 pub(super) const KEYS: &[&str] =
     &["doses", "from", "to", "start", "end", "rate", "efficacy", "shares", "dose_cost", "dose_price"];

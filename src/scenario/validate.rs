@@ -1,11 +1,11 @@
 //! Checks that every name in a formula has a value, that every parameter is used, and that there are people.
 
+use epicover_base::error::{Error, Result, listing, nearest};
+use epicover_model::formula::Formula;
+use epicover_model::{Model, ParamSpec};
 use indexmap::{IndexMap, IndexSet};
 
 use super::model::BUILT_IN;
-use crate::error::{Error, Result, listing, nearest};
-use crate::formula::Formula;
-use crate::model::{Model, ParamSpec};
 
 pub(super) fn check(model: &Model) -> Result<()> {
     let starting: Vec<&ParamSpec> =

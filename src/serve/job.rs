@@ -8,14 +8,14 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
+use epicover_base::error::{Error, Result};
+use epicover_engine::Control;
 use serde_json::{Value, json};
 use tiny_http::Request;
 
 use super::http::Stream;
 use super::request::JobRequest;
 use super::{AppState, TICK, sliders};
-use crate::engine::Control;
-use crate::error::{Error, Result};
 use crate::report::{self, html};
 
 /// As much as a main thread has, for the most deeply bracketed formulas.

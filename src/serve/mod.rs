@@ -12,10 +12,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use epicover_base::error::{Error, Result};
+use epicover_engine::Control;
 use semaphore::Semaphore;
-
-use crate::engine::Control;
-use crate::error::{Error, Result};
 
 const USUAL_PORT: u16 = 8642;
 

@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use epicover_base::error::Result;
+use epicover_tables::Files;
 use serde::Deserialize;
 
-use crate::error::Result;
 use crate::report::html::Pinned;
 use crate::scenario::{Example, Scenario, ScenarioBuilder};
-use crate::table::Files;
 
 /// No folder has this name, so files confined to it come from memory alone.
 const NO_FOLDER: &str = "\0";

@@ -3,11 +3,10 @@
 
 use std::ops::Range;
 
+use epicover_model::formula::Formula;
 use serde::Serialize;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
-
-use crate::formula::Formula;
 
 const MAX_SLIDERS: usize = 200;
 
@@ -152,7 +151,7 @@ fn number_in(typed: &str) -> Option<(Range<usize>, f64)> {
     if let Some((duration, Ok(value))) = duration.map(|duration| (duration, duration.trim().parse())) {
         return Some((1 + inner.len() - duration.len()..1 + inner.len(), value));
     }
-    let is_date = crate::table::parse_iso_date(inner).is_some();
+    let is_date = epicover_tables::parse_iso_date(inner).is_some();
     Some((whole, Formula::parse(inner, "").ok().filter(|_| !is_date)?.constant()?))
 }
 

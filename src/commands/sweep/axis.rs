@@ -1,5 +1,7 @@
 //! The values that one key takes, read from `low:high:count` or `a,b,c`.
 
+use epicover_base::error::{Error, Result};
+use epicover_model::formula::Formula;
 use jiff::ToSpan;
 use jiff::civil::Date;
 
@@ -7,8 +9,6 @@ use super::outputs::unquoted;
 use super::plan::Values;
 use super::results::Datum;
 use super::select::seek;
-use crate::error::{Error, Result};
-use crate::formula::Formula;
 use crate::scenario::Scenario;
 
 pub(super) const MAX_ROWS: usize = 1_000_000;

@@ -7,6 +7,10 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use epicover_base::error::Result;
+use epicover_engine::Simulator;
+use epicover_model::FreeParam;
+use epicover_model::formula::Dependence;
 use rayon::prelude::*;
 
 use super::axis::Axis;
@@ -14,10 +18,6 @@ use super::grid::Grid;
 use super::outputs::{OutputSink, unquoted};
 use super::results::{Datum, Point};
 use crate::commands::simulation::Simulation;
-use crate::engine::Simulator;
-use crate::error::Result;
-use crate::formula::Dependence;
-use crate::model::FreeParam;
 use crate::scenario::Scenario;
 
 /// Enough to keep the solver's lanes full, and few enough to share out evenly.

@@ -1,10 +1,11 @@
 //! A plan that has been checked against a scenario: which values and which commands each row has.
 
+use epicover_base::error::{Error, ErrorKind, Result};
+
 use super::SweepPlan;
 use super::axis::{Axis, MAX_ROWS};
 use super::outputs::{SweptCommand, commands, unquoted};
 use super::results::{Datum, Gap, Point, Row};
-use crate::error::{Error, ErrorKind, Result};
 use crate::scenario::Scenario;
 
 pub(super) struct Grid<'a> {

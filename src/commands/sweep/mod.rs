@@ -15,13 +15,13 @@ mod validate;
 
 use std::ops::Range;
 
+use epicover_base::error::{Error, Result};
+use epicover_engine::Method;
 use grid::Grid;
 pub use plan::SweepPlan;
 use results::{Point, Sweep, SweepPart};
 
 use super::Answer;
-use crate::engine::Method;
-use crate::error::{Error, Result};
 use crate::scenario::Scenario;
 
 /// The plan's figures at each of its points. A point that fails gives nulls and its reason.

@@ -1,19 +1,20 @@
 //! The commands that a sweep can ask, and the figures that it reads from each.
 
+use epicover_base::error::{Error, Result};
+use epicover_engine::Simulator;
+use epicover_methods::allocation::results::Allocation;
+use epicover_methods::analysis::results::{Analysis, Outline};
+use epicover_methods::economics::results::Evaluation;
+use epicover_methods::economics::{self};
+use epicover_methods::fit::results::Fit;
+use epicover_methods::insurance::results::Price;
+use epicover_model::{FreeParam, Model};
 use serde::Serialize;
 
 use super::results::Datum;
 use super::select::seek;
-use crate::allocation::results::Allocation;
-use crate::analysis::results::{Analysis, Outline};
 use crate::commands::command::{Command, answer};
 use crate::commands::simulation::Simulation;
-use crate::economics::{self, results::Evaluation};
-use crate::engine::Simulator;
-use crate::error::{Error, Result};
-use crate::fit::results::Fit;
-use crate::insurance::results::Price;
-use crate::model::{FreeParam, Model};
 use crate::scenario::{Inputs, Scenario};
 
 /// Takes the value at each path of a command, or `None` where its answer has no such path.

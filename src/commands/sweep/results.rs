@@ -2,12 +2,11 @@
 
 use std::fmt;
 
+use epicover_base::error::{Error, Result};
+use epicover_base::numeric::ByName;
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
-
-use crate::error::{Error, Result};
-use crate::numeric::ByName;
 
 /// The answer of [`sweep`](crate::sweep). In JSON a row is one object, keyed by the paths of inputs and outputs.
 #[derive(Debug, Clone)]

@@ -4,10 +4,10 @@
 
 use std::fmt;
 
+use epicover_base::error::Error;
 use serde::ser::{self, Impossible, Serialize};
 
 use super::results::Datum;
-use crate::error::Error;
 
 /// The value at the dotted `path`; null where something on the way is null, and `None` where there is no such path.
 pub(super) fn seek<T: Serialize + ?Sized>(value: &T, path: &str) -> Option<Datum> {
@@ -28,9 +28,9 @@ pub(super) fn explain(datum: &Datum, place: &str, path: &str) -> Error {
             let keys: Vec<&str> = table.iter().map(|(key, _)| key).collect();
             let (name, rest) =
                 if keys.iter().any(|key| key.contains('.')) { (path, "") } else { path.split_at(step.len()) };
-            absent(match crate::error::nearest(name, &keys) {
+            absent(match epicover_base::error::nearest(name, &keys) {
                 Some(close) => format!("did you mean `{place}.{close}{rest}`?"),
-                None => format!("`{place}` has {}", crate::error::listing(&keys)),
+                None => format!("`{place}` has {}", epicover_base::error::listing(&keys)),
             })
         }
         Datum::List(list) => match entry(path, list.len()) {

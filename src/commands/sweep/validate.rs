@@ -1,5 +1,7 @@
 //! Tells a faulty plan from points that fail, and sums up what the reader should know of the rows.
 
+use epicover_base::error::{ErrorKind, Result};
+use epicover_engine::Control;
 use indexmap::IndexMap;
 
 use super::execute::setting_name;
@@ -7,8 +9,6 @@ use super::grid::Grid;
 use super::outputs::SweptCommand;
 use super::results::{Datum, Gap, Point};
 use super::select::explain;
-use crate::engine::Control;
-use crate::error::{ErrorKind, Result};
 
 /// The most warnings of single rows that are repeated for the sweep as a whole.
 const MAX_WARNINGS: usize = 5;

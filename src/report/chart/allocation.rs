@@ -1,29 +1,28 @@
 //! The charts of an allocation: the best split against its baselines, its doses, and how the objective hangs on them.
 
+use epicover_methods::allocation::results::{Allocation, Baselines, Objective, Profile};
+
 use super::Units;
 use super::axis::Quantity;
 use super::bars::{Bar, Bars};
 use super::canvas::{BLUE, Chart, GREY, RED, Stroke, Symbol};
 use super::curve::points;
 use super::plot::Plot;
-use crate::allocation::results::{Allocation, Baselines, Objective, Profile};
 use crate::report::text::number_format::{percent, significant, with_error};
 use crate::scenario::Scenario;
 
-impl Objective {
-    /// What it is measured in.
-    pub(crate) fn measured_in(self, units: Units) -> String {
-        match self {
-            Self::Premium => units.premium(),
-            Self::SickTime => units.person_time(),
-            Self::Infections | Self::Deaths => "people".into(),
-        }
+/// What it is measured in.
+pub(crate) fn measured_in(objective: Objective, units: Units) -> String {
+    match objective {
+        Objective::Premium => units.premium(),
+        Objective::SickTime => units.person_time(),
+        _ => "people".into(),
     }
+}
 
-    fn axis(self, scenario: &Scenario) -> String {
-        let label = self.label();
-        format!("{}{} ({})", label[..1].to_uppercase(), &label[1..], self.measured_in(Units(scenario)))
-    }
+fn axis(objective: Objective, scenario: &Scenario) -> String {
+    let label = objective.label();
+    format!("{}{} ({})", label[..1].to_uppercase(), &label[1..], measured_in(objective, Units(scenario)))
 }
 
 pub(crate) fn against_baselines(allocation: &Allocation, scenario: &Scenario) -> Chart {
@@ -43,7 +42,7 @@ pub(crate) fn against_baselines(allocation: &Allocation, scenario: &Scenario) ->
         baseline("no vaccine", |each| each.none),
     ];
     let bars = bars.into_iter().flatten().collect();
-    Bars::new("The best split against plain ones", allocation.minimised.axis(scenario), bars).draw()
+    Bars::new("The best split against plain ones", axis(allocation.minimised, scenario), bars).draw()
 }
 
 pub(crate) fn doses(allocation: &Allocation) -> Chart {
@@ -65,7 +64,7 @@ pub(crate) fn profiles(allocation: &Allocation, scenario: &Scenario) -> Vec<Char
         let nearest =
             curve.iter().min_by(|a, b| (a[0] - scale * chosen).abs().total_cmp(&(b[0] - scale * chosen).abs()));
         let best = nearest.copied().into_iter().collect();
-        let mut plot = Plot::new(title, across, allocation.minimised.axis(scenario)).floating();
+        let mut plot = Plot::new(title, across, axis(allocation.minimised, scenario)).floating();
         plot.line(allocation.minimised.label(), BLUE, Stroke::Solid, curve);
         plot.dots("the best", RED, Symbol::Dot, best);
         plot.draw()

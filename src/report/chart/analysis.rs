@@ -1,11 +1,12 @@
 //! The charts of an analysis: the reproduction number over time, and what moves R0.
 
+use epicover_methods::analysis::results::Analysis;
+
 use super::axis::Quantity;
 use super::bars::{Bar, Bars};
 use super::canvas::{BLUE, Chart, INK, RED, Stroke};
 use super::plot::Plot;
 use super::refine_grid::smooth;
-use crate::analysis::results::Analysis;
 use crate::report::text::number_format::significant;
 use crate::scenario::Scenario;
 

@@ -1,12 +1,13 @@
 //! The charts of an evaluation: static against dynamic, the break-even curves, and the chance that it is worth it.
 
+use epicover_methods::economics::results::Evaluation;
+
 use super::Units;
 use super::axis::Quantity;
 use super::bars::{Bar, Bars};
 use super::canvas::{BLUE, Chart, GREEN, GREY, INK, ORANGE, RED, Stroke, Symbol};
 use super::curve::{Point, height_at, points};
 use super::plot::Plot;
-use crate::economics::results::Evaluation;
 use crate::report::text::number_format::{significant, with_error};
 use crate::scenario::Scenario;
 

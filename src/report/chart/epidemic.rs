@@ -2,6 +2,9 @@
 
 use std::borrow::Cow;
 
+use epicover_base::numeric::ByName;
+use epicover_model::{Compartment, Model, Roles};
+
 use super::axis::{Quantity, Span};
 use super::canvas::{BLUE, Chart, Colour, INK, PALETTE, RED, Stroke};
 use super::curve::{Point, points, thinned};
@@ -9,8 +12,6 @@ use super::heat::{Bands, HeatMap};
 use super::plot::Plot;
 use super::refine_grid::smooth_simulation;
 use crate::commands::simulation::Simulation;
-use crate::model::{Compartment, Model, Roles};
-use crate::numeric::ByName;
 use crate::report::text::number_format::{number, significant};
 use crate::scenario::Scenario;
 

@@ -1,10 +1,11 @@
 //! The charts of a fit: each series of observations beside the model.
 
+use epicover_methods::fit::results::{Fit, FittedSeries};
+
 use super::axis::Quantity;
 use super::canvas::{BLUE, Chart, INK, Stroke, Symbol};
 use super::curve::points;
 use super::plot::Plot;
-use crate::fit::results::{Fit, FittedSeries};
 use crate::scenario::Scenario;
 
 const MAX_SERIES: usize = 8;

@@ -1,12 +1,12 @@
 //! The flow diagram. Compartments stand in a column. A flow to the next one goes straight down; other flows go
 //! forward on the right and back on the left, each from a port of its own, so that no two labels can meet.
 
+use epicover_model::{Compartment, CompiledModel, Flow};
 use indexmap::{IndexMap, IndexSet};
 use maud::{Markup, html};
 
 use super::canvas::{Chart, INK, MUTED, WIDTH, arrowhead, fitted, hover, label, px};
 use super::epidemic::colours;
-use crate::model::{Compartment, CompiledModel, Flow};
 
 const MAX_COMPARTMENTS: usize = 24;
 const MAX_ARROWS: usize = 100;

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use epicover_methods::insurance::results::Price;
+
 use super::Units;
 use super::axis::Quantity;
 use super::canvas::{BLUE, Chart, Colour, GREEN, INK, ORANGE, PINK, RED, SKY, Stroke};
@@ -9,7 +11,6 @@ use super::curve::{Point, thinned};
 use super::epidemic::PinnedCurve;
 use super::plot::Plot;
 use super::refine_grid::smooth;
-use crate::insurance::results::Price;
 use crate::report::text::number_format::{percent, significant};
 use crate::scenario::Scenario;
 

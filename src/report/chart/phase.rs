@@ -3,15 +3,16 @@
 //! A point of the plane does not fix the other compartments. The infected are split among theirs, and the rest of the
 //! living among theirs, as in the endemic equilibrium, or failing that as at the peak of the path.
 
+use epicover_base::numeric::find_root;
+use epicover_engine::Simulator;
+use epicover_methods::analysis::results::{Analysis, Equilibrium};
+use epicover_model::{BoundModel, Compartment, Model, Rhs};
+
 use super::axis::{Quantity, Span};
 use super::canvas::{BLUE, Chart, GREEN, INK, RED, Stroke, Symbol};
 use super::curve::{Point, points};
 use super::epidemic::{Epidemic, total};
 use super::plot::Plot;
-use crate::analysis::results::{Analysis, Equilibrium};
-use crate::engine::Simulator;
-use crate::model::{BoundModel, Compartment, Model, Rhs};
-use crate::numeric::find_root;
 
 const GRID_LINES: u32 = 80;
 

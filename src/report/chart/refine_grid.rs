@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 
+use epicover_base::error::Result;
+use epicover_engine::Method;
+
 use super::axis::Span;
 use crate::commands::command::Command;
 use crate::commands::simulation::Simulation;
-use crate::engine::Method;
-use crate::error::Result;
 use crate::scenario::Scenario;
 
 const MAX_TIMES: f64 = 4000.0;

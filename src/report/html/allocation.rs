@@ -1,11 +1,11 @@
 //! The section on where the doses should go.
 
+use epicover_methods::allocation::results::Allocation;
 use maud::html;
 
 use super::parts::{Metric, Section, about, figures, section};
-use crate::allocation::results::Allocation;
 use crate::report::chart::Units;
-use crate::report::chart::allocation::{against_baselines, doses, profiles};
+use crate::report::chart::allocation::{against_baselines, doses, measured_in, profiles};
 use crate::report::text::number_format::{number, with_error};
 use crate::scenario::Scenario;
 
@@ -54,7 +54,7 @@ fn in_words(allocation: &Allocation, units: Units) -> String {
         "The best use of the doses gives {split}, starting {}. That brings the {} to {best} {}",
         if allocation.start == 0.0 { "at once".into() } else { units.after(allocation.start) },
         allocation.minimised.label(),
-        allocation.minimised.measured_in(units),
+        measured_in(allocation.minimised, units),
     );
     if let Some(plain) = allocation.baselines.by_population {
         let plain = about(plain, errors.and_then(|errors| errors.baselines.by_population));

@@ -1,10 +1,10 @@
 //! The section on thresholds and equilibria.
 
+use epicover_engine::Simulator;
+use epicover_methods::analysis::results::{Analysis, Equilibrium};
 use maud::{Markup, html};
 
 use super::parts::{Metric, Section, about, figures, section};
-use crate::analysis::results::{Analysis, Equilibrium};
-use crate::engine::Simulator;
 use crate::report::chart::Units;
 use crate::report::chart::analysis::{elasticities, reproduction};
 use crate::report::chart::epidemic::Epidemic;

@@ -1,12 +1,12 @@
 //! Asks each question that the scenario has sections for, and gathers the answers, warnings and failures.
 
+use epicover_base::error::{Error, ErrorKind, Result};
+use epicover_engine::Simulator;
 use maud::{Markup, html};
 
 use super::parts::Section;
 use super::{Pinned, allocation, analysis, economics, epidemic, fit, insurance, model};
 use crate::commands::command::Command;
-use crate::engine::Simulator;
-use crate::error::{Error, ErrorKind, Result};
 use crate::report::chart::epidemic::Epidemic;
 use crate::report::chart::insurance::Reserves;
 use crate::report::chart::refine_grid;

@@ -1,9 +1,9 @@
 //! The section on whether the campaign pays, in the static and the dynamic view.
 
+use epicover_methods::economics::results::{Evaluation, View};
 use maud::{Markup, html};
 
 use super::parts::{Metric, Section, about, figures, section};
-use crate::economics::results::{Evaluation, View};
 use crate::report::chart::Units;
 use crate::report::chart::economics::{acceptability, break_even, savings};
 use crate::report::text::number_format::{percent, with_error};

@@ -1,9 +1,9 @@
 //! The section on the fit that came first.
 
+use epicover_methods::fit::results::Fit;
 use maud::html;
 
 use super::parts::{Metric, Section, about, figures, section};
-use crate::fit::results::Fit;
 use crate::report::chart::fit::against_data;
 use crate::report::text::number_format::{number, significant};
 use crate::scenario::Scenario;

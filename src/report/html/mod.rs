@@ -11,6 +11,8 @@ mod model;
 mod parts;
 
 use builder::{Depth, ReportBuilder};
+use epicover_base::error::Result;
+use epicover_engine::Simulator;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use parts::Metric;
 use serde::{Deserialize, Serialize};
@@ -18,8 +20,6 @@ use serde::{Deserialize, Serialize};
 use super::chart::epidemic::PinnedCurve;
 use super::chart::legible;
 use super::text::number_format::number;
-use crate::engine::Simulator;
-use crate::error::Result;
 use crate::scenario::Scenario;
 
 /// The style of everything inside an element of the class `report`.

@@ -1,10 +1,10 @@
 //! The section on the model: its flow diagram and its rates.
 
+use epicover_base::error::shorten;
+use epicover_model::{Compartment, CompiledModel};
 use maud::html;
 
 use super::parts::{Section, section};
-use crate::error::shorten;
-use crate::model::{Compartment, CompiledModel};
 use crate::report::chart::flows::{arrows, diagram};
 use crate::report::text::number_format::number;
 

@@ -1,9 +1,10 @@
 //! The flow diagram of one cell: a box for each compartment and an arrow for each flow.
 
+use epicover_base::error::printable;
+use epicover_model::{Compartment, Model, Roles};
+
 use super::formula::{Binding, Style};
 use super::live_flows;
-use crate::error::printable;
-use crate::model::{Compartment, Model, Roles};
 
 struct Arrow {
     /// Node names: `c` and a compartment's number, or `o` and the arrow's own for the world outside.

@@ -1,9 +1,10 @@
 //! The differential equations of one cell.
 
+use epicover_model::formula::AstNode;
+use epicover_model::{Compartment, Model, Value};
+
 use super::formula::{Binding, Style};
 use super::live_flows;
-use crate::formula::AstNode;
-use crate::model::{Compartment, Model, Value};
 
 /// One line for each compartment, and then what the shorthand in them stands for.
 pub(crate) fn equations(model: &Model) -> Vec<String> {

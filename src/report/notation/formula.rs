@@ -1,7 +1,7 @@
 //! One formula as text or as LaTeX, with no more brackets than it needs.
 
-use crate::formula::{AstNode, Binary, Formula, Unary};
-use crate::model::Model;
+use epicover_model::Model;
+use epicover_model::formula::{AstNode, Binary, Formula, Unary};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Style {
@@ -69,7 +69,7 @@ impl Style {
     }
 
     fn number(self, value: f64) -> Piece {
-        let text = crate::numeric::rounded(value, 15);
+        let text = epicover_base::numeric::rounded(value, 15);
         match text.split_once('e').filter(|_| self == Self::Latex) {
             Some((digits, power)) => Piece(format!("{digits} \\times 10^{{{power}}}"), Binding::Product),
             None => Piece(text, if value < 0.0 { Binding::Sum } else { Binding::Atom }),

@@ -5,10 +5,9 @@ mod equations;
 mod formula;
 
 pub(crate) use diagram::{dot, mermaid};
+use epicover_model::formula::{AstNode, Binary, Formula};
+use epicover_model::{FlowRule, Model, Value};
 pub(crate) use equations::{equations, latex};
-
-use crate::formula::{AstNode, Binary, Formula};
-use crate::model::{FlowRule, Model, Value};
 
 /// The flows to show: all but those that a parameter of 0 turns off, as `mu` does in the built-ins.
 fn live_flows(model: &Model) -> impl Iterator<Item = (&String, &FlowRule)> {

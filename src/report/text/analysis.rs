@@ -1,8 +1,9 @@
 //! `analyse` as text and as a table.
 
+use epicover_methods::analysis::results::{Analysis, Equilibrium};
+
 use super::TextWriter;
 use super::number_format::{number, percent, significant};
-use crate::analysis::results::{Analysis, Equilibrium};
 use crate::report::{CsvWriter, Render};
 use crate::scenario::{Calendar, Scenario};
 
@@ -11,11 +12,11 @@ const EIGENVALUES_SHOWN: usize = 6;
 impl Render for Analysis {
     fn write(&self, page: &mut TextWriter) {
         if !page.scenario.model().compartments_where(|roles| roles.infected).is_empty() {
-            self.write_spread(page);
-            self.write_elasticities(page);
-            self.write_path(page);
+            write_spread(self, page);
+            write_elasticities(self, page);
+            write_path(self, page);
         }
-        self.write_equilibria(page);
+        write_equilibria(self, page);
         if !self.notes.is_empty() {
             page.heading("Notes");
             self.notes.iter().for_each(|note| page.paragraph(note));
@@ -30,84 +31,82 @@ impl Render for Analysis {
     }
 }
 
-impl Analysis {
-    fn write_spread(&self, page: &mut TextWriter) {
-        let pace = match self.growth_rate {
-            Some(rate) if rate != 0.0 => {
-                let verb = if rate > 0.0 { "double" } else { "halve" };
-                format!(": the infected {verb} every {}", span(page, std::f64::consts::LN_2 / rate.abs()))
-            }
-            _ => String::new(),
-        };
-        let growth = format!("per {} at the start{pace}", page.unit());
-        // A chance that rounds to certainty is not shown as certain.
-        let chance = |chance: f64| if (0.9999..1.0).contains(&chance) { "over 99.99%".into() } else { percent(chance) };
-        page.heading("Spread");
-        for (label, value, note) in [
-            ("r0", self.r0.map(number), "infected by one case, with everyone susceptible"),
-            ("r at the start", self.r_initial.map(number), "the same, in the starting population"),
-            ("herd threshold", self.herd_threshold.map(percent), "must be immune for the infection to decline"),
-            ("growth rate", self.growth_rate.map(number), &growth),
-            (
-                "chance of an outbreak",
-                self.outbreak_probability.map(chance),
-                "that the starting infected set off a major one",
-            ),
-        ] {
-            match value {
-                Some(value) => page.figure(label, value, note),
-                None => page.figure(label, "none".into(), "see the notes"),
-            }
+fn write_spread(analysis: &Analysis, page: &mut TextWriter) {
+    let pace = match analysis.growth_rate {
+        Some(rate) if rate != 0.0 => {
+            let verb = if rate > 0.0 { "double" } else { "halve" };
+            format!(": the infected {verb} every {}", span(page, std::f64::consts::LN_2 / rate.abs()))
+        }
+        _ => String::new(),
+    };
+    let growth = format!("per {} at the start{pace}", page.unit());
+    // A chance that rounds to certainty is not shown as certain.
+    let chance = |chance: f64| if (0.9999..1.0).contains(&chance) { "over 99.99%".into() } else { percent(chance) };
+    page.heading("Spread");
+    for (label, value, note) in [
+        ("r0", analysis.r0.map(number), "infected by one case, with everyone susceptible"),
+        ("r at the start", analysis.r_initial.map(number), "the same, in the starting population"),
+        ("herd threshold", analysis.herd_threshold.map(percent), "must be immune for the infection to decline"),
+        ("growth rate", analysis.growth_rate.map(number), &growth),
+        (
+            "chance of an outbreak",
+            analysis.outbreak_probability.map(chance),
+            "that the starting infected set off a major one",
+        ),
+    ] {
+        match value {
+            Some(value) => page.figure(label, value, note),
+            None => page.figure(label, "none".into(), "see the notes"),
         }
     }
+}
 
-    fn write_elasticities(&self, page: &mut TextWriter) {
-        let known = self.elasticity.iter().filter_map(|(name, value)| Some((name, (*value)?)));
-        let mut moving: Vec<_> = known.filter(|(_, value)| *value != 0.0).collect();
-        moving.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-        if !moving.is_empty() {
-            page.heading("Change in r0 when a parameter rises by 1%");
-        }
-        for (name, value) in moving {
-            page.figure(name, format!("{}{}%", if value > 0.0 { "+" } else { "" }, significant(value, 4)), "");
-        }
+fn write_elasticities(analysis: &Analysis, page: &mut TextWriter) {
+    let known = analysis.elasticity.iter().filter_map(|(name, value)| Some((name, (*value)?)));
+    let mut moving: Vec<_> = known.filter(|(_, value)| *value != 0.0).collect();
+    moving.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    if !moving.is_empty() {
+        page.heading("Change in r0 when a parameter rises by 1%");
     }
-
-    fn write_path(&self, page: &mut TextWriter) {
-        let (times, values): (Vec<f64>, Vec<f64>) =
-            self.times.iter().zip(&self.r_effective).filter_map(|(time, r)| Some((*time, (*r)?))).unzip();
-        let [_, .., last] = values[..] else { return };
-        page.heading("r along the path, at the output times");
-        page.plot(&times, &values, &page.when(None));
-        if let Some(fall) = values.windows(2).position(|pair| pair[0] >= 1.0 && pair[1] < 1.0) {
-            page.figure("first below 1 by", number(times[fall + 1]), &page.when(Some(times[fall + 1])));
-        }
-        page.figure("at the end", number(last), "");
+    for (name, value) in moving {
+        page.figure(name, format!("{}{}%", if value > 0.0 { "+" } else { "" }, significant(value, 4)), "");
     }
+}
 
-    fn write_equilibria(&self, page: &mut TextWriter) {
-        let has_infected = !page.scenario.model().compartments_where(|roles| roles.infected).is_empty();
-        let named = [
-            (if has_infected { "disease-free" } else { "equilibrium" }, &self.disease_free),
-            ("endemic", &self.endemic),
-        ];
-        let found: Vec<(&str, &Equilibrium)> =
-            named.iter().filter_map(|(name, each)| Some((*name, each.as_ref()?))).collect();
-        let Some((_, first)) = found.first() else { return };
-        page.heading("Equilibria, in people");
-        let header: Vec<&str> = [""].into_iter().chain(found.iter().map(|(name, _)| *name)).collect();
-        let row = |(compartment, _): (&str, _)| {
-            let people = found.iter().map(|(_, each)| each.state[compartment].map_or("not fixed".into(), number));
-            [compartment.to_owned()].into_iter().chain(people).collect()
-        };
-        page.table(&header, first.state.iter().map(row));
-        for (name, equilibrium) in found {
-            let subject = if has_infected { format!("The {name} state") } else { "It".into() };
-            page.line("");
-            page.paragraph(&format!("{subject} is {}.", character(page, equilibrium)));
-            if !equilibrium.eigenvalues.is_empty() {
-                page.paragraph(&list_eigenvalues(page, &equilibrium.eigenvalues));
-            }
+fn write_path(analysis: &Analysis, page: &mut TextWriter) {
+    let (times, values): (Vec<f64>, Vec<f64>) =
+        analysis.times.iter().zip(&analysis.r_effective).filter_map(|(time, r)| Some((*time, (*r)?))).unzip();
+    let [_, .., last] = values[..] else { return };
+    page.heading("r along the path, at the output times");
+    page.plot(&times, &values, &page.when(None));
+    if let Some(fall) = values.windows(2).position(|pair| pair[0] >= 1.0 && pair[1] < 1.0) {
+        page.figure("first below 1 by", number(times[fall + 1]), &page.when(Some(times[fall + 1])));
+    }
+    page.figure("at the end", number(last), "");
+}
+
+fn write_equilibria(analysis: &Analysis, page: &mut TextWriter) {
+    let has_infected = !page.scenario.model().compartments_where(|roles| roles.infected).is_empty();
+    let named = [
+        (if has_infected { "disease-free" } else { "equilibrium" }, &analysis.disease_free),
+        ("endemic", &analysis.endemic),
+    ];
+    let found: Vec<(&str, &Equilibrium)> =
+        named.iter().filter_map(|(name, each)| Some((*name, each.as_ref()?))).collect();
+    let Some((_, first)) = found.first() else { return };
+    page.heading("Equilibria, in people");
+    let header: Vec<&str> = [""].into_iter().chain(found.iter().map(|(name, _)| *name)).collect();
+    let row = |(compartment, _): (&str, _)| {
+        let people = found.iter().map(|(_, each)| each.state[compartment].map_or("not fixed".into(), number));
+        [compartment.to_owned()].into_iter().chain(people).collect()
+    };
+    page.table(&header, first.state.iter().map(row));
+    for (name, equilibrium) in found {
+        let subject = if has_infected { format!("The {name} state") } else { "It".into() };
+        page.line("");
+        page.paragraph(&format!("{subject} is {}.", character(page, equilibrium)));
+        if !equilibrium.eigenvalues.is_empty() {
+            page.paragraph(&list_eigenvalues(page, &equilibrium.eigenvalues));
         }
     }
 }

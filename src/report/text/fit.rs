@@ -1,8 +1,9 @@
 //! A fit for a person: the estimates with their intervals, and each series beside the model.
 
+use epicover_methods::fit::results::{Fit, FittedSeries};
+
 use super::TextWriter;
 use super::number_format::{number, significant};
-use crate::fit::results::{Fit, FittedSeries};
 use crate::report::{CsvWriter, Render};
 use crate::scenario::Scenario;
 
@@ -11,10 +12,10 @@ const MAX_ROWS: usize = 15;
 
 impl Render for Fit {
     fn write(&self, page: &mut TextWriter) {
-        page.heading(&format!("Estimates {}", self.describe()));
-        self.write_estimates(page);
+        page.heading(&format!("Estimates {}", describe(self)));
+        write_estimates(self, page);
         page.heading("The fitted model");
-        self.write_figures(page);
+        write_figures(self, page);
         self.fitted.iter().for_each(|series| write_series(series, page));
     }
 
@@ -36,63 +37,61 @@ impl Render for Fit {
     }
 }
 
-impl Fit {
-    fn describe(&self) -> String {
-        let count: usize = self.fitted.iter().map(|series| series.times.len()).sum();
-        let data = format!("{} observation{}", number(count as f64), if count == 1 { "" } else { "s" });
-        let noise = self.noise.unwrap_or_default();
-        match self.method {
-            "final-size" => "from the final size".to_owned(),
-            "least-squares" => format!("by least squares, from {data}"),
-            "bayes" => format!("as posterior means, from {data} with {noise} noise"),
-            _ => format!("by maximum likelihood, from {data} with {noise} noise"),
-        }
+fn describe(fit: &Fit) -> String {
+    let count: usize = fit.fitted.iter().map(|series| series.times.len()).sum();
+    let data = format!("{} observation{}", number(count as f64), if count == 1 { "" } else { "s" });
+    let noise = fit.noise.unwrap_or_default();
+    match fit.method {
+        "final-size" => "from the final size".to_owned(),
+        "least-squares" => format!("by least squares, from {data}"),
+        "bayes" => format!("as posterior means, from {data} with {noise} noise"),
+        _ => format!("by maximum likelihood, from {data} with {noise} noise"),
     }
+}
 
-    fn write_estimates(&self, page: &mut TextWriter) {
-        if self.method == "final-size" {
-            let note = "no interval: it rests on the last level of S alone, taken as the end of the outbreak";
-            return self.estimates.iter().for_each(|(name, &value)| page.figure(name, number(value), note));
-        }
-        let row = |(name, &value): (&str, &f64)| {
-            let ends = self.intervals[name].map(|end| end.map_or("open".to_owned(), |end| self.digits(name, end)));
-            let rhat = self.rhat.iter().map(|rhat| format!("{:.3}", rhat[name]));
-            let ess = self.ess.iter().map(|ess| number(ess[name].round()));
-            [name.to_owned(), self.digits(name, value)].into_iter().chain(ends).chain(rhat).chain(ess).collect()
-        };
-        let header = ["", "estimate", "95% from", "to", "R-hat", "effective draws"];
-        page.table(&header[..if self.rhat.is_some() { 6 } else { 4 }], self.estimates.iter().map(row));
-        if self.intervals.iter().any(|(_, ends)| ends.contains(&None)) {
-            page.paragraph("An end is open where the data do not close it inside the bounds.");
-        }
+fn write_estimates(fit: &Fit, page: &mut TextWriter) {
+    if fit.method == "final-size" {
+        let note = "no interval: it rests on the last level of S alone, taken as the end of the outbreak";
+        return fit.estimates.iter().for_each(|(name, &value)| page.figure(name, number(value), note));
     }
-
-    /// Digits down to about a hundredth of the interval's width.
-    fn digits(&self, name: &str, value: f64) -> String {
-        match self.intervals[name] {
-            [Some(low), Some(high)] if high > low && value != 0.0 => {
-                let known = value.abs().log10().floor() - (high - low).log10().floor();
-                significant(value, (known as i32 + 3).clamp(2, 6))
-            }
-            _ => number(value),
-        }
+    let row = |(name, &value): (&str, &f64)| {
+        let ends = fit.intervals[name].map(|end| end.map_or("open".to_owned(), |end| digits(fit, name, end)));
+        let rhat = fit.rhat.iter().map(|rhat| format!("{:.3}", rhat[name]));
+        let ess = fit.ess.iter().map(|ess| number(ess[name].round()));
+        [name.to_owned(), digits(fit, name, value)].into_iter().chain(ends).chain(rhat).chain(ess).collect()
+    };
+    let header = ["", "estimate", "95% from", "to", "R-hat", "effective draws"];
+    page.table(&header[..if fit.rhat.is_some() { 6 } else { 4 }], fit.estimates.iter().map(row));
+    if fit.intervals.iter().any(|(_, ends)| ends.contains(&None)) {
+        page.paragraph("An end is open where the data do not close it inside the bounds.");
     }
+}
 
-    fn write_figures(&self, page: &mut TextWriter) {
-        let figures = [
-            ("R0", self.r0, "at the estimates"),
-            ("sum of squares", self.sum_of_squares, ""),
-            ("log-likelihood", self.log_likelihood, ""),
-            ("AIC", self.aic, "lower is better, among fits to the same data"),
-            ("dispersion", self.dispersion, "k, for a variance of m + m^2/k"),
-            ("deviation", self.deviation, "of an observation about the model"),
-        ];
-        for (label, value, note) in figures {
-            value.into_iter().for_each(|value| page.figure(label, number(value), note));
+/// Digits down to about a hundredth of the interval's width.
+fn digits(fit: &Fit, name: &str, value: f64) -> String {
+    match fit.intervals[name] {
+        [Some(low), Some(high)] if high > low && value != 0.0 => {
+            let known = value.abs().log10().floor() - (high - low).log10().floor();
+            significant(value, (known as i32 + 3).clamp(2, 6))
         }
-        if self.noise == Some("negative-binomial") && self.dispersion.is_none() {
-            page.figure("dispersion", "none".into(), "the data vary no more than Poisson counts do");
-        }
+        _ => number(value),
+    }
+}
+
+fn write_figures(fit: &Fit, page: &mut TextWriter) {
+    let figures = [
+        ("R0", fit.r0, "at the estimates"),
+        ("sum of squares", fit.sum_of_squares, ""),
+        ("log-likelihood", fit.log_likelihood, ""),
+        ("AIC", fit.aic, "lower is better, among fits to the same data"),
+        ("dispersion", fit.dispersion, "k, for a variance of m + m^2/k"),
+        ("deviation", fit.deviation, "of an observation about the model"),
+    ];
+    for (label, value, note) in figures {
+        value.into_iter().for_each(|value| page.figure(label, number(value), note));
+    }
+    if fit.noise == Some("negative-binomial") && fit.dispersion.is_none() {
+        page.figure("dispersion", "none".into(), "the data vary no more than Poisson counts do");
     }
 }
 
@@ -119,10 +118,10 @@ pub(super) fn write_brief(fit: &Fit, page: &mut TextWriter) {
     let estimate = |(name, &value): (&str, &f64)| match fit.intervals[name] {
         [None, None] => format!("{name} = {}", number(value)),
         ends => {
-            let [low, high] = ends.map(|end| end.map_or("open".to_owned(), |end| fit.digits(name, end)));
-            format!("{name} = {} (95%: {low} to {high})", fit.digits(name, value))
+            let [low, high] = ends.map(|end| end.map_or("open".to_owned(), |end| digits(fit, name, end)));
+            format!("{name} = {} (95%: {low} to {high})", digits(fit, name, value))
         }
     };
-    page.line(&format!("Fitted first, {}:", fit.describe()));
+    page.line(&format!("Fitted first, {}:", describe(fit)));
     page.paragraph(&fit.estimates.iter().map(estimate).collect::<Vec<_>>().join("; "));
 }

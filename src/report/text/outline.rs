@@ -1,10 +1,11 @@
 //! `check` as text, as a table of flows, and in the notations that it exports.
 
+use epicover_base::error::{listing, shorten};
+use epicover_methods::analysis::results::Outline;
+use epicover_model::{Compartment, Model, Value};
+
 use super::TextWriter;
 use super::number_format::number;
-use crate::analysis::results::Outline;
-use crate::error::{listing, shorten};
-use crate::model::{Compartment, Model, Value};
 use crate::report::{Cell, CsvWriter, Render, notation};
 use crate::scenario::Scenario;
 

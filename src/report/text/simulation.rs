@@ -1,10 +1,11 @@
 //! `simulate` as text and as a table.
 
+use epicover_base::numeric::ByName;
+use epicover_model::Model;
+
 use super::TextWriter;
 use super::number_format::{number, percent, significant, with_error};
 use crate::commands::simulation::{Simulation, Summary};
-use crate::model::Model;
-use crate::numeric::ByName;
 use crate::report::{Cell, CsvWriter, Render};
 use crate::scenario::Scenario;
 

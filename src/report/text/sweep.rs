@@ -1,9 +1,10 @@
 //! `sweep` as text and as a table.
 
+use epicover_base::error::shorten;
+
 use super::TextWriter;
 use super::number_format::{number, significant};
 use crate::commands::sweep::results::{Datum, Row, Sweep, Tornado};
-use crate::error::shorten;
 use crate::report::{Cell, CsvWriter, Render};
 use crate::scenario::Scenario;
 

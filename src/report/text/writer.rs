@@ -1,8 +1,9 @@
 //! Lays out a text report: headings, aligned figures and tables, in the scenario's units.
 
+use epicover_base::error::printable;
+
 use super::number_format::{number, with_error};
 use crate::commands::Answer;
-use crate::error::printable;
 use crate::scenario::Scenario;
 
 const WIDTH: usize = 100;

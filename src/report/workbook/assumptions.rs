@@ -1,11 +1,11 @@
 //! The Assumptions sheet, with the cells that formulas read and then every key of the scenario; and the Scenario sheet.
 
+use epicover_base::error::Result;
 use jiff::civil::Date;
 use toml::Value;
 
 use super::payments::Payments;
 use super::writer::{Cell, LONGEST_TEXT, MAX_COLUMNS, MAX_ROWS, SheetWriter, WorkbookWriter};
-use crate::error::Result;
 use crate::scenario::Scenario;
 
 /// What formulas call the amount of a benefit, counted from 1. Users' own names need not be valid there.

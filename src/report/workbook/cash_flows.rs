@@ -1,9 +1,10 @@
 //! The Cash flows sheet: a row for each period, with formulas for its present values and for the reserve.
 
+use epicover_base::error::Result;
+
 use super::assumptions::amount_name;
 use super::payments::Payments;
 use super::writer::{Cell, SheetWriter, letters, moment, moment_headings};
-use crate::error::Result;
 use crate::scenario::Scenario;
 
 const NAME: &str = "Cash flows";

@@ -1,10 +1,10 @@
 //! Any answer as a sheet, under the names that it has in JSON: single figures first, then its lists as columns.
 
+use epicover_base::error::{Error, Result};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::writer::{Cell, MAX_COLUMNS, SheetWriter, thinned};
-use crate::error::{Error, Result};
 
 /// A list as short as this, such as an interval or an eigenvalue, stands in its figure's row.
 const SHORT_LIST: usize = 2;

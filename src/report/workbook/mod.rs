@@ -8,12 +8,12 @@ mod series;
 mod summary;
 mod writer;
 
+use epicover_base::error::{ErrorKind, Result};
 use payments::Payments;
 use serde::Serialize;
 use writer::{SheetWriter, WorkbookWriter};
 
 use crate::commands::{self, Answer};
-use crate::error::{ErrorKind, Result};
 use crate::scenario::Scenario;
 
 /// Everything that the scenario has sections for, as the bytes of an `.xlsx` file.

@@ -4,11 +4,12 @@
 //! instead a quantity Q with the one time t at which Q e^(-d t) is its present value. Running the policy's accumulators
 //! at two forces of interest gives both.
 
+use epicover_base::error::Result;
+use epicover_engine::{self as engine, AccumulatorSource, AccumulatorSpec, Balance, Role, RunningMax, Simulator};
+use epicover_methods::insurance::results::Price;
+use epicover_methods::insurance::{Benefit, Policy};
+
 use super::writer::thinned;
-use crate::engine::{self, AccumulatorSource, AccumulatorSpec, Balance, Role, RunningMax, Simulator};
-use crate::error::Result;
-use crate::insurance::results::Price;
-use crate::insurance::{Benefit, Policy};
 use crate::scenario::Scenario;
 
 /// Past this, neighbouring periods are joined; the present values stay exact.

@@ -1,9 +1,10 @@
 //! The Series sheet, of totals through time, and the Cells sheet, with a row for each cell at each time.
 
+use epicover_base::error::Result;
+use epicover_base::numeric::ByName;
+
 use super::writer::{Cell, MAX_ROWS, SheetWriter, moment, moment_headings, thinned};
 use crate::commands::simulation::Simulation;
-use crate::error::Result;
-use crate::numeric::ByName;
 use crate::scenario::Scenario;
 
 /// Spreadsheets are slow to open a sheet with more numbers than this.

@@ -1,12 +1,13 @@
 //! The Summary sheet: the premium by formula beside the program's, the epidemic in a few figures, and notes.
 
+use epicover_base::error::Result;
+use epicover_methods::insurance::results::Price;
+
 use super::cash_flows::CashFlowColumns;
 use super::payments::Payments;
 use super::writer::{Cell, SheetWriter, WorkbookWriter};
 use crate::commands::Answer;
 use crate::commands::simulation::{Simulation, Summary};
-use crate::error::Result;
-use crate::insurance::results::Price;
 use crate::scenario::Scenario;
 
 const ON_CASH_FLOWS: [&str; 3] = [

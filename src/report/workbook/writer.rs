@@ -1,12 +1,12 @@
 //! A workbook and its sheets, written row by row. Text is always stored as text, so it never runs as a formula.
 
+use epicover_base::error::{Error, Result, shorten};
 use jiff::civil::{Date, date};
 use rust_xlsxwriter::utility::{column_number_to_name, quote_sheet_name};
 use rust_xlsxwriter::{
     DocProperties, ExcelDateTime, Format, FormatAlign, FormatBorder, Formula, Workbook, Worksheet, XlsxError,
 };
 
-use crate::error::{Error, Result, shorten};
 use crate::scenario::Calendar;
 
 /// The format allows 1,048,576 rows; the rest are left for headings.
@@ -172,7 +172,7 @@ pub(super) struct WorkbookWriter {
 
 impl WorkbookWriter {
     pub(super) fn new(title: Option<&str>) -> Self {
-        Self { title: crate::error::printable(&shorten(title.unwrap_or(""), 200)), names: Vec::new() }
+        Self { title: epicover_base::error::printable(&shorten(title.unwrap_or(""), 200)), names: Vec::new() }
     }
 
     /// Lets formulas call the second cell of the next row of `tab` by `name`.

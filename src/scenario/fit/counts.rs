@@ -1,13 +1,13 @@
 //! The period that each count covers, and what becomes of running totals and of corrections.
 
+use epicover_base::error::Result;
+use epicover_base::numeric::rounded;
+use epicover_tables::{Period, Times};
 use jiff::ToSpan;
 use jiff::civil::Date;
 
 use super::Window;
-use crate::error::Result;
-use crate::numeric::rounded;
 use crate::scenario::Calendar;
-use crate::table::{Period, Times};
 
 /// What was counted from `since` to `time`; NaN where the cell is empty.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -1,16 +1,16 @@
 //! One entry of `[[observations]]`: its rows, typed or from a file, and what in the model they stand for.
 
+use epicover_base::error::{Error, Result};
+use epicover_engine::ode::sensitivity::{ObservationSpec, Quantity};
+use epicover_methods::fit::Observations;
+use epicover_model::{Cells, Flow, ParamSpec, Value};
+use epicover_tables::{Period, Series, Times, code_key, parse_iso_date};
 use jiff::civil::Date;
 
 use super::counts::{self, Count};
 use super::{OBSERVATION_KEYS, Window};
-use crate::engine::ode::sensitivity::{ObservationSpec, Quantity};
-use crate::error::{Error, Result};
-use crate::fit::Observations;
-use crate::model::{Cells, Flow, ParamSpec, Value};
 use crate::scenario::keyed_value::{KeyedValue, Section};
 use crate::scenario::{Calendar, Reader, series};
-use crate::table::{Period, Series, Times, code_key, parse_iso_date};
 
 pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Result<Observations> {
     let section = item.section(&[series::KEYS, OBSERVATION_KEYS].concat())?;
@@ -53,7 +53,7 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Re
         }
     };
     if rows.is_empty() {
-        let [first, last] = [starts[0], starts[starts.len() - 1]].map(|time| crate::numeric::rounded(time, 6));
+        let [first, last] = [starts[0], starts[starts.len() - 1]].map(|time| epicover_base::numeric::rounded(time, 6));
         let error =
             item.error(format!("no observation of `{label}` is left: its rows run from time {first} to {last}"));
         return Err(error.help("check `start_date`, and `from` and `until` in [fit]; a running total needs two rows"));

@@ -1,0 +1,108 @@
+//! Shares an ensemble among machines. The whole model travels in the task, so a worker needs no files.
+//!
+//! Workers compute the same blocks of runs that threads would, and they are merged here in the same order, so the
+//! result is that of one machine to the last bit.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use epicover_base::error::{Error, Result};
+use epicover_model::{CampaignSpec, CompiledModel, FreeParam, Model};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::sampling::{BlockStats, Ensemble, Request};
+use super::{Control, RunConfig, Simulator};
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// Other machines, to which [`Control::with_cluster`] sends the runs of an ensemble.
+pub trait Cluster: Send + Sync {
+    /// Cuts `0..blocks` into ranges, has [`compute_blocks`] called on `task` for each, and passes the replies to
+    /// `take` in order, until that gives `false`. A failure of the machines themselves is returned as its message.
+    fn compute(&self, task: &[u8], blocks: usize, take: &mut dyn FnMut(&[u8]) -> bool) -> Result<(), String>;
+}
+
+#[derive(Serialize, Deserialize)]
+struct Task {
+    model: Arc<Model>,
+    open: Vec<FreeParam>,
+    params: Vec<f64>,
+    vaccination: Option<CampaignSpec>,
+    run: RunConfig,
+    request: Request,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Reply {
+    blocks: Vec<BlockStats>,
+    warnings: Vec<String>,
+}
+
+/// A worker's part of [`Cluster::compute`]. A failure is in the reply, and comes out where the question was asked.
+pub fn compute_blocks(task: &[u8], blocks: Range<usize>, control: &Control) -> Vec<u8> {
+    let compute = || {
+        let task: Task = decode(task)?;
+        let system = Arc::new(CompiledModel::compile(task.model, task.open)?);
+        let simulator = Simulator {
+            system,
+            params: task.params,
+            vaccination: task.vaccination,
+            run: task.run,
+            control: control.without_warnings(),
+        };
+        let ensemble = Ensemble::new(&simulator, &task.request)?;
+        let mut computed = Vec::new();
+        ensemble.compute(blocks.start..blocks.end.min(ensemble.blocks().end), |block| computed.push(block))?;
+        Ok::<_, Error>(Reply { blocks: computed, warnings: simulator.control.warnings() })
+    };
+    encode(&compute().map_err(Error::into_details))
+}
+
+/// Hands every block to `take` in order: from the control's cluster, or without one, from this machine.
+pub(crate) fn compute(
+    ensemble: &Ensemble,
+    simulator: &Simulator,
+    request: &Request,
+    mut take: impl FnMut(BlockStats) + Send,
+) -> Result<()> {
+    let control = &simulator.control;
+    let Some(cluster) = &control.cluster else { return ensemble.compute(ensemble.blocks(), take) };
+    let task = Task {
+        model: simulator.system.model.clone(),
+        open: simulator.system.params.clone(),
+        params: simulator.params.clone(),
+        vaccination: simulator.vaccination.clone(),
+        run: simulator.run,
+        request: request.clone(),
+    };
+    let (wanted, mut received, mut outcome) = (ensemble.blocks().len(), 0, Ok(()));
+    let sent = cluster.compute(&encode(&task), wanted, &mut |reply| {
+        let reply = decode::<Result<Reply, _>>(reply).and_then(|reply| reply.map_err(Error::from_details));
+        outcome = control.check_cancelled().and(reply).map(|Reply { blocks, warnings }| {
+            warnings.into_iter().for_each(|warning| control.warn(warning));
+            received += blocks.len();
+            blocks.into_iter().for_each(&mut take);
+            control.progress("sampling", received as f64 / wanted as f64);
+        });
+        outcome.is_ok()
+    });
+    control.check_cancelled().and(outcome)?;
+    let fault = sent.err().or((received != wanted).then(|| format!("{received} of {wanted} blocks of runs came back")));
+    fault.map_or(Ok(()), |cause| {
+        Err(Error::computation(format!("the cluster failed: {cause}")).help("check its workers, and ask again"))
+    })
+}
+
+fn encode(value: &impl Serialize) -> Vec<u8> {
+    // Writing these types to memory cannot fail, and an empty message would be refused by `decode`.
+    postcard::to_stdvec(&(VERSION, value)).unwrap_or_default()
+}
+
+fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<T> {
+    let body = postcard::take_from_bytes::<&str>(message).ok().filter(|(version, _)| *version == VERSION);
+    body.and_then(|(_, body)| postcard::from_bytes(body).ok()).ok_or_else(|| {
+        Error::computation("a message between machines cannot be read")
+            .help(format!("install epicover {VERSION} on every worker"))
+    })
+}

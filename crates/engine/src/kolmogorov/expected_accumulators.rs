@@ -1,0 +1,187 @@
+//! Keeps the expected accumulators of an accumulator spec, and their track, as the probabilities move.
+
+use epicover_model::BoundModel;
+
+use super::expectations::Expectations;
+use super::pmf::Pmf;
+use crate::piecewise::neville;
+use crate::{AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, Knot, PiecewisePolynomial, Weights, dot};
+
+/// Where the points of a piece lie in it: the extrema of a Chebyshev polynomial.
+const PLACES: [f64; PiecewisePolynomial::POINTS] =
+    [0.0, 0.066_987_298_107_780_68, 0.25, 0.5, 0.75, 0.933_012_701_892_219_3, 1.0];
+
+/// How closely the polynomial through a piece must follow an accumulator, as a share of the accumulator's size there.
+const FIT: f64 = 1e-9;
+
+pub(super) struct ExpectedAccumulators<'a> {
+    pub(super) spec: &'a AccumulatorSpec,
+    weights: Vec<Weights>,
+    totals: Vec<f64>,
+    /// Empty without a balance.
+    track: PiecewisePolynomial,
+}
+
+impl<'a> ExpectedAccumulators<'a> {
+    pub(super) fn new(spec: &'a AccumulatorSpec, instance: &BoundModel) -> Self {
+        let weights: Vec<Weights> =
+            spec.accumulators.iter().map(|accumulator| Weights::new(accumulator, instance)).collect();
+        Self {
+            spec,
+            totals: weights.iter().map(|weights| weights.opening).collect(),
+            weights,
+            track: PiecewisePolynomial::default(),
+        }
+    }
+
+    /// What 1 at `time` is worth at time 0.
+    pub(super) fn value_at(&self, time: f64) -> f64 {
+        (-self.spec.discount * time).exp()
+    }
+
+    /// The rate at which each accumulator grows, before discounting.
+    pub(super) fn rates(&self, moments: &Expectations) -> Vec<f64> {
+        let rate = |weights: &Weights| {
+            dot(&weights.time_in, &moments.people)
+                + dot(&weights.flows, &moments.flows)
+                + dot(&weights.doses, &moments.doses)
+                + dot(&weights.at_end, &moments.stopping)
+        };
+        self.weights.iter().map(rate).collect()
+    }
+
+    /// Counts the `people` at time 0, of whom `stopped` are on paths with no outbreak at all.
+    pub(super) fn open(&mut self, people: &[f64], stopped: &[f64]) {
+        self.add(0.0, |weights| dot(&weights.at_start, people) + dot(&weights.at_end, stopped));
+    }
+
+    /// Counts a pulse of `doses`, and the people on the paths whose outbreak it ends.
+    pub(super) fn add_pulse(&mut self, time: f64, doses: &[f64], stopped: &[f64]) {
+        self.add(time, |weights| dot(&weights.doses, doses) + dot(&weights.at_end, stopped));
+    }
+
+    /// A leg through which the moments stay as they are.
+    pub(super) fn add_steady(&mut self, begin: f64, end: f64, moments: &Expectations) {
+        let (rates, value, discount) = (self.rates(moments), self.value_at(begin), self.spec.discount);
+        self.follow(begin, end, 0.0, |span| {
+            let annuity = if discount == 0.0 { span } else { -(-discount * span).exp_m1() / discount };
+            rates.iter().map(|&rate| Knot { total: value * annuity * rate, rate, derivative: 0.0 }).collect()
+        });
+    }
+
+    /// A leg of uniformisation at `rate`, with the accumulators' rates at each of its terms.
+    pub(super) fn add_series(&mut self, begin: f64, end: f64, rate: f64, series: &[Vec<f64>]) {
+        let (value, discount, accumulators) = (self.value_at(begin), self.spec.discount, self.totals.len());
+        self.follow(begin, end, 0.1 / rate, |span| {
+            let probabilities = Pmf::poisson(rate * span);
+            let mut readings = vec![Knot::default(); accumulators];
+            for (k, (rates, time)) in series.iter().zip(probabilities.times_spent(rate, span, discount)).enumerate() {
+                let (probability, next_rates) = (probabilities.of(k), series.get(k + 1).unwrap_or(rates));
+                for ((reading, now), next) in readings.iter_mut().zip(rates).zip(next_rates) {
+                    reading.total += value * time * now;
+                    reading.rate += probability * now;
+                    reading.derivative += probability * rate * (next - now);
+                }
+            }
+            readings
+        });
+    }
+
+    /// A leg of equal steps, with the moments at their ends and the discounted integral over each.
+    pub(super) fn add_steps(&mut self, begin: f64, end: f64, points: &[Expectations], integrals: &[Expectations]) {
+        let rates: Vec<Vec<f64>> = points.iter().map(|moments| self.rates(moments)).collect();
+        let (step, has_track) = ((end - begin) / integrals.len() as f64, self.spec.balance.is_some());
+        if has_track {
+            self.track.begin_piece();
+        }
+        for point in 0..points.len() {
+            if has_track {
+                let derivative = |accumulator: usize| {
+                    let rises = rates.iter().map(|other| other[accumulator] - rates[point][accumulator]);
+                    derivative_at(point, &rises.collect::<Vec<_>>()) / step
+                };
+                let reading = |accumulator| Knot {
+                    total: self.totals[accumulator],
+                    rate: rates[point][accumulator],
+                    derivative: derivative(accumulator),
+                };
+                let time = if point < integrals.len() { begin + point as f64 * step } else { end };
+                self.track.push(time, (0..self.totals.len()).map(reading));
+            }
+            let gains = integrals.get(point).map(|integral| self.rates(integral)).unwrap_or_default();
+            self.totals.iter_mut().zip(gains).for_each(|(total, gain)| *total += gain);
+        }
+    }
+
+    /// Counts the people on the paths that last until `horizon`, and gives the totals and the course.
+    pub(super) fn close(mut self, horizon: f64, last: &Expectations) -> (Vec<f64>, Option<BalancePath>) {
+        let Some(balance) = &self.spec.balance else {
+            self.add(horizon, |weights| dot(&weights.at_end, &last.people));
+            return (self.totals, None);
+        };
+        if self.track.times.is_empty() {
+            self.add_steady(0.0, 0.0, last);
+        }
+        self.add(horizon, |weights| dot(&weights.at_end, &last.people));
+        let (times, sides) = (&self.track.times, self.track.sides(self.spec, |reading| reading.total));
+        let pieces: Vec<_> = self.track.pieces().collect();
+        let at = |&time: &f64| {
+            let piece = &pieces[pieces.partition_point(|piece| times[piece.start] <= time).saturating_sub(1)];
+            let between = |side: &Vec<f64>| neville(&times[piece.clone()], &side[piece.clone()], time);
+            BalancePoint::exact(
+                time,
+                if time < horizon { sides.each_ref().map(between) } else { self.spec.sides(&self.totals) },
+            )
+        };
+        let at_times = balance.times.iter().map(at).collect();
+        (self.totals, Some(BalancePath { at_times, detail: BalanceResolution::Exact(self.track) }))
+    }
+
+    fn add(&mut self, time: f64, amount: impl Fn(&Weights) -> f64) {
+        let value = self.value_at(time);
+        self.totals.iter_mut().zip(&self.weights).for_each(|(total, weights)| *total += value * amount(weights));
+    }
+
+    /// Adds a leg whose readings, counted from its beginning, `after` gives at any span into it. Pieces are halved
+    /// until they fit, or are down to `shortest`.
+    fn follow(&mut self, begin: f64, end: f64, shortest: f64, after: impl Fn(f64) -> Vec<Knot>) {
+        let mut waiting = if self.spec.balance.is_some() { vec![(begin, end)] } else { Vec::new() };
+        while let Some((low, high)) = waiting.pop() {
+            let time_at = |place: f64| if place < 1.0 { low + place * (high - low) } else { high };
+            let points = PLACES.map(|place| after(time_at(place) - begin));
+            let fits_at = |place: f64| {
+                after(time_at(place) - begin).iter().enumerate().all(|(accumulator, reading)| {
+                    let fits = |part: &dyn Fn(&Knot) -> f64| {
+                        let values = points.each_ref().map(|readings| part(&readings[accumulator]));
+                        let size = values.iter().fold(0.0, |size, value| value.abs().max(size));
+                        let misfit = (neville(&PLACES, &values, place) - part(reading)).abs();
+                        misfit <= FIT * size + 1e-300 || !misfit.is_finite()
+                    };
+                    fits(&|reading| reading.rate) && fits(&|reading| self.totals[accumulator] + reading.total)
+                })
+            };
+            if high - low > shortest.max(1e-9 * high) && !(fits_at(0.15) && fits_at(0.63)) {
+                waiting.extend([(time_at(0.5), high), (low, time_at(0.5))]);
+                continue;
+            }
+            self.track.begin_piece();
+            // The points of a piece must be at distinct times.
+            let is_sliver = high - low <= 1e-13 * high;
+            for (place, readings) in
+                PLACES.into_iter().zip(points).take(if is_sliver { 1 } else { PiecewisePolynomial::POINTS })
+            {
+                let from_zero = |(reading, so_far): (Knot, &f64)| Knot { total: so_far + reading.total, ..reading };
+                self.track.push(time_at(place), readings.into_iter().zip(&self.totals).map(from_zero));
+            }
+        }
+        self.totals.iter_mut().zip(after(end - begin)).for_each(|(total, reading)| *total += reading.total);
+    }
+}
+
+/// The derivative at `point` of the polynomial through `rises` at 0, 1, 2..., of which the one at `point` is 0.
+fn derivative_at(point: usize, rises: &[f64]) -> f64 {
+    let gaps =
+        |from: usize| (0..rises.len()).filter(|&to| to != from).map(|to| from as f64 - to as f64).product::<f64>();
+    let others = (0..rises.len()).filter(|&other| other != point);
+    others.map(|other| rises[other] * gaps(point) / gaps(other) / (point as f64 - other as f64)).sum()
+}

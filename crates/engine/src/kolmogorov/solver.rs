@@ -1,0 +1,177 @@
+//! Carries the probabilities through time: leg by leg inside each smooth segment, and over the jumps between segments.
+
+use epicover_base::error::Result;
+use epicover_base::numeric::rounded;
+
+use super::ctmc::Ctmc;
+use super::dopri5::Dopri5;
+use super::expectations::Expectations;
+use super::expected_accumulators::ExpectedAccumulators;
+use super::state_space::{ProbabilityVector, TruncatedStateSpace};
+use super::tile::Tile;
+use super::uniformisation::Uniformiser;
+use super::{TOLERANCE, too_large};
+use crate::Control;
+
+/// A sweep costs as much as this many tiles before it has swept any.
+const SWEEP_OVERHEAD: f64 = 16.0;
+
+/// Tiles swept in some minutes.
+const LONG_WORK: f64 = 5e10;
+
+enum Scheme {
+    Constant(Uniformiser),
+    TimeVarying(Dopri5),
+}
+
+pub(super) struct MasterEquationSolver<'a, 'b> {
+    pub(super) space: TruncatedStateSpace<'a>,
+    pub(super) probabilities: ProbabilityVector,
+    pub(super) time: f64,
+    /// The moments integrated from time 0, with the doses of a pulse.
+    pub(super) elapsed: Expectations,
+    pub(super) expected: Option<&'b mut ExpectedAccumulators<'a>>,
+    pub(super) control: &'a Control,
+    /// The middle of the present segment.
+    pub(super) segment_time: f64,
+    /// The ends of the segments to come, the present one last.
+    ends: Vec<f64>,
+    /// Taken out while it works.
+    scheme: Option<Scheme>,
+    sweeps: f64,
+    tiles_swept: f64,
+}
+
+impl<'a, 'b> MasterEquationSolver<'a, 'b> {
+    /// At time 0, after any pulse then. With `stops`, a path stops for good once nobody is infected.
+    pub(super) fn new(
+        chain: &'a Ctmc<'a>,
+        stops: bool,
+        expected: Option<&'b mut ExpectedAccumulators<'a>>,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let scheme = match chain.instance.system.is_time_varying() {
+            true => Scheme::TimeVarying(Dopri5::default()),
+            false => Scheme::Constant(Uniformiser::default()),
+        };
+        let mut this = Self {
+            space: TruncatedStateSpace::new(chain, stops),
+            probabilities: ProbabilityVector::new(),
+            time: 0.0,
+            elapsed: Expectations::zero(chain),
+            expected,
+            control,
+            segment_time: 0.0,
+            ends: chain.instance.segments(chain.horizon)?.into_iter().rev().collect(),
+            scheme: Some(scheme),
+            sweeps: 0.0,
+            tiles_swept: 0.0,
+        };
+        this.space.deposit(&mut this.probabilities, &chain.start, 1.0)?;
+        this.settle()?;
+        this.begin_segment()?;
+        let [stopped, everyone] = this.people_stopped_and_all();
+        this.expected.iter_mut().for_each(|expected| expected.open(&everyone, &stopped));
+        Ok(this)
+    }
+
+    pub(super) fn advance_to(&mut self, target: f64) -> Result<()> {
+        while let Some(&end) = self.ends.last().filter(|_| self.time < target) {
+            self.control.check_cancelled()?;
+            let mut scheme = self.scheme.take();
+            match &mut scheme {
+                Some(Scheme::Constant(uniformiser)) => uniformiser.leg(self, target.min(end), end)?,
+                Some(Scheme::TimeVarying(runge_kutta)) => runge_kutta.leg(self, target.min(end))?,
+                None => break,
+            }
+            self.scheme = scheme;
+            self.space.check_rates(&self.probabilities, self.time)?;
+            self.control.progress("solving the forward equations", self.time / self.space.chain.horizon);
+            if self.time >= end {
+                self.ends.pop();
+                self.begin_segment()?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn now(&self) -> Expectations {
+        Expectations::of(&self.space, &self.probabilities)
+    }
+
+    pub(super) fn finish(self) -> Self {
+        if self.space.lost > TOLERANCE {
+            let lost = rounded(self.space.lost, 2);
+            self.control.warn(format!(
+                "the chances may be off by up to {lost} in all, more than the tolerance of {TOLERANCE:e}"
+            ));
+        }
+        self
+    }
+
+    /// The time at which a leg of `span` ends, where `end` is the latest; no sliver is left over.
+    pub(super) fn end_of_leg(&self, span: f64, end: f64) -> f64 {
+        let legs = ((end - self.time) / span).ceil();
+        if legs > 1.0 { self.time + span.min((end - self.time) / legs.min(1e15)) } else { end }
+    }
+
+    /// Counts `sweeps` more, which took the probabilities on by `span`, and refuses a run that would never end.
+    ///
+    /// The pace of an outbreak says little about the quiet after it, so a forecast counts only once everyone has had
+    /// time to move many times, or once much work has been done.
+    pub(super) fn count_work(&mut self, sweeps: usize, span: f64) -> Result<()> {
+        let (chain, sweeps) = (self.space.chain, sweeps as f64);
+        let tiles = self.space.open.len() as f64 + SWEEP_OVERHEAD;
+        self.sweeps += sweeps;
+        self.tiles_swept += sweeps * tiles;
+        let sweeps_to_come = sweeps * (chain.horizon - self.time) / span;
+        let movers = chain.instance.initial.iter().sum::<f64>().min(1e6);
+        let is_endless = (self.sweeps > 1e5 + 50.0 * movers && sweeps_to_come * tiles > LONG_WORK)
+            || (self.tiles_swept > 0.04 * LONG_WORK && sweeps_to_come * tiles > 20.0 * LONG_WORK);
+        if !is_endless {
+            return Ok(());
+        }
+        let error = too_large(format!(
+            "the rates are too high for so long a run: from time {} `kolmogorov` would take about {} more steps",
+            rounded(self.time, 3),
+            rounded(sweeps_to_come.min(f64::MAX), 1),
+        ));
+        Err(error
+            .help("shorten the run, slow the fastest flow, or use method = \"gillespie\", \"tau-leap\" or \"ode\""))
+    }
+
+    /// Opens and closes tiles to fit probabilities that were put in place by hand.
+    pub(super) fn settle(&mut self) -> Result<()> {
+        self.space.expand(&self.probabilities, 1.0)?;
+        self.space.prune(&mut self.probabilities);
+        Ok(())
+    }
+
+    /// The mean people, as state vectors, on the paths that have stopped and on all paths.
+    pub(super) fn people_stopped_and_all(&mut self) -> [Vec<f64>; 2] {
+        let running = self.now().people;
+        let stops = std::mem::replace(&mut self.space.stops, false);
+        let all = self.now().people;
+        self.space.stops = stops;
+        [all.iter().zip(running).map(|(all, running)| all - running).collect(), all]
+    }
+
+    /// The expected number of events in a time unit, and the fastest that any state with probability is left.
+    pub(super) fn activity(&self) -> (f64, f64) {
+        let (mut events, mut fastest) = (Tile::ZERO, 0.0_f64);
+        for &tile in &self.space.open {
+            let (exits, probabilities) = (self.space.exit_rates(tile), self.probabilities[tile as usize]);
+            events += exits * probabilities;
+            fastest = fastest.max(exits.only_where(probabilities, |probability| probability > 0.0).largest());
+        }
+        (events.sum(), fastest)
+    }
+
+    fn begin_segment(&mut self) -> Result<()> {
+        self.vaccinate()?;
+        let Some(end) = self.ends.last() else { return Ok(()) };
+        self.segment_time = 0.5 * (self.time + end);
+        self.space.set_time(self.time, self.segment_time);
+        self.space.check_rates(&self.probabilities, self.time)
+    }
+}

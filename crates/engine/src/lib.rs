@@ -1,0 +1,57 @@
+//! The methods that run a model. Each answers two requests: [`trajectory`], and the accumulators of an accumulator spec ([`accounts`]).
+
+mod accumulator;
+mod config;
+mod control;
+mod distributed;
+mod kolmogorov;
+pub mod ode;
+mod piecewise;
+pub mod sampling;
+mod simulator;
+mod trajectory;
+
+pub use accumulator::{
+    Accumulator, AccumulatorResults, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Balance, BalancePath,
+    BalancePoint, BalanceResolution, Role, RunningMax, Runs, StoppingRule, Weights, dot,
+};
+pub use config::{Method, RunConfig};
+pub use control::Control;
+pub use distributed::{Cluster, compute_blocks};
+use epicover_base::error::{Error, Result};
+pub use piecewise::{Knot, PiecewisePolynomial};
+pub use simulator::Simulator;
+pub use trajectory::{Dispersion, QUANTILE_LEVELS, Trajectory, TrajectoryStats};
+
+/// The most numbers that the paths of all cells may come to.
+const MAX_VALUES: f64 = 2e8;
+
+pub fn check_output_size(system: &epicover_model::CompiledModel, times: &[f64]) -> Result<()> {
+    if system.states() as f64 * times.len() as f64 > MAX_VALUES {
+        let error =
+            Error::input("compartments x cells x output times come to more than the limit of 200,000,000 numbers");
+        return Err(error.help("raise `every`, for fewer output times").at("run.every"));
+    }
+    Ok(())
+}
+
+/// The epidemic at `times`, which rise from 0 to `until`.
+pub fn paths(simulator: &Simulator, times: &[f64]) -> Result<TrajectoryStats> {
+    check_output_size(&simulator.system, times)?;
+    match simulator.run.method {
+        Method::Kolmogorov => kolmogorov::paths(simulator, times),
+        _ if simulator.is_sampled() => sampling::paths(simulator, times),
+        _ => Ok(TrajectoryStats {
+            mean: ode::trajectory(&simulator.instance()?, simulator, times)?,
+            ..TrajectoryStats::default()
+        }),
+    }
+}
+
+pub fn accounts(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<AccumulatorResults> {
+    match simulator.run.method {
+        Method::Kolmogorov => kolmogorov::accounts(simulator, spec),
+        _ if simulator.is_sampled() => sampling::accounts(simulator, spec),
+        _ => ode::accounts(&simulator.instance()?, simulator, spec),
+    }
+}

@@ -1,0 +1,260 @@
+//! One Dormand-Prince 8(5,3) step of one solution: its stages, its error, and its dense output of order 7.
+
+use epicover_base::numeric::{InstructionSet, with_simd};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, f64x4};
+
+use super::integrator::{Interpolant, OdeSystem, Problem, SolverError, Step, StepEndpoints, conclude};
+use super::tableau::{DENSE, END, ERROR, FIRST_WEIGHED, STAGES, THIRD_ORDER, TIMES, Weights};
+
+/// Vectors are padded to whole blocks, so that loops over them have no remainder.
+const WIDTH: usize = 4;
+pub(super) type Block = [f64; WIDTH];
+
+pub(super) fn padded(values: &[f64], padding: f64) -> Vec<Block> {
+    let mut blocks = vec![[padding; WIDTH]; values.len().div_ceil(WIDTH)];
+    blocks.as_flattened_mut()[..values.len()].copy_from_slice(values);
+    blocks
+}
+
+pub(super) struct Dop853Step {
+    before: Vec<Block>,
+    after: Vec<Block>,
+    /// The derivatives at both ends, apart from `stages` so that a visitor can read them while it interpolates.
+    derivatives: [Vec<Block>; 2],
+    stages: Stages,
+}
+
+struct Stages {
+    level: Level,
+    length: usize,
+    blocks: usize,
+    /// The leading blocks that the equations read.
+    read: usize,
+    /// The two ends of the step.
+    times: [f64; 2],
+    /// `derivatives[stage * blocks + block]`.
+    derivatives: Vec<Block>,
+    trial: Vec<Block>,
+    dense: Vec<[f64; 8]>,
+}
+
+impl Stages {
+    #[inline(always)]
+    fn step(&self) -> f64 {
+        self.times[1] - self.times[0]
+    }
+
+    #[inline(always)]
+    fn weigh<S: Simd>(&self, simd: S, weights: Weights, block: usize) -> f64x4<S> {
+        let mut sum = f64x4::load_array_ref(simd, &self.derivatives[weights[0].0 * self.blocks + block]) * weights[0].1;
+        for &(stage, weight) in &weights[1..] {
+            sum += f64x4::load_array_ref(simd, &self.derivatives[stage * self.blocks + block]) * weight;
+        }
+        sum
+    }
+
+    /// Where the stage is taken, in one block.
+    #[inline(always)]
+    fn stage_state<S: Simd, const STAGE: usize>(&self, simd: S, before: &[Block], block: usize) -> f64x4<S> {
+        f64x4::load_array_ref(simd, &before[block]) + self.weigh(simd, STAGES[STAGE], block) * self.step()
+    }
+
+    #[inline(always)]
+    fn take<S: Simd, const STAGE: usize>(&mut self, simd: S, equations: &mut dyn OdeSystem, before: &[Block]) {
+        for block in 0..self.read {
+            self.trial[block] = self.stage_state::<S, STAGE>(simd, before, block).to_array();
+        }
+        let time = self.times[0] + TIMES[STAGE] * self.step();
+        let derivative = &mut self.derivatives[STAGE * self.blocks..].as_flattened_mut()[..self.length];
+        equations.rhs(time, &self.trial.as_flattened()[..self.length], derivative);
+    }
+
+    /// Takes the three stages that only the dense output needs, and sets its four highest terms.
+    #[inline(always)]
+    fn extend<S: Simd>(&mut self, simd: S, equations: &mut dyn OdeSystem, before: &[Block]) {
+        self.take::<S, 13>(simd, equations, before);
+        self.take::<S, 14>(simd, equations, before);
+        self.take::<S, 15>(simd, equations, before);
+        for block in 0..self.blocks {
+            for (order, weights) in DENSE.into_iter().enumerate() {
+                let high = (self.weigh(simd, weights, block) * self.step()).to_array();
+                self.dense[block * WIDTH..].iter_mut().zip(high).for_each(|(terms, high)| terms[4 + order] = high);
+            }
+        }
+    }
+
+    fn of(&self, stage: usize) -> &[Block] {
+        &self.derivatives[stage * self.blocks..][..self.blocks]
+    }
+}
+
+impl Dop853Step {
+    pub(super) fn new(length: usize) -> Self {
+        let blocks = length.div_ceil(WIDTH);
+        let zeros = |count: usize| vec![[0.0; WIDTH]; count * blocks];
+        Self {
+            before: zeros(1),
+            after: zeros(1),
+            derivatives: [zeros(1), zeros(1)],
+            stages: Stages {
+                level: InstructionSet::max_allowed().level(),
+                length,
+                blocks,
+                read: blocks,
+                times: [0.0; 2],
+                derivatives: zeros(STAGES.len()),
+                trial: zeros(1),
+                dense: Vec::new(),
+            },
+        }
+    }
+
+    /// Starts from `values`, and gives their derivatives.
+    pub(super) fn begin(&mut self, equations: &mut dyn OdeSystem, time: f64, values: &[f64]) -> &[f64] {
+        self.stages.read = equations.inputs().min(values.len()).div_ceil(WIDTH);
+        self.before.as_flattened_mut()[..values.len()].copy_from_slice(values);
+        let derivatives = &mut self.derivatives[0].as_flattened_mut()[..values.len()];
+        equations.rhs(time, values, derivatives);
+        derivatives
+    }
+
+    pub(super) fn start(&self) -> &[f64] {
+        &self.before.as_flattened()[..self.stages.length]
+    }
+
+    /// Takes the step between `times`, and gives how many times too long it was for the tolerances.
+    pub(super) fn take(
+        &mut self,
+        equations: &mut dyn OdeSystem,
+        times: [f64; 2],
+        relative: f64,
+        absolute: &[Block],
+    ) -> f64 {
+        let Self { stages, before, after, derivatives } = self;
+        stages.times = times;
+        stages.derivatives[..stages.blocks].copy_from_slice(&derivatives[0]);
+        let [fifth, third] = with_simd!(stages.level, simd => {
+            macro_rules! take {
+                ($($stage:literal)*) => { $(stages.take::<_, $stage>(simd, equations, before);)* };
+            }
+            take!(1 2 3 4 5 6 7 8 9 10 11);
+            let [mut fifth, mut third] = [f64x4::splat(simd, 0.0); 2];
+            for block in 0..stages.blocks {
+                let (start, derivative) = (f64x4::load_array_ref(simd, &before[block]), stages.weigh(simd, STAGES[END], block));
+                let landed = start + derivative * stages.step();
+                after[block] = landed.to_array();
+                let size = start.abs().max(landed.abs());
+                let weight = f64x4::splat(simd, 1.0) / (f64x4::load_array_ref(simd, &absolute[block]) + size * relative);
+                let high = stages.weigh(simd, ERROR, block) * weight;
+                let low = (derivative - stages.weigh(simd, THIRD_ORDER, block)) * weight;
+                fifth += high * high;
+                third += low * low;
+            }
+            [fifth.to_array(), third.to_array()]
+        })
+        .map(|[a, b, c, d]| (a + b) + (c + d));
+        let error = stages.step() * fifth / ((fifth + 0.01 * third) * stages.length as f64).sqrt();
+        if fifth == 0.0 { 0.0 } else { error.sqrt().sqrt().sqrt() }
+    }
+
+    /// Takes over one component of a step that was taken elsewhere, with its derivative at each stage.
+    #[inline(always)]
+    pub(super) fn load_component(
+        &mut self,
+        component: usize,
+        [before, after]: [f64; 2],
+        derivative: impl Fn(usize) -> f64,
+    ) {
+        self.before.as_flattened_mut()[component] = before;
+        self.after.as_flattened_mut()[component] = after;
+        self.derivatives[0].as_flattened_mut()[component] = derivative(0);
+        let (derivatives, length) =
+            (&mut self.stages.derivatives.as_flattened_mut()[component..], self.stages.blocks * WIDTH);
+        derivatives[0] = derivative(0);
+        for stage in FIRST_WEIGHED..END {
+            derivatives[stage * length] = derivative(stage);
+        }
+    }
+
+    /// Finds the derivatives at the end of the step between `times`, which has been accepted.
+    pub(super) fn finish(&mut self, equations: &mut dyn OdeSystem, times: [f64; 2]) {
+        let length = self.stages.length;
+        self.stages.times = times;
+        equations.rhs(
+            times[1],
+            &self.after.as_flattened()[..length],
+            &mut self.derivatives[1].as_flattened_mut()[..length],
+        );
+    }
+
+    /// An estimate of the Jacobian's largest eigenvalue, from two derivatives at the end of a finished step.
+    pub(super) fn fastest_rate(&self) -> f64 {
+        let distance = |a: &[Block], b: &[Block]| -> f64 {
+            a[..self.stages.read].as_flattened().iter().zip(b.as_flattened()).map(|(a, b)| (a - b) * (a - b)).sum()
+        };
+        (distance(&self.derivatives[1], self.stages.of(END - 1)) / distance(&self.after, &self.stages.trial)).sqrt()
+    }
+
+    /// As [`conclude`], for a finished step.
+    pub(super) fn show(
+        &mut self,
+        problem: &mut dyn Problem,
+        end: f64,
+        values: &mut [f64],
+    ) -> Result<Option<f64>, SolverError> {
+        let [before, after, derivative_before, derivative_after] =
+            [&self.before, &self.after, &self.derivatives[0], &self.derivatives[1]]
+                .map(|blocks| &blocks.as_flattened()[..values.len()]);
+        let ends = StepEndpoints {
+            times: self.stages.times,
+            values: [before, after],
+            derivatives: [derivative_before, derivative_after],
+        };
+        let mut dense = Dense { ends, before: &self.before, stages: &mut self.stages, is_ready: false };
+        conclude(problem, Step { ends, inside: &mut dense }, end, values)
+    }
+
+    /// The end of this step becomes the start of the next.
+    pub(super) fn commit(&mut self) {
+        std::mem::swap(&mut self.before, &mut self.after);
+        self.derivatives.swap(0, 1);
+    }
+}
+
+/// The dense output, whose three further stages are taken only when it is first read.
+struct Dense<'a> {
+    ends: StepEndpoints<'a>,
+    before: &'a [Block],
+    stages: &'a mut Stages,
+    is_ready: bool,
+}
+
+impl Dense<'_> {
+    fn prepare(&mut self, equations: &mut dyn OdeSystem) {
+        let Self { ends, before, stages, .. } = self;
+        let (length, step) = (stages.length, stages.step());
+        stages.derivatives[END * stages.blocks..].as_flattened_mut()[..length].copy_from_slice(ends.derivatives[1]);
+        stages.dense.resize(stages.blocks * WIDTH, [0.0; 8]);
+        with_simd!(stages.level, simd => stages.extend(simd, equations, before));
+        for (k, terms) in stages.dense[..length].iter_mut().enumerate() {
+            let (rise, [first, last]) =
+                (ends.values[1][k] - ends.values[0][k], ends.derivatives.map(|derivatives| step * derivatives[k]));
+            terms[..4].copy_from_slice(&[ends.values[0][k], rise, first - rise, 2.0 * rise - first - last]);
+        }
+        self.is_ready = true;
+    }
+}
+
+impl Interpolant for Dense<'_> {
+    fn interpolate(&mut self, equations: &mut dyn OdeSystem, time: f64, first: usize, values: &mut [f64]) {
+        if !self.is_ready {
+            self.prepare(equations);
+        }
+        let x = (time - self.ends.times[0]) / self.stages.step();
+        let y = 1.0 - x;
+        for (value, c) in values.iter_mut().zip(&self.stages.dense[first..]) {
+            *value = c[0] + x * (c[1] + y * (c[2] + x * (c[3] + y * (c[4] + x * (c[5] + y * (c[6] + x * c[7]))))));
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! Which row holds what, and the operations that find the derivatives at each stage.
+//!
+//! The program's registers come first, then a row of zeros, then the rows of each component. People are the derivative of
+//! their person-time and a rate that of its flow's total, so both are put straight in those rows where they can be.
+
+use epicover_model::CompiledModel;
+use epicover_model::formula::{Binary, Opcode, Operation, Stage};
+
+use crate::ode::tableau::{END, FIRST_WEIGHED};
+
+/// The rows of a component: its derivative at each stage, and then these.
+pub(super) const BEFORE: usize = END + 1;
+pub(super) const AFTER: usize = END + 2;
+pub(super) const ABSOLUTE: usize = END + 3;
+pub(super) const ROWS_OF_COMPONENT: usize = END + 4;
+
+/// What is done at one stage.
+pub(super) struct StageProgram {
+    /// Where the people of each slot are to be put.
+    pub(super) people: Vec<usize>,
+    pub(super) operations: Vec<Operation>,
+    /// Where each rate then is.
+    pub(super) rates: Vec<usize>,
+}
+
+pub(super) struct BatchRegisters {
+    pub(super) first_component: usize,
+    pub(super) components: usize,
+    /// By stage.
+    pub(super) stage_programs: Vec<StageProgram>,
+}
+
+/// A register that adds to a component's derivative, or takes from it.
+type Summand = (Binary, usize);
+
+impl BatchRegisters {
+    pub(super) fn new(system: &CompiledModel) -> Self {
+        let first_flow = system.slots + system.model.compartments.len();
+        let mut derivatives: Vec<Vec<Summand>> = vec![Vec::new(); first_flow + system.model.flows.len()];
+        for slot in 0..system.slots {
+            derivatives[system.slots + system.compartment_of(slot).0].push((Binary::Add, slot));
+        }
+        for (channel, &rate) in system.channels.iter().zip(&system.program.outputs) {
+            channel.from.into_iter().for_each(|slot| derivatives[slot].push((Binary::Subtract, rate)));
+            for component in channel.to.into_iter().chain([first_flow + channel.flow.0]) {
+                derivatives[component].push((Binary::Add, rate));
+            }
+        }
+        let first_component = system.program.constants.len() + 1;
+        let mut this = Self { first_component, components: derivatives.len(), stage_programs: Vec::new() };
+        let wanted = |stage| if stage >= FIRST_WEIGHED { &derivatives[..] } else { &derivatives[..system.slots] };
+        this.stage_programs = (0..=END).map(|stage| this.stage_program(system, wanted(stage), stage)).collect();
+        this
+    }
+
+    #[inline(always)]
+    pub(super) fn row(&self, component: usize, part: usize) -> usize {
+        self.first_component + component * ROWS_OF_COMPONENT + part
+    }
+
+    fn stage_program(&self, system: &CompiledModel, derivatives: &[Vec<Summand>], stage: usize) -> StageProgram {
+        let (step, zeros) = (system.program.operations(Stage::Step), self.first_component - 1);
+        let is_set_in_step = |register: usize| {
+            register < system.slots || step.binary_search_by_key(&register, |each| each.result as usize).is_ok()
+        };
+        let mut places: Vec<usize> = (0..zeros).collect();
+        for (component, terms) in derivatives.iter().enumerate() {
+            if let [(Binary::Add, register)] = terms[..]
+                && is_set_in_step(register)
+            {
+                places[register] = self.row(component, stage);
+            }
+        }
+        let place = |register: u32| places[register as usize] as u32;
+        let moved = |&Operation { code, result, a, b, c }: &Operation| Operation {
+            code,
+            result: place(result),
+            a: place(a),
+            b: place(b),
+            c: place(c),
+        };
+        let mut operations: Vec<Operation> = step.iter().map(moved).collect();
+        for (component, terms) in derivatives.iter().enumerate() {
+            let result = self.row(component, stage);
+            let (mut so_far, rest) = match &terms[..] {
+                [(Binary::Add, first), rest @ ..] if !rest.is_empty() || places[*first] == result => {
+                    (places[*first], rest)
+                }
+                all => (zeros, all),
+            };
+            for &(sign, register) in rest {
+                let [result, a, b] = [result, so_far, places[register]].map(|row| row as u32);
+                operations.push(Operation { code: Opcode::Binary(sign), result, a, b, c: 0 });
+                so_far = result as usize;
+            }
+        }
+        let rates = system.program.outputs.iter().map(|&register| places[register]).collect();
+        StageProgram { people: places[..system.slots].to_vec(), operations, rates }
+    }
+}

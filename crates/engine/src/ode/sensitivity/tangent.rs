@@ -1,0 +1,280 @@
+//! Forward sensitivities: beside the solution y, each s = dy/dk follows s' = (df/dy) s + df/dk.
+//!
+//! That is exact only while no jump moves with the free parameter, so a free parameter that can move one is not followed.
+
+use epicover_base::error::Result;
+use epicover_model::formula::{Dependence, Expr, Input};
+use epicover_model::{BoundModel, CompiledModel, Evaluator, Partials};
+
+use super::{ObservationOperator, ObservationRecorder, ObservationTime, Quantity};
+use crate::ode::augmented::AugmentedSystem;
+use crate::ode::integrator::{Integrator, OdeSystem, Problem, Step};
+use crate::ode::validity::ValidityCheck;
+use crate::{Simulator, Weights, dot};
+
+/// The free parameters that are followed, and the derivatives by them.
+pub(super) struct SensitivityPrograms {
+    params: Vec<usize>,
+    rates: Partials,
+    fixed: Partials,
+    /// By each free parameter, and then by each slot.
+    measures: Partials,
+}
+
+impl SensitivityPrograms {
+    pub(super) fn new(simulator: &Simulator, free: usize, horizon: f64) -> Self {
+        let system = &simulator.system;
+        // Any free parameter may move the moment at which doses run out of people or of stock.
+        let has_doses = simulator.vaccination.as_ref().is_some_and(|plan| plan.start <= horizon);
+        let params: Vec<usize> = (0..free).filter(|&param| !has_doses && !moves_a_jump(system, param)).collect();
+        let inputs: Vec<Input> = params.iter().map(|&param| Input::FreeParam(param)).collect();
+        let with_slots: Vec<Input> = inputs.iter().copied().chain((0..system.slots).map(Input::State)).collect();
+        Self {
+            params,
+            rates: Partials::new(system, &system.rates, &inputs, false),
+            fixed: Partials::new(system, &system.fixed, &inputs, false),
+            measures: Partials::new(system, &system.measures.concat(), &with_slots, false),
+        }
+    }
+}
+
+/// Whether a rate holds a test on the state, or a test on time that reads `param`.
+fn moves_a_jump(system: &CompiledModel, param: usize) -> bool {
+    let graph = &system.graph;
+    let is_param = |&node: &_| graph.expr(node) == Expr::Input(Input::FreeParam(param));
+    let tests = graph.needed_by(&system.rates).into_iter();
+    tests.filter(|&node| matches!(graph.expr(node), Expr::Binary(op, ..) if op.is_comparison())).any(|test| {
+        let dependence = graph.dependence(test);
+        dependence.on(Dependence::STATE) || (!dependence.is_fixed() && graph.needed_by(&[test]).iter().any(is_param))
+    })
+}
+
+/// What each row should show, and for each free parameter its derivatives; none where the free parameter may move a jump.
+pub struct WithSensitivities {
+    pub rows: Vec<f64>,
+    pub sensitivities: Vec<Option<Vec<f64>>>,
+}
+
+impl ObservationOperator<'_> {
+    /// A derivative is the change in a row as its free parameter moves by the entry in `units`, which should be a fair step for
+    /// that free parameter, since the solver's error is measured against it.
+    pub fn read_with_sensitivities(&self, values: &[f64], units: &[f64]) -> Result<WithSensitivities> {
+        let (params, mut sensitivities) = (&self.programs.params, vec![None; self.free]);
+        if params.is_empty() {
+            return Ok(WithSensitivities { rows: self.read(values)?, sensitivities });
+        }
+        let instance = self.instance(values)?;
+        let dynamics = self.dynamics(&instance);
+        let units: Vec<f64> = params.iter().map(|&param| units[param]).collect();
+        let mut solver = Solver::new(self, dynamics, &units);
+        solver.solve()?;
+        params.iter().zip(solver.sensitivities.rows).for_each(|(&param, rows)| sensitivities[param] = Some(rows));
+        Ok(WithSensitivities { rows: solver.reader.finish()?, sensitivities })
+    }
+}
+
+/// A program of partial derivatives at one instance.
+struct PartialValues<'a> {
+    partials: &'a Partials,
+    evaluator: Evaluator<'a>,
+    centres: usize,
+    values: Vec<f64>,
+}
+
+impl<'a> PartialValues<'a> {
+    fn new(instance: &BoundModel, partials: &'a Partials) -> Self {
+        let centres = instance.system.centres;
+        let values = vec![0.0; partials.entries.len() * centres];
+        Self { partials, evaluator: Evaluator::new(instance, &partials.program), centres, values }
+    }
+
+    /// One that is not finite, as of a root at 0, counts as 0.
+    fn evaluate(&mut self, time: f64, state: &[f64]) {
+        self.evaluator.evaluate(time, state, &mut self.values);
+        self.values.iter_mut().for_each(|value| *value = if value.is_finite() { *value } else { 0.0 });
+    }
+
+    /// Each derivative as its node, its input, and its value in each centre.
+    fn entries(&self) -> impl Iterator<Item = (usize, usize, &[f64])> {
+        let values = self.values.chunks_exact(self.centres);
+        self.partials.entries.iter().zip(values).map(|(&(node, input), values)| (node, input, values))
+    }
+
+    /// Adds to `changes[node * centres + centre]` what a move of `input` by `unit` brings.
+    fn add_along(&self, input: usize, unit: f64, changes: &mut [f64]) {
+        for (node, _, values) in self.entries().filter(|entry| entry.1 == input) {
+            changes[node * self.centres..].iter_mut().zip(values).for_each(|(change, value)| *change += unit * value);
+        }
+    }
+}
+
+/// The equations for the solution, and then for its derivatives along each free parameter, in blocks of one length.
+struct Tangent<'a> {
+    dynamics: AugmentedSystem<'a>,
+    units: &'a [f64],
+    by_param: PartialValues<'a>,
+    /// For each free parameter: how each probe's weights change with it, through the share reported.
+    weight_sensitivities: Vec<Vec<Weights>>,
+    rate_sensitivities: Vec<f64>,
+}
+
+impl OdeSystem for Tangent<'_> {
+    fn rhs(&mut self, time: f64, values: &[f64], sensitivity: &mut [f64]) {
+        let Self { dynamics, by_param, rate_sensitivities, .. } = self;
+        let (length, first_integral) = (dynamics.length, dynamics.first_integral);
+        dynamics.rhs(time, &values[..length], &mut sensitivity[..length]);
+        dynamics.drift.linearise(time, values);
+        by_param.evaluate(time, values);
+        let blocks = values.chunks_exact(length).zip(sensitivity.chunks_exact_mut(length)).skip(1);
+        for (param, (direction, sensitivity)) in blocks.enumerate() {
+            dynamics.drift.rates_along(direction, 0.0, rate_sensitivities);
+            by_param.add_along(param, self.units[param], rate_sensitivities);
+            dynamics.drift.change_from(rate_sensitivities, sensitivity);
+            sensitivity[dynamics.instance.system.states()..first_integral].fill(0.0);
+            let weights = dynamics.accumulators().iter().zip(&self.weight_sensitivities[param]);
+            for (sensitivity, (weights, moved)) in sensitivity[first_integral..].iter_mut().zip(weights) {
+                *sensitivity = dot(&weights.flows, rate_sensitivities) + dot(&moved.flows, &dynamics.drift.rates);
+            }
+        }
+    }
+
+    fn jacobian(&mut self, time: f64, values: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
+        let length = self.dynamics.length;
+        self.dynamics.jacobian(time, &values[..length], &mut |row, column, value| {
+            (0..values.len()).step_by(length).for_each(|first| entry(first + row, first + column, value));
+        });
+    }
+}
+
+/// Gathers the derivatives of the rows.
+struct Sensitivities<'a> {
+    units: &'a [f64],
+    measures: PartialValues<'a>,
+    /// For each free parameter, the derivatives of the starting state and then of the amounts.
+    fixed: Vec<Vec<f64>>,
+    rows: Vec<Vec<f64>>,
+}
+
+impl Sensitivities<'_> {
+    /// Takes a look, for the row itself and for its derivatives.
+    fn record(&mut self, reader: &mut ObservationRecorder, look: &ObservationTime, values: &[f64]) {
+        reader.record(look, values);
+        let (system, probe) = (reader.instance.system, reader.gauge.probes[look.probe]);
+        let blocks = values.chunks_exact(values.len() / (1 + self.units.len())).skip(1);
+        let Quantity::Prevalence(measure) = probe.quantity else {
+            let totals = blocks.map(|block| block[reader.first_integral + look.probe]);
+            return self.rows.iter_mut().zip(totals).for_each(|(rows, total)| rows[look.row] += look.sign * total);
+        };
+        self.measures.evaluator.set_segment_time(look.time);
+        self.measures.evaluate(look.time, values);
+        let (centres, first) = (system.centres, measure.0 * system.cells());
+        let share = reader.instance.amount(probe.reporting);
+        for (param, direction) in blocks.enumerate() {
+            let mut changes = vec![0.0; reader.measured.len()];
+            self.measures.add_along(param, self.units[param], &mut changes);
+            for (node, input, partials) in self.measures.entries() {
+                let Some(slot) = input.checked_sub(self.units.len()) else { continue };
+                let moves = partials.iter().zip(&direction[slot * centres..]).map(|(partial, moved)| partial * moved);
+                changes[node * centres..].iter_mut().zip(moves).for_each(|(change, moved)| *change += moved);
+            }
+            let moved_share = &self.fixed[param][system.states() + probe.reporting.0 * system.cells()..];
+            let sensitivity =
+                |&cell: &usize| share[cell] * changes[first + cell] + moved_share[cell] * reader.measured[first + cell];
+            self.rows[param][look.row] = probe.cells.iter().map(sensitivity).sum();
+        }
+    }
+}
+
+struct Solver<'a> {
+    tangent: Tangent<'a>,
+    validity: ValidityCheck,
+    reader: ObservationRecorder<'a>,
+    sensitivities: Sensitivities<'a>,
+}
+
+impl<'a> Solver<'a> {
+    fn new(gauge: &'a ObservationOperator<'a>, dynamics: AugmentedSystem<'a>, units: &'a [f64]) -> Self {
+        let (instance, programs) = (dynamics.instance, &gauge.programs);
+        let system = instance.system;
+        let mut partials = PartialValues::new(instance, &programs.fixed);
+        partials.evaluate(0.0, &instance.initial);
+        let mut fixed = vec![vec![0.0; system.fixed.len() * system.centres]; units.len()];
+        fixed
+            .iter_mut()
+            .enumerate()
+            .for_each(|(param, sensitivities)| partials.add_along(param, units[param], sensitivities));
+        let weigh = |sensitivities: &Vec<f64>| {
+            gauge.weights(|amount| &sensitivities[system.states() + amount.0 * system.cells()..])
+        };
+        Self {
+            validity: ValidityCheck::new(&dynamics, &gauge.simulator.run),
+            reader: ObservationRecorder::new(gauge, &dynamics),
+            tangent: Tangent {
+                units,
+                by_param: PartialValues::new(instance, &programs.rates),
+                weight_sensitivities: fixed.iter().map(weigh).collect(),
+                rate_sensitivities: vec![0.0; dynamics.drift.rates.len()],
+                dynamics,
+            },
+            sensitivities: Sensitivities {
+                units,
+                measures: PartialValues::new(instance, &programs.measures),
+                fixed,
+                rows: vec![vec![0.0; gauge.rows]; units.len()],
+            },
+        }
+    }
+
+    fn solve(&mut self) -> Result<()> {
+        let (gauge, instance, length) = (self.reader.gauge, self.reader.instance, self.tangent.dynamics.length);
+        let (run, until) = (&gauge.simulator.run, gauge.horizon());
+        let mut values = self.tangent.dynamics.start();
+        for sensitivities in &self.sensitivities.fixed {
+            values.extend(&sensitivities[..instance.system.states()]);
+            values.resize(values.len().next_multiple_of(length), 0.0);
+        }
+        let mut tolerances = self.tangent.dynamics.tolerances(run, until);
+        // A derivative only steers a search, and may be all cancellation, so it is held to a looser standard near 0.
+        tolerances.absolute.resize(values.len(), 1e2 * run.tolerance * self.tangent.dynamics.unit());
+        let mut integrator = Integrator::new(tolerances, run, &gauge.simulator.control);
+        let mut time = 0.0;
+        for end in instance.segments(until)? {
+            let segment_time = 0.5 * (time + end);
+            self.tangent.dynamics.drift.set_segment_time(segment_time);
+            self.tangent.by_param.evaluator.set_segment_time(segment_time);
+            if time == 0.0 {
+                ValidityCheck::check_start(&mut self.tangent.dynamics, &values)?;
+            }
+            time = match integrator.advance(self, &mut values, time, end) {
+                Ok(time) => time,
+                Err(halt) => {
+                    return Err(self.validity.explain(halt, &mut self.tangent.dynamics, &values[..length], until));
+                }
+            };
+        }
+        self.reader.waiting.iter().for_each(|look| self.sensitivities.record(&mut self.reader, look, &values));
+        Ok(())
+    }
+}
+
+impl OdeSystem for Solver<'_> {
+    fn rhs(&mut self, time: f64, values: &[f64], sensitivity: &mut [f64]) {
+        self.tangent.rhs(time, values, sensitivity);
+    }
+
+    fn jacobian(&mut self, time: f64, values: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
+        self.tangent.jacobian(time, values, entry);
+    }
+}
+
+impl Problem for Solver<'_> {
+    fn visit(&mut self, step: &mut Step) -> Result<Option<f64>> {
+        self.validity.check_step(&mut self.tangent.dynamics, step.ends)?;
+        let end = step.ends.times[1];
+        let record = |reader: &mut ObservationRecorder, look: &ObservationTime, values: &[f64]| {
+            self.sensitivities.record(reader, look, values)
+        };
+        self.reader.look_into(step, &mut self.tangent, end, record);
+        Ok(None)
+    }
+}

@@ -1,0 +1,298 @@
+//! One turn of all lanes: an event in each, with no branch on what happens.
+//!
+//! Only sums, products and quotients are used, never fused, so every instruction set gives the same bits.
+
+use epicover_base::error::Result;
+use epicover_base::numeric::{LaneVec, each_lane, only, spoil, sum_of_rows};
+use epicover_model::formula::run_in_rows;
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, mask64x8};
+use rand::RngExt;
+
+use super::SimdDirectMethod;
+use super::register_map::{Increment, Rate};
+use crate::RunningMax;
+use crate::sampling::accumulators::average_discount;
+
+impl<const N: usize> SimdDirectMethod<'_, N> {
+    /// Takes `most` turns, or as many as it takes for all lanes to fall idle. `PLAIN` promises one centre and rates
+    /// that do not drift.
+    #[inline(always)]
+    pub(super) fn take_turns<S: Simd, const PLAIN: bool>(&mut self, simd: S, most: u64) -> Result<()> {
+        for _ in 0..most {
+            let totals = match &mut self.centres {
+                _ if PLAIN => self.add_up_rates_inline::<S, true>(simd),
+                Some(centres) => centres.total(simd),
+                None => self.add_up_rates::<S, false>(simd),
+            };
+            let troubled = self.draw(simd, totals);
+            if troubled != 0 {
+                self.handle_boundary(troubled)?;
+                if self.busy == 0 {
+                    break;
+                }
+            }
+            self.rng.draw_words(simd);
+            self.pass_time(simd);
+            self.rng.reduce_waits(simd);
+            if !PLAIN {
+                if let Some(centres) = &mut self.centres {
+                    centres.pick(simd, &mut self.target);
+                    centres.fetch(simd, self.layout, &mut self.rows);
+                }
+                match self.layout.bounds {
+                    Some(_) => self.add_up_drifting_rates(simd)?,
+                    None => drop(self.add_up_rates::<S, true>(simd)),
+                }
+            }
+            self.fire::<S, PLAIN>(simd);
+            self.rng.finish_waits(simd);
+            if !PLAIN {
+                self.put_back(simd);
+            }
+            self.settle(simd);
+        }
+        Ok(())
+    }
+
+    /// Sets the running sums at the candidate's time. A target beyond them is rejected.
+    #[inline(always)]
+    fn add_up_drifting_rates<S: Simd>(&mut self, simd: S) -> Result<()> {
+        self.rows[self.ensemble.simulator.system.program.time_register()] = self.time;
+        let mut faulty = 0;
+        for (k, total) in self.add_up_rates::<S, true>(simd).into_iter().enumerate() {
+            faulty |= (self.target.get(simd, k).simd_ge(0.0) & !total.simd_lt(f64::INFINITY)).to_bitmask() << (8 * k);
+        }
+        each_lane(faulty & self.busy).next().map_or(Ok(()), |lane| Err(self.fault(lane)))
+    }
+
+    /// The total rate of the centre in the rows, which is NaN where a rate is negative. Without the running sums, it
+    /// is the bound on rates that drift.
+    #[inline(never)]
+    fn add_up_rates<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
+        // One copy for its several callers, since this is most of the kernel's code.
+        simd.vectorize(
+            #[inline(always)]
+            || self.add_up_rates_inline::<S, WITH_SUMS>(simd),
+        )
+    }
+
+    #[inline(always)]
+    fn add_up_rates_inline<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
+        let (rows, layout) = (&mut self.rows[..], self.layout);
+        let bounds = layout.bounds.as_ref().filter(|_| !WITH_SUMS);
+        run_in_rows(simd, bounds.map_or(&layout.operations, |bounds| &bounds.operations), rows);
+        let mut totals = [f64x8::splat(simd, 0.0); N];
+        for (event, sums) in layout.events.iter().zip(&mut self.sums[1..]) {
+            macro_rules! add {
+                (|$($row:ident),+| $value:expr) => {{
+                    $(let $row = &rows[$row];)+
+                    for (k, total) in totals.iter_mut().enumerate() {
+                        $(let $row = $row.get(simd, k);)+
+                        *total += $value;
+                        if WITH_SUMS {
+                            sums.set(k, *total);
+                        }
+                    }
+                }};
+            }
+            match event.rate {
+                Rate::One(a) => add!(|a| a),
+                Rate::Two(a, b) => add!(|a, b| a * b),
+                Rate::Three(a, b, c) => add!(|a, b, c| a * b * c),
+                Rate::Checked { rate, factor, source, stock } => {
+                    add!(|rate, factor, source, stock| checked(rate * factor, source * stock))
+                }
+            }
+        }
+        totals
+    }
+
+    /// Sets each lane's wait and target, and gives the busy lanes that cannot simply go on.
+    #[inline(always)]
+    fn draw<S: Simd>(&mut self, simd: S, totals: [f64x8<S>; N]) -> u64 {
+        for (k, total) in totals.into_iter().enumerate() {
+            self.wait.set(k, self.rng.wait.get(simd, k) / total);
+            self.target.set(k, self.rng.share.get(simd, k) * total);
+        }
+        let mut clear = self.is_in_time(simd, 0);
+        for k in 1..N {
+            clear &= self.is_in_time(simd, k);
+        }
+        for k in (0..N).filter(|_| !self.alarming.is_empty()) {
+            clear &= self.is_unalarmed(simd, k);
+        }
+        if self.discount != 0.0 {
+            for k in 0..N {
+                let wait = self.wait.get(simd, k);
+                self.span.set(k, self.discount_factor.get(simd, k) * wait * average_discount(wait * self.discount));
+                clear &= wait.simd_lt(self.longest_wait);
+            }
+        }
+        if clear.all_true() {
+            return 0;
+        }
+        let mut troubled = self.busy;
+        for k in 0..N {
+            let clear = self.is_in_time(simd, k) & self.wait.get(simd, k).simd_lt(self.longest_wait);
+            let clear = if self.alarming.is_empty() { clear } else { clear & self.is_unalarmed(simd, k) };
+            troubled &= !(clear.to_bitmask() << (8 * k));
+        }
+        troubled
+    }
+
+    /// A total rate that is not finite leaves a wait of 0 or NaN, which is not in time.
+    #[inline(always)]
+    fn is_in_time<S: Simd>(&self, simd: S, k: usize) -> mask64x8<S> {
+        let wait = self.wait.get(simd, k);
+        wait.simd_gt(0.0) & (self.time.get(simd, k) + wait).simd_lt(self.limit.get(simd, k))
+    }
+
+    #[inline(always)]
+    fn is_unalarmed<S: Simd>(&self, simd: S, k: usize) -> mask64x8<S> {
+        let mut infected = f64x8::splat(simd, 0.0);
+        for &row in self.alarming {
+            infected += self.rows[row].get(simd, k);
+        }
+        infected.simd_gt(self.alarm.get(simd, k))
+    }
+
+    #[inline(always)]
+    fn pass_time<S: Simd>(&mut self, simd: S) {
+        let (rows, span) = (&mut self.rows[..], if self.discount == 0.0 { &self.wait } else { &self.span });
+        for k in 0..N {
+            self.time.add(k, self.wait.get(simd, k));
+        }
+        if self.discount != 0.0 {
+            for k in 0..N {
+                self.discount_factor.add(k, span.get(simd, k) * -self.discount);
+                self.annuity.add(k, span.get(simd, k));
+            }
+        }
+        for &(people, sum) in &self.layout.person_time {
+            for k in 0..N {
+                let gain = rows[people].get(simd, k) * span.get(simd, k);
+                rows[sum].add(k, gain);
+            }
+        }
+        for &(people, Increment { sum, weight }) in &self.layout.time_gains {
+            for k in 0..N {
+                let gain = rows[weight].get(simd, k) * rows[people].get(simd, k) * span.get(simd, k);
+                rows[sum].add(k, gain);
+            }
+        }
+        if self.events_may_lower_the_watch {
+            self.settle(simd);
+        }
+    }
+
+    /// Makes the event that holds the target happen.
+    #[inline(always)]
+    fn fire<S: Simd, const PLAIN: bool>(&mut self, simd: S) {
+        let (rows, one) = (&mut self.rows[..], f64x8::splat(simd, 1.0));
+        // Only a share of a centre's rate, or of a bound, can lie past the last sum.
+        let last = self.layout.events.len() + usize::from(!PLAIN);
+        for (position, (event, sums)) in self.layout.events.iter().zip(self.sums.windows(2)).enumerate() {
+            let mut fired = [one; N];
+            macro_rules! fire_where {
+                (|$k:ident, $target:ident| $test:expr) => {
+                    for ($k, fired) in fired.iter_mut().enumerate() {
+                        let $target = self.target.get(simd, $k);
+                        *fired = only($test, one);
+                    }
+                };
+            }
+            if position == 0 {
+                fire_where!(|k, target| target.simd_lt(sums[1].get(simd, k)));
+            } else if position + 1 == last {
+                fire_where!(|k, target| sums[0].get(simd, k).simd_le(target));
+            } else {
+                fire_where!(|k, target| sums[0].get(simd, k).simd_le(target) & target.simd_lt(sums[1].get(simd, k)));
+            }
+            for &row in &event.loses_one {
+                let row = &mut rows[row];
+                for (k, &fired) in fired.iter().enumerate() {
+                    row.set(k, row.get(simd, k) - fired);
+                }
+            }
+            for &row in &event.gains_one {
+                for (k, &fired) in fired.iter().enumerate() {
+                    rows[row].add(k, fired);
+                }
+            }
+            for &Increment { sum, weight } in &event.gains {
+                for (k, &fired) in fired.iter().enumerate() {
+                    let gain = fired * rows[weight].get(simd, k) * self.discount_factor.get(simd, k);
+                    rows[sum].add(k, gain);
+                }
+            }
+        }
+    }
+
+    /// Returns each lane's centre to its place, and brings those who have left it to their destinations.
+    #[inline(always)]
+    fn put_back<S: Simd>(&mut self, simd: S) {
+        if self.centres.is_none() {
+            return;
+        }
+        let rates = LaneVec::of(self.add_up_rates::<S, false>(simd));
+        let Some(centres) = &mut self.centres else { return };
+        centres.put_back(simd, self.layout, &mut self.rows, &rates);
+        let (ensemble, mut leaving, mut passed) = (self.ensemble, 0, 0);
+        for (route, sums) in self.sums[self.layout.departures.start..=self.layout.departures.end].iter().enumerate() {
+            let before = std::mem::take(&mut passed);
+            for k in 0..N {
+                passed |= sums.get(simd, k).simd_le(self.target.get(simd, k)).to_bitmask() << (8 * k);
+            }
+            let Some(route) = route.checked_sub(1) else { continue };
+            let (destinations, slot) =
+                (&*ensemble.transitions.destinations[route], ensemble.simulator.system.routes[route].slot);
+            leaving |= before & !passed;
+            for lane in each_lane(before & !passed) {
+                let Some(replicate) = &mut self.walks[lane] else { continue };
+                let destination = destinations.pick(centres.current.as_flattened()[lane], replicate.rng.random());
+                centres.arrive(lane, destination, slot, self.layout, &mut self.rows);
+            }
+        }
+        if leaving != 0 {
+            let rates = LaneVec::of(self.add_up_rates::<S, false>(simd));
+            let Some(centres) = &mut self.centres else { return };
+            for lane in each_lane(leaving) {
+                centres.set_rate(lane, centres.current.as_flattened()[lane], rates[lane]);
+            }
+        }
+    }
+
+    /// Notes the peak of the sick, or the highest value of the watch.
+    #[inline(always)]
+    fn settle<S: Simd>(&mut self, simd: S) {
+        if self.spec.is_none() {
+            for (k, sick) in sum_of_rows(simd, &self.rows, &self.layout.sick).into_iter().enumerate() {
+                // Maxima, since a choice would become a masked store, which is very slow on some processors.
+                let (peak, peak_time) = (self.highest.get(simd, k), self.peak_time.get(simd, k));
+                self.highest.set(k, peak.max(sick));
+                self.peak_time.set(k, peak_time.max(only(sick.simd_gt(peak), self.time.get(simd, k))));
+            }
+        }
+        let Some(watch) = self.watch else { return };
+        let (over, under) = (
+            sum_of_rows(simd, &self.rows, &self.layout.sides[0]),
+            sum_of_rows(simd, &self.rows, &self.layout.sides[1]),
+        );
+        for k in 0..N {
+            let value = match watch {
+                // Over nothing, the quotient is infinite with the right sign, or NaN, which does not count.
+                RunningMax::Ratio { allowance } => (over[k] - allowance) / only(under[k].simd_gt(0.0), under[k]),
+                RunningMax::Deficit { factor } => over[k] - under[k] * factor,
+            };
+            let highest = self.highest.get(simd, k);
+            self.highest.set(k, highest.max(value.simd_gt(highest).select(value, highest)));
+        }
+    }
+}
+
+/// `rate`, but 0 where there is no `supply`, and otherwise NaN where it is negative.
+#[inline(always)]
+fn checked<S: Simd>(rate: f64x8<S>, supply: f64x8<S>) -> f64x8<S> {
+    only(supply.simd_gt(0.0), spoil(rate.simd_lt(0.0), rate))
+}

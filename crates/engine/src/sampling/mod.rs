@@ -1,0 +1,30 @@
+//! Figures as means over many runs: of a stochastic method, or of the ODE with uncertain parameters.
+//!
+//! An [`Ensemble`] cuts the runs into blocks and merges what they give. A run of a stochastic method is a [`Replicate`], which
+//! records itself as a stepper moves it: `lanes` takes many at once through the exact chain, [`DirectMethod`] takes one
+//! through that of any system, and `tau_leap` has the approximate steppers.
+
+mod accumulators;
+mod direct_method;
+mod ensemble;
+mod lanes;
+mod moments;
+mod ode_replicates;
+mod progress;
+mod quantile_sketch;
+mod reduce;
+mod replicate;
+mod sum_tree;
+mod tau_leap;
+mod thinning;
+mod trajectories;
+mod transitions;
+
+pub(super) use accumulators::accounts;
+use direct_method::DirectMethod;
+pub use ensemble::{Ensemble, Request};
+use ensemble::{Generator, ReplicateInputs};
+pub use reduce::{BlockStats, EnsembleStats};
+use replicate::Replicate;
+pub(super) use trajectories::paths;
+pub use trajectories::paths_in_groups;

@@ -1,0 +1,90 @@
+//! Runs that are solutions of the ODE, each with its own draw of the uncertain parameters.
+
+use std::ops::Range;
+
+use epicover_base::error::Result;
+use epicover_model::BoundModel;
+
+use super::reduce::BlockBuffer;
+use super::{Ensemble, Request, accumulators, trajectories};
+use crate::{AccumulatorSpec, Balance, BalancePath, BalanceResolution, Simulator, Trajectory, ode};
+
+/// The most runs that are solved before any is written.
+pub(super) const MAX_BATCH: usize = 128;
+
+pub(super) fn run_block(ensemble: &Ensemble, buffer: &mut BlockBuffer) -> Result<()> {
+    let simulator = Simulator { control: ensemble.simulator.control.without_listeners(), ..ensemble.simulator.clone() };
+    match ensemble.request {
+        Request::Paths(times) => solve_paths(ensemble, &simulator, times, buffer)?,
+        Request::Accumulators(spec) => {
+            let balance =
+                spec.balance.as_ref().map(|balance| Balance { times: ensemble.stops.clone(), watch: balance.watch });
+            let spec = AccumulatorSpec { balance, ..spec.clone() };
+            for run in buffer.runs.clone() {
+                ensemble.progress.check_cancelled()?;
+                let instance = simulator.instance_at(ensemble.draw(run).1);
+                let solved = instance.and_then(|instance| write_accounts(&instance, &simulator, &spec, run, buffer));
+                solved.map_err(|error| ensemble.with_run_context(run, error))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn solve_paths(ensemble: &Ensemble, simulator: &Simulator, times: &[f64], buffer: &mut BlockBuffer) -> Result<()> {
+    // A group of output times may lack the ends that the solver needs.
+    let mut times = [&[0.0], times, &[ensemble.horizon]].concat();
+    times.dedup();
+    let (runs, first) = (buffer.runs.clone(), usize::from(ensemble.stops.first() != times.first()));
+    let batch = if ode::suits_lanes(simulator, times.len()) { MAX_BATCH } else { 1 };
+    for start in runs.clone().step_by(batch) {
+        ensemble.progress.check_cancelled()?;
+        let instance =
+            |run| simulator.instance_at(ensemble.draw(run).1).map_err(|error| ensemble.with_run_context(run, error));
+        let instances: Vec<BoundModel> = (start..runs.end.min(start + batch)).map(instance).collect::<Result<_>>()?;
+        let mut solved = Vec::new();
+        let take = &mut |position, trajectory| solved.push((start + position, trajectory));
+        let fail = &|position, error| Err(ensemble.with_run_context(start + position, error));
+        ode::trajectories(&instances, simulator, &times, true, take, fail)?;
+        solved.sort_by_key(|&(run, _)| run);
+        for (run, trajectory) in solved {
+            write_paths(&trajectory, first..first + ensemble.stops.len(), buffer);
+            buffer.end(run, trajectories::ending(&trajectory, simulator.run.until));
+        }
+    }
+    Ok(())
+}
+
+/// `outputs` are the solver's output times that are the sheet's stops.
+fn write_paths(trajectory: &Trajectory, outputs: Range<usize>, buffer: &mut BlockBuffer) {
+    let mut row = Vec::new();
+    for (stop, output) in outputs.enumerate() {
+        row.clear();
+        row.extend(trajectory.series.iter().chain(&trajectory.flows).map(|path| path[output]));
+        buffer.write(stop, [&row, &[0.0], trajectory.states.get(output).map_or(&[], Vec::as_slice)]);
+    }
+}
+
+fn write_accounts(
+    instance: &BoundModel,
+    simulator: &Simulator,
+    spec: &AccumulatorSpec,
+    run: usize,
+    buffer: &mut BlockBuffer,
+) -> Result<()> {
+    let accounts = ode::accounts(instance, simulator, spec)?;
+    let (mut highest, mut opening_rates) = (0.0, [0.0; 2]);
+    if let (Some(balance), Some(BalancePath { at_times, detail: BalanceResolution::Exact(track) })) =
+        (&spec.balance, &accounts.course)
+    {
+        let at_end = spec.sides(&accounts.totals);
+        for (stop, &time) in balance.times.iter().enumerate() {
+            let within_term = at_times.get(stop).filter(|_| time < accounts.term);
+            accumulators::write_row(buffer, stop, within_term.map_or(at_end, |sides| sides.mean));
+        }
+        highest = track.running_max(spec, balance.watch, &accounts.totals);
+        opening_rates = track.sides(spec, |reading| reading.rate).map(|rates| rates.first().copied().unwrap_or(0.0));
+    }
+    buffer.end(run, accumulators::ending(&accounts.totals, accounts.term, highest, accounts.unfinished, opening_rates));
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! What runs write down, and how it is reduced: a [`BlockBuffer`] is sealed into a [`BlockStats`], and blocks add to a [`EnsembleStats`].
+//!
+//! A run gives a row of numbers at each *stop* in time, and one more row, its *ending*, when it is over.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::moments::Moments;
+use super::quantile_sketch::{QuantileSketch, SortedCounts};
+
+#[derive(Debug, Clone, Copy)]
+pub struct OutputShape {
+    pub(super) stops: usize,
+    /// The numbers in the row of a stop.
+    pub(super) width: usize,
+    /// How many of those, from the first, need quantiles.
+    pub(super) ranked: usize,
+    /// The numbers in an ending.
+    pub(super) ending: usize,
+    /// How many of those, from the first, are kept run by run.
+    pub(super) kept: usize,
+}
+
+/// The runs of one block, which may write in any order.
+pub(super) struct BlockBuffer {
+    shape: OutputShape,
+    pub(super) runs: Range<usize>,
+    /// The rows so far at each stop.
+    rows: Vec<usize>,
+    at_stops: Vec<Moments>,
+    /// `ranked[(stop * ranked + column) * runs + row]`.
+    ranked: Vec<f64>,
+    endings: Vec<f64>,
+}
+
+impl BlockBuffer {
+    pub(super) fn new(shape: OutputShape, runs: Range<usize>) -> Self {
+        Self {
+            rows: vec![0; shape.stops],
+            at_stops: vec![Moments::default(); shape.stops * shape.width],
+            ranked: vec![0.0; shape.stops * shape.ranked * runs.len()],
+            endings: vec![0.0; shape.ending * runs.len()],
+            shape,
+            runs,
+        }
+    }
+
+    /// Adds one run's row at `stop`, given as `parts` end to end. The ranked numbers are in the first part.
+    #[inline(always)]
+    pub(super) fn write<const PARTS: usize>(&mut self, stop: usize, parts: [&[f64]; PARTS]) {
+        let (OutputShape { width, ranked, .. }, row) = (self.shape, self.rows[stop]);
+        self.rows[stop] += 1;
+        for (column, &value) in parts[0][..ranked].iter().enumerate() {
+            self.ranked[(stop * ranked + column) * self.runs.len() + row] = value;
+        }
+        let mut first = stop * width;
+        for part in parts {
+            let moments = &mut self.at_stops[first..][..part.len()];
+            moments.iter_mut().zip(part).for_each(|(moments, &value)| moments.add(value, row == 0));
+            first += part.len();
+        }
+    }
+
+    pub(super) fn end(&mut self, run: usize, ending: impl IntoIterator<Item = f64>) {
+        let row = &mut self.endings[(run - self.runs.start) * self.shape.ending..][..self.shape.ending];
+        row.iter_mut().zip(ending).for_each(|(place, value)| *place = value);
+    }
+
+    pub(super) fn finish(mut self) -> BlockStats {
+        let batches = self.ranked.chunks_mut(self.runs.len()).map(SortedCounts::new).collect();
+        BlockStats { runs: self.runs.len(), at_stops: self.at_stops, batches, endings: self.endings }
+    }
+}
+
+/// All that a block of runs gives. It is a plain value, so it may be computed anywhere.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct BlockStats {
+    runs: usize,
+    at_stops: Vec<Moments>,
+    batches: Vec<SortedCounts>,
+    endings: Vec<f64>,
+}
+
+/// The blocks so far. Added in their order, they give the same bits wherever they were computed.
+pub struct EnsembleStats {
+    shape: OutputShape,
+    pub(super) runs: usize,
+    at_stops: Vec<Moments>,
+    ranks: Vec<QuantileSketch>,
+    pub endings: Vec<Moments>,
+    /// `kept[column][run]`.
+    pub kept: Vec<Vec<f64>>,
+}
+
+impl EnsembleStats {
+    pub fn new(shape: OutputShape) -> Self {
+        Self {
+            shape,
+            runs: 0,
+            at_stops: Vec::new(),
+            ranks: vec![QuantileSketch::default(); shape.stops * shape.ranked],
+            endings: vec![Moments::default(); shape.ending],
+            kept: vec![Vec::new(); shape.kept],
+        }
+    }
+
+    pub fn add(&mut self, block: BlockStats) {
+        if self.runs == 0 {
+            self.at_stops = block.at_stops;
+        } else {
+            self.at_stops.iter_mut().zip(block.at_stops).for_each(|(total, more)| total.merge(more, block.runs));
+        }
+        self.ranks.iter_mut().zip(&block.batches).for_each(|(ranks, batch)| ranks.add(batch));
+        for ending in block.endings.chunks(self.shape.ending) {
+            self.endings.iter_mut().zip(ending).for_each(|(moments, &value)| moments.add(value, self.runs == 0));
+            self.kept.iter_mut().zip(ending).for_each(|(kept, &value)| kept.push(value));
+            self.runs += 1;
+        }
+    }
+
+    pub fn at(&self, stop: usize) -> &[Moments] {
+        &self.at_stops[stop * self.shape.width..][..self.shape.width]
+    }
+
+    pub(super) fn ranks_at(&self, stop: usize) -> &[QuantileSketch] {
+        &self.ranks[stop * self.shape.ranked..][..self.shape.ranked]
+    }
+}

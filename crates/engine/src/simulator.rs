@@ -1,0 +1,86 @@
+//! A compiled model with everything needed to run it. Clones are cheap and share the compiled system, so a search
+//! or a sweep changes free parameters, the vaccination plan or the run without compiling again.
+
+use std::sync::Arc;
+
+use epicover_base::error::Result;
+use epicover_model::{BoundModel, CampaignSpec, CompiledModel, FreeParam, Model};
+use rand::{Rng, RngExt};
+
+use super::{Control, RunConfig};
+
+#[derive(Debug, Clone)]
+pub struct Simulator {
+    pub system: Arc<CompiledModel>,
+    /// By [`CompiledModel::params`]: those asked for, then the uncertain ones at their central values.
+    pub params: Vec<f64>,
+    pub vaccination: Option<CampaignSpec>,
+    pub run: RunConfig,
+    pub control: Control,
+}
+
+impl Simulator {
+    /// Compiles `model` with the free parameters in `free` left open. Each starts at the model's own value, where that is one
+    /// plain number. Every `FreeParam::Value` must name a setting of the model.
+    pub fn new(model: Arc<Model>, run: RunConfig, free: Vec<FreeParam>, control: Control) -> Result<Self> {
+        let mut params = free;
+        let joint = model.posterior.iter().flat_map(|posterior| &posterior.names);
+        for param in model.uncertain.keys().chain(joint).map(|name| FreeParam::Value(name.clone())) {
+            if !params.contains(&param) {
+                params.push(param);
+            }
+        }
+        let start = |param: &FreeParam| match param {
+            FreeParam::Value(name) => model.settings.get(name).and_then(|setting| setting.as_number()).unwrap_or(0.0),
+            FreeParam::Scale(_) => 1.0,
+        };
+        Ok(Self {
+            params: params.iter().map(start).collect(),
+            vaccination: model.vaccination.clone(),
+            system: Arc::new(CompiledModel::compile(model, params)?),
+            run,
+            control,
+        })
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.system.model
+    }
+
+    /// Whether parameters are drawn afresh for each run.
+    pub fn is_uncertain(&self) -> bool {
+        !self.model().uncertain.is_empty() || self.model().posterior.is_some()
+    }
+
+    /// Whether figures are means over runs.
+    pub fn is_sampled(&self) -> bool {
+        self.run.method != super::Method::Kolmogorov && (self.run.method.is_stochastic() || self.is_uncertain())
+    }
+
+    /// The system at the free parameters as they stand.
+    pub fn instance(&self) -> Result<BoundModel<'_>> {
+        self.instance_at(self.params.clone())
+    }
+
+    pub fn instance_at(&self, params: Vec<f64>) -> Result<BoundModel<'_>> {
+        BoundModel::new(&self.system, params, self.vaccination.as_ref(), self.run.method.is_stochastic())
+    }
+
+    /// The free parameters for one run, with the uncertain ones drawn.
+    pub fn draw_params(&self, random: &mut impl Rng) -> Vec<f64> {
+        let mut params = self.params.clone();
+        let mut set = |name: &str, value: f64| {
+            let position =
+                self.system.params.iter().position(|param| matches!(param, FreeParam::Value(of) if of == name));
+            position.into_iter().for_each(|position| params[position] = value);
+        };
+        for (name, distribution) in &self.model().uncertain {
+            set(name, distribution.draw(random));
+        }
+        if let Some(posterior) = &self.model().posterior {
+            let row = &posterior.rows[random.random_range(0..posterior.rows.len())];
+            posterior.names.iter().zip(row).for_each(|(name, &value)| set(name, value));
+        }
+        params
+    }
+}

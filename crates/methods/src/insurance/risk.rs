@@ -1,0 +1,130 @@
+//! The distribution of the outgo over runs: its tail, the chance of ruin, and premiums loaded for risk.
+
+use epicover_base::error::Result;
+use epicover_base::numeric::{Estimate, mean, quantile_of_sorted, rounded};
+use epicover_engine::{self as engine, AccumulatorSpec, Balance, RunningMax, Runs, Simulator};
+
+use super::Policy;
+use super::premium::PresentValue;
+use super::results::Histogram;
+
+/// A tail figure wants at least this many runs beyond its level.
+const MIN_IN_TAIL: f64 = 20.0;
+
+const BINS: usize = 40;
+
+pub(super) struct RiskEstimates {
+    pub(super) sd: Option<Estimate>,
+    pub(super) var: Vec<(f64, Estimate)>,
+    pub(super) tvar: Vec<(f64, Estimate)>,
+    pub(super) ruin_probability: Estimate,
+    pub(super) layer: Option<Estimate>,
+    pub(super) loading: Option<Estimate>,
+    pub(super) variance: Option<Estimate>,
+    pub(super) deviation: Option<Estimate>,
+    pub(super) esscher: Option<Estimate>,
+    pub(super) target_premium: Option<Estimate>,
+    pub(super) target_reserve: Option<Estimate>,
+    pub(super) histogram: Histogram,
+}
+
+impl RiskEstimates {
+    /// `runs.highest` is each run's own solvent premium: the run is ruined at any premium below it.
+    pub(super) fn new(
+        simulator: &Simulator,
+        policy: &Policy,
+        spec: &AccumulatorSpec,
+        runs: &Runs,
+        premium: f64,
+        [outgo, payer_time]: [&PresentValue; 2],
+    ) -> Result<Self> {
+        let terms = policy.risk.clone().unwrap_or_default();
+        let (each, count) = (outgo.runs.iter().copied(), outgo.runs.len() as f64);
+        let square = |x: f64| (x - outgo.mean) * (x - outgo.mean);
+        let variance = mean(each.clone().map(square)) * count / (count - 1.0).max(1.0);
+        let sd = variance.sqrt();
+        let on_sd = |x: f64| if sd > 0.0 { square(x) / (2.0 * sd) } else { 0.0 };
+        let ordered = sorted(outgo.runs.to_vec());
+        let var: Vec<(f64, Estimate)> = terms.levels.iter().map(|&level| (level, quantile(&ordered, level))).collect();
+        let tvar = |&(level, var): &(f64, Estimate)| {
+            (level, Estimate::mean(each.clone().map(|x| var.value + (x - var.value).max(0.0) / (1.0 - level))))
+        };
+        for level in terms.levels.iter().copied().chain(terms.ruin_target.map(|target| 1.0 - target)) {
+            if count * (1.0 - level) < MIN_IN_TAIL * (1.0 - 1e-9) {
+                let (level, wanted) = (rounded(level, 9), (MIN_IN_TAIL / (1.0 - level)).round());
+                simulator
+                    .control
+                    .warn(format!("{count} runs are too few for risk at the level {level}: use at least {wanted}"));
+            }
+        }
+        let loaded =
+            |value: f64, influence: &dyn Fn(f64) -> f64| payer_time.ratio_estimate(value, each.clone().map(influence));
+        let target_reserve =
+            terms.ruin_target.map(|target| opening_reserve_for(simulator, spec, premium, target)).transpose()?;
+        Ok(Self {
+            sd: (count > 1.0).then(|| Estimate::with_influence(sd, each.clone().map(on_sd))),
+            tvar: var.iter().map(tvar).collect(),
+            var,
+            ruin_probability: Estimate::mean(
+                runs.highest.iter().map(|&solvent| f64::from(solvent > premium + 1e-12 * premium.abs())),
+            ),
+            layer: terms
+                .layer
+                .map(|(attachment, limit)| Estimate::mean(each.clone().map(|x| (x - attachment).clamp(0.0, limit)))),
+            loading: terms.loading.and_then(|k| loaded((1.0 + k) * outgo.mean, &|x| (1.0 + k) * x)),
+            variance: terms.variance.and_then(|k| loaded(outgo.mean + k * variance, &|x| x + k * square(x))),
+            deviation: terms.deviation.and_then(|k| loaded(outgo.mean + k * sd, &|x| x + k * on_sd(x))),
+            esscher: terms.esscher.and_then(|tilt| esscher(simulator, tilt, outgo, payer_time)),
+            target_premium: terms.ruin_target.map(|target| quantile(&sorted(runs.highest.clone()), 1.0 - target)),
+            target_reserve,
+            histogram: histogram(&ordered),
+        })
+    }
+}
+
+fn sorted(mut values: Vec<f64>) -> Vec<f64> {
+    values.sort_unstable_by(f64::total_cmp);
+    values
+}
+
+/// Its standard error comes from the order statistics two binomial deviations to either side.
+fn quantile(sorted: &[f64], level: f64) -> Estimate {
+    let reach = 2.0 * (level * (1.0 - level) / sorted.len() as f64).sqrt();
+    let error = (quantile_of_sorted(sorted, level + reach) - quantile_of_sorted(sorted, level - reach)) / 4.0;
+    Estimate { value: quantile_of_sorted(sorted, level), standard_error: Some(error) }
+}
+
+/// Weights are taken against the largest outgo, so that none overflows.
+fn esscher(simulator: &Simulator, tilt: f64, outgo: &PresentValue, payer_time: &PresentValue) -> Option<Estimate> {
+    let each = outgo.runs.iter().copied();
+    let largest = each.clone().fold(f64::NEG_INFINITY, f64::max);
+    let weight = |x: f64| (tilt * (x - largest)).exp();
+    let mean_weight = mean(each.clone().map(weight));
+    let value = mean(each.clone().map(|x| weight(x) * x)) / mean_weight;
+    let share_carrying = mean_weight * mean_weight / mean(each.clone().map(|x| weight(x) * weight(x)));
+    let carrying = share_carrying * outgo.runs.len() as f64;
+    if carrying < 100.0 && share_carrying < 0.5 {
+        let advice = "so it is not to be trusted: lower `esscher`, or raise `runs`";
+        simulator.control.warn(format!("only about {carrying:.0} of the runs carry the Esscher premium, {advice}"));
+    }
+    payer_time.ratio_estimate(value, each.map(|x| weight(x) * (x - value) / mean_weight))
+}
+
+/// The same runs again, now watching each one's deepest deficit at `premium`, which the first pass had to find.
+fn opening_reserve_for(simulator: &Simulator, spec: &AccumulatorSpec, premium: f64, target: f64) -> Result<Estimate> {
+    let balance =
+        Balance { times: vec![0.0, spec.horizon(simulator.run.until)], watch: RunningMax::Deficit { factor: premium } };
+    let runs = engine::accounts(simulator, &AccumulatorSpec { balance: Some(balance), ..spec.clone() })?
+        .runs
+        .unwrap_or_default();
+    Ok(quantile(&sorted(runs.highest.into_iter().map(|deficit| deficit.max(0.0)).collect()), 1.0 - target))
+}
+
+fn histogram(sorted: &[f64]) -> Histogram {
+    let (low, high) = (sorted[0], sorted[sorted.len() - 1]);
+    let bins = if high > low { BINS } else { 1 };
+    let edges: Vec<f64> = (0..=bins).map(|edge| low + (high - low) * edge as f64 / bins as f64).collect();
+    let below = |edge: usize| if edge == bins { sorted.len() } else { sorted.partition_point(|&x| x < edges[edge]) };
+    let shares = (0..bins).map(|bin| (below(bin + 1) - below(bin)) as f64 / sorted.len() as f64).collect();
+    Histogram { edges, shares }
+}

@@ -1,0 +1,7 @@
+//! The questions that are asked of a compiled model, each with its inputs and its results.
+
+pub mod allocation;
+pub mod analysis;
+pub mod economics;
+pub mod fit;
+pub mod insurance;

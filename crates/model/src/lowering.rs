@@ -1,0 +1,246 @@
+//! Turns named formulas and settings into nodes of one graph, with a node for each age group.
+
+use std::collections::BTreeMap;
+
+use epicover_base::error::{Error, Result};
+use indexmap::IndexSet;
+
+use super::{Compartment, FreeParam, Model, ParamSpec, Schedule, Value};
+use crate::formula::{AstNode, Binary, Formula, Graph, Input, Node, StepFunction};
+
+pub(crate) struct Lowering<'a> {
+    model: &'a Model,
+    params: &'a [FreeParam],
+    pub(crate) graph: Graph,
+    pub(crate) columns: Vec<Vec<f64>>,
+    /// `N`, by age group.
+    pub(crate) living: Vec<Node>,
+    /// By setting, then by age group.
+    settings: Vec<Vec<Node>>,
+}
+
+impl<'a> Lowering<'a> {
+    /// Lowers every setting, each after those that it names.
+    pub(crate) fn new(model: &'a Model, params: &'a [FreeParam]) -> Result<Self> {
+        let settings = vec![Vec::new(); model.settings.len()];
+        let mut this = Self { model, params, graph: Graph::new(), columns: Vec::new(), living: Vec::new(), settings };
+        for age in 0..model.cells.ages() {
+            let alive: Vec<Node> =
+                model.compartments_where(|roles| !roles.dead).iter().map(|&each| this.state(each, age)).collect();
+            let sum = this.graph.sum(alive);
+            let living = this.graph.living(sum);
+            this.living.push(living);
+        }
+        for index in order_of_settings(model)? {
+            if let Some((name, setting)) = model.settings.get_index(index) {
+                this.settings[index] = this.named_setting(name, setting)?;
+            }
+        }
+        Ok(this)
+    }
+
+    pub(crate) fn state(&mut self, compartment: Compartment, age: usize) -> Node {
+        self.graph.input(Input::State(compartment.0 * self.model.cells.ages() + age))
+    }
+
+    pub(crate) fn named(&self, name: &str) -> Option<&[Node]> {
+        self.model.settings.get_index_of(name).map(|index| &self.settings[index][..])
+    }
+
+    /// A number for each centre.
+    pub(crate) fn column(&mut self, values: Vec<f64>) -> Node {
+        if values.iter().all(|value| *value == values[0]) {
+            return self.graph.number(values[0]);
+        }
+        self.columns.push(values);
+        self.graph.input(Input::Column(self.columns.len() - 1))
+    }
+
+    fn param(&mut self, wanted: impl Fn(&FreeParam) -> bool) -> Option<Node> {
+        self.params.iter().position(wanted).map(|index| self.graph.input(Input::FreeParam(index)))
+    }
+
+    fn named_setting(&mut self, name: &str, setting: &ParamSpec) -> Result<Vec<Node>> {
+        let ages = self.model.cells.ages();
+        let mut nodes = match self.param(|param| matches!(param, FreeParam::Value(of) if of == name)) {
+            Some(param) => vec![param; ages],
+            None => self.shared(setting)?,
+        };
+        if !setting.by_cell.is_empty() {
+            self.override_cells(name, setting, &mut nodes)?;
+        }
+        if nodes.iter().any(|&node| self.graph.as_number(node).is_some_and(|value| !value.is_finite())) {
+            let help = "look in its formula for a division by zero, or the logarithm or root of a negative number";
+            return Err(Error::input(format!("`{name}` is not a finite number")).help(help).at(&setting.key));
+        }
+        if let Some(scale) = self.param(|param| matches!(param, FreeParam::Scale(of) if of == name)) {
+            nodes.iter_mut().for_each(|node| *node = self.graph.multiply(scale, *node));
+        }
+        Ok(nodes)
+    }
+
+    pub(crate) fn shared(&mut self, setting: &ParamSpec) -> Result<Vec<Node>> {
+        match &setting.shared[..] {
+            [] => Ok(vec![Node::ZERO; self.model.cells.ages()]),
+            [value] => self.value(value),
+            by_age => by_age.iter().enumerate().map(|(age, value)| Ok(self.value(value)?[age])).collect(),
+        }
+    }
+
+    fn override_cells(&mut self, name: &str, setting: &ParamSpec, nodes: &mut [Node]) -> Result<()> {
+        let cells = &self.model.cells;
+        let mut chosen: Vec<Option<&Value>> = vec![None; cells.count()];
+        setting.by_cell.iter().for_each(|(cell, value)| chosen[*cell] = Some(value));
+        let needs_all = setting.shared.is_empty() && !name.starts_with("initial.");
+        if let Some(cell) = chosen.iter().position(Option::is_none).filter(|_| needs_all) {
+            let error = Error::input(format!("`{name}` has no value{}", cells.place(cell)));
+            return Err(error.help("give it one there, or a shared value in [parameters]").at(&setting.key));
+        }
+        for (age, chosen) in chosen.chunks(cells.centres()).enumerate() {
+            let number = |value: &Option<&Value>| value.and_then(Value::as_number);
+            let has_number = self.column(chosen.iter().map(|value| f64::from(number(value).is_some())).collect());
+            let numbers = self.column(chosen.iter().map(|value| number(value).unwrap_or(0.0)).collect());
+            nodes[age] = self.graph.choose(has_number, numbers, nodes[age]);
+            // Centres with the same formula share one branch, picked by its number in a column.
+            let mut branches = IndexSet::new();
+            let mut branch_of = vec![0.0; chosen.len()];
+            for (centre, value) in chosen.iter().enumerate() {
+                if let Some(value) = value.filter(|value| value.as_number().is_none()) {
+                    branch_of[centre] = 1.0 + branches.insert_full(self.value(value)?[age]).0 as f64;
+                }
+            }
+            let branch_of = self.column(branch_of);
+            for (index, branch) in branches.into_iter().enumerate() {
+                let number = self.graph.number(1.0 + index as f64);
+                let is_chosen = self.graph.binary(Binary::Equal, branch_of, number);
+                nodes[age] = self.graph.choose(is_chosen, branch, nodes[age]);
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn value(&mut self, value: &Value) -> Result<Vec<Node>> {
+        match value {
+            Value::Number(number) => Ok(vec![self.graph.number(*number); self.model.cells.ages()]),
+            Value::Formula(formula) => self.formula(formula),
+            Value::Schedule(schedule) => self.schedule(schedule),
+        }
+    }
+
+    /// The plain numbers make one table. Each formula is then added, times a table that is 1 at its own point.
+    fn schedule(&mut self, schedule: &Schedule) -> Result<Vec<Node>> {
+        let numbers = schedule.values.iter().map(|value| value.as_number().unwrap_or(0.0)).collect();
+        let mut nodes = vec![self.table(schedule, numbers); self.model.cells.ages()];
+        for (point, value) in schedule.values.iter().enumerate().filter(|(_, value)| value.as_number().is_none()) {
+            let weight = self.table(schedule, (0..schedule.times.len()).map(|k| f64::from(k == point)).collect());
+            for (node, value) in nodes.iter_mut().zip(self.value(value)?) {
+                let part = self.graph.multiply(weight, value);
+                *node = self.graph.add(*node, part);
+            }
+        }
+        Ok(nodes)
+    }
+
+    fn table(&mut self, schedule: &Schedule, values: Vec<f64>) -> Node {
+        let knots = &schedule.times;
+        if !schedule.is_linear {
+            return self.graph.step_table(StepFunction { times: knots.clone(), values });
+        }
+        // level + derivative x (t - knot), with a level segment before the first knot and after the last.
+        let rises = (1..knots.len()).map(|k| (values[k] - values[k - 1]) / (knots[k] - knots[k - 1]));
+        let derivatives: Vec<f64> = rises.chain([0.0]).collect();
+        let mut table = |before: f64, values: &[f64]| {
+            let times = [&[f64::NEG_INFINITY], &knots[..]].concat();
+            self.graph.step_table(StepFunction { times, values: [&[before], values].concat() })
+        };
+        let (level, derivative, knot) = (table(values[0], &values), table(0.0, &derivatives), table(knots[0], knots));
+        let time = self.graph.input(Input::Time);
+        let elapsed = self.graph.subtract(time, knot);
+        let risen = self.graph.multiply(derivative, elapsed);
+        self.graph.add(level, risen)
+    }
+
+    pub(crate) fn formula(&mut self, formula: &Formula) -> Result<Vec<Node>> {
+        let ages = self.model.cells.ages();
+        let mut nodes: Vec<Node> = Vec::with_capacity(formula.terms.len() * ages);
+        for term in &formula.terms {
+            for age in 0..ages {
+                let of = |position: usize| nodes[position * ages + age];
+                let node = match *term {
+                    AstNode::Number(value) => self.graph.number(value),
+                    AstNode::Name(ref name) => self.name(name, age).map_err(|error| error.at(&formula.key))?,
+                    AstNode::Unary(op, a) => self.graph.unary(op, of(a)),
+                    AstNode::Binary(op, a, b) => self.graph.binary(op, of(a), of(b)),
+                    AstNode::If(test, yes, no) => self.graph.choose(of(test), of(yes), of(no)),
+                    AstNode::Contact(x) => self.contact(&nodes[x * ages..][..ages], age),
+                };
+                nodes.push(node);
+            }
+        }
+        Ok(nodes.split_off(nodes.len() - ages))
+    }
+
+    fn contact(&mut self, by_age: &[Node], age: usize) -> Node {
+        let mut met = Node::ZERO;
+        for (other, &people) in by_age.iter().enumerate() {
+            // A reciprocal, so that no division is left in the loop where N is fixed.
+            let per_head = match self.model.is_density_dependent {
+                true => Node::ONE,
+                false => self.graph.binary(Binary::PerHead, Node::ONE, self.living[other]),
+            };
+            let share = self.graph.multiply(people, per_head);
+            let contacts = self.graph.number(self.model.contacts.get(age).map_or(1.0, |row| row[other]));
+            let part = self.graph.multiply(contacts, share);
+            met = self.graph.add(met, part);
+        }
+        met
+    }
+
+    fn name(&mut self, name: &str, age: usize) -> Result<Node> {
+        if let Some(index) = self.model.compartments.get_index_of(name) {
+            return Ok(self.state(Compartment(index), age));
+        }
+        match (name, self.named(name)) {
+            (_, Some(nodes)) => Ok(nodes[age]),
+            ("t", _) => Ok(self.graph.input(Input::Time)),
+            ("N", _) => Ok(self.living[age]),
+            ("pi", _) => Ok(self.graph.number(std::f64::consts::PI)),
+            _ => Err(Error::input(format!("`{name}` has no value")).help("give it one in [parameters]")),
+        }
+    }
+}
+
+/// The settings' positions, each after all that it names.
+fn order_of_settings(model: &Model) -> Result<Vec<usize>> {
+    let needs = |index: usize| -> Vec<usize> {
+        let names = model.settings[index].formulas().flat_map(Formula::names);
+        names.filter_map(|name| model.settings.get_index_of(name)).collect()
+    };
+    let mut order = Vec::new();
+    let mut is_done: BTreeMap<usize, bool> = BTreeMap::new();
+    let mut path = vec![(usize::MAX, (0..model.settings.len()).rev().collect::<Vec<_>>())];
+    while let Some((index, waiting)) = path.last_mut() {
+        match waiting.pop().map(|next| (next, is_done.get(&next))) {
+            None => {
+                is_done.insert(*index, true);
+                order.push(*index);
+                path.pop();
+            }
+            Some((_, Some(true))) => {}
+            Some((next, None)) => {
+                is_done.insert(next, false);
+                path.push((next, needs(next)));
+            }
+            Some((next, Some(false))) => {
+                let circle = path.iter().map(|(index, _)| *index).skip_while(|&index| index != next).chain([next]);
+                let names: Vec<&str> =
+                    circle.filter_map(|index| Some(model.settings.get_index(index)?.0.as_str())).collect();
+                let circle = epicover_base::error::shorten(&names.join(" -> "), 300);
+                let error = Error::input(format!("parameters are defined in a circle: {circle}"));
+                return Err(error.help("give one of them a number").at(&model.settings[next].key));
+            }
+        }
+    }
+    order.pop();
+    Ok(order)
+}

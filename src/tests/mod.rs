@@ -1,0 +1,3 @@
+//! Tests of the lower layers that are easiest to set up from a scenario.
+
+mod lanes;
