@@ -16,6 +16,7 @@
 #[cfg(feature = "cli")]
 mod cli;
 mod commands;
+mod output_file;
 mod report;
 mod scenario;
 #[cfg(feature = "serve")]
@@ -26,9 +27,11 @@ mod tests;
 #[cfg(feature = "cli")]
 pub use cli::run_command_line;
 pub use commands::sweep::{SweepPlan, sweep};
+pub use commands::worker::compute_blocks;
 pub use commands::{Answer, allocate, analyse, check, evaluate, fit, price, simulate};
 pub use epicover_base::error::{Error, ErrorKind, Result};
-pub use epicover_engine::{Cluster, Control, compute_blocks};
+pub use epicover_engine::{Cluster, Control};
+pub use output_file::OutputFile;
 #[cfg(feature = "workbook")]
 pub use report::workbook_report;
 pub use report::{Render, html_report};

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod data;
+mod interrupt;
 mod new;
 mod output;
 mod serve;

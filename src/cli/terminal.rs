@@ -1,6 +1,7 @@
 //! Standard error and the keyboard: warnings, a progress bar on a terminal, and Ctrl-C.
 
 use std::io::Write;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use epicover_base::error::printable;
@@ -17,6 +18,8 @@ pub(super) struct Terminal {
     /// Draws nothing where standard error is not a terminal.
     bar: ProgressBar,
     started: Instant,
+    /// Ctrl-C cancels it.
+    switch: Arc<Control>,
 }
 
 impl Terminal {
@@ -25,7 +28,7 @@ impl Terminal {
         if let Ok(style) = ProgressStyle::with_template("{msg} {wide_bar} {percent}%, {eta} left") {
             bar.set_style(style);
         }
-        Self { bar, started: Instant::now() }
+        Self { bar, started: Instant::now(), switch: Arc::default() }
     }
 
     pub(super) fn say(&self, message: &str) {
@@ -46,21 +49,15 @@ impl Terminal {
     pub(super) fn control(&self) -> Control {
         let (for_progress, for_messages) = (self.clone(), self.clone());
         let said = std::sync::Mutex::new(std::collections::BTreeSet::new());
-        let control = Control::new()
+        super::interrupt::watch(&self.switch);
+        Control::clone(&self.switch)
             .on_message(move |message| {
                 // A report asks several questions, and each repeats the scenario's warnings.
                 if said.lock().is_ok_and(|mut said| said.insert(message.to_owned())) {
                     for_messages.warn(message);
                 }
             })
-            .on_progress(move |task, finished| for_progress.show_progress(task, finished));
-        let switch = control.clone();
-        // Where a host program has its own handler, that one stays.
-        let _ = ctrlc::set_handler(move || match switch.check_cancelled() {
-            Ok(()) => switch.cancel(),
-            Err(_) => std::process::exit(130),
-        });
-        control
+            .on_progress(move |task, finished| for_progress.show_progress(task, finished))
     }
 
     fn show_progress(&self, task: &str, finished: f64) {

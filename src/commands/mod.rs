@@ -4,6 +4,7 @@ mod answer;
 pub(crate) mod command;
 pub(crate) mod simulation;
 pub(crate) mod sweep;
+pub(crate) mod worker;
 
 pub use answer::Answer;
 use command::answer;

@@ -1,25 +1,26 @@
 //! One computation for the page, answered as lines of JSON: its sliders, its progress, then an error or the product.
 //!
 //! The page cancels a job by hanging up: the next line of progress cannot be written, and the work is stopped.
+//!
+//! Each job has a thread pool of its own, so the operating system shares the cores evenly among jobs. In one common
+//! pool, a long ensemble would keep every thread until its end.
 
-use std::io;
 use std::path::Path;
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use epicover_base::error::{Error, Result};
 use epicover_engine::Control;
+use hyper::body::Bytes;
 use serde_json::{Value, json};
-use tiny_http::Request;
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::timeout;
 
-use super::http::Stream;
 use super::request::JobRequest;
-use super::{AppState, TICK, sliders};
+use super::sliders;
+use super::state::{AppState, STACK, TICK};
 use crate::report::{self, html};
-
-/// As much as a main thread has, for the most deeply bracketed formulas.
-const STACK: usize = 8 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum OutputKind {
@@ -30,11 +31,11 @@ pub(super) enum OutputKind {
 }
 
 impl OutputKind {
-    fn make(self, order: &JobRequest, given: Option<&Path>, control: Control) -> Result<Vec<u8>> {
-        let scenario = order.scenario(given)?.with_control(control);
+    fn make(self, request: &JobRequest, given: Option<&Path>, control: Control) -> Result<Vec<u8>> {
+        let scenario = request.scenario(given)?.with_control(control);
         match self {
             Self::Live => {
-                let live = html::live(&scenario, order.pinned.as_ref())?;
+                let live = html::live(&scenario, request.pinned.as_ref())?;
                 Ok(json!({ "html": live.html, "pin": live.pin }).to_string().into_bytes())
             }
             Self::Html => report::html_report(&scenario).map(String::into_bytes),
@@ -43,83 +44,93 @@ impl OutputKind {
     }
 }
 
-pub(super) fn run(request: Request, site: &AppState, product: OutputKind, order: JobRequest) -> io::Result<()> {
-    let mut stream = Stream::open(request)?;
-    if product == OutputKind::Live {
-        stream.line(&json!({ "sliders": sliders::find(&order.text) }))?;
-    }
-    let (name, switch) = (order.name.clone(), Control::new());
-    let outcome = follow(&mut stream, site, product, order, &switch);
-    switch.cancel();
-    match outcome? {
-        Ok(bytes) => stream.finish(&json!({ "ready": true }), &bytes),
-        Err(error) => {
-            let line = error.line().filter(|_| error.file() == Some(&name));
-            let data_file = error.file().filter(|&file| file != name);
-            stream.finish(&json!({ "error": { "text": error.to_string(), "line": line, "data_file": data_file } }), &[])
-        }
-    }
+pub(super) struct Job {
+    pub(super) state: Arc<AppState>,
+    pub(super) kind: OutputKind,
+    pub(super) request: Arc<JobRequest>,
+    pub(super) lines: mpsc::Sender<Bytes>,
 }
 
-/// Waits for a seat, starts the work, and tells the page of it until it ends or must be stopped.
-fn follow(
-    stream: &mut Stream,
-    site: &AppState,
-    product: OutputKind,
-    order: JobRequest,
-    switch: &Control,
-) -> io::Result<Result<Vec<u8>>> {
-    let started = Instant::now();
-    let seat = loop {
-        if let Some(seat) = site.jobs.take() {
-            break seat;
-        }
-        if let Some(reason) = reason_to_stop(site, started) {
-            return Ok(Err(reason));
-        }
-        stream.line(&progress("waiting for other work to end", None))?;
-        std::thread::sleep(TICK);
-    };
+/// What is being done, and the share of it that is finished.
+type Progress = Arc<Mutex<(String, Option<f64>)>>;
 
-    let latest = Arc::new(Mutex::new((String::from("working"), None)));
-    let noted = Arc::clone(&latest);
-    let control = switch.clone().on_progress(move |task, finished| {
-        *noted.lock().unwrap_or_else(PoisonError::into_inner) = (task.to_owned(), Some(finished));
-    });
-    let ((sender, receiver), given) = (mpsc::channel(), site.scenario.clone());
-    std::thread::Builder::new().stack_size(STACK).spawn(move || {
-        let made = product.make(&order, given.as_deref(), control);
-        // The seat is held until the work has really ended, even if nobody waits for it any more.
-        drop(seat);
-        drop(sender.send(made));
-    })?;
+fn set_progress(progress: &Progress, task: &str, finished: Option<f64>) {
+    *progress.lock().unwrap_or_else(PoisonError::into_inner) = (task.to_owned(), finished);
+}
 
-    loop {
-        match receiver.recv_timeout(TICK) {
-            Ok(made) => return Ok(made),
-            Err(RecvTimeoutError::Disconnected) => {
-                return Ok(Err(Error::computation("the computation broke off").help("the terminal may say why")));
+fn line(event: &Value, payload: &[u8]) -> Bytes {
+    [format!("{event}\n").as_bytes(), payload].concat().into()
+}
+
+impl Job {
+    /// Does the work, and gives the end of the reply.
+    pub(super) async fn run(&self) -> Bytes {
+        if self.kind == OutputKind::Live {
+            let request = Arc::clone(&self.request);
+            if let Ok(sliders) = tokio::task::spawn_blocking(move || json!(sliders::find(&request.text))).await {
+                let _ = self.lines.try_send(line(&json!({ "sliders": sliders }), &[]));
             }
-            Err(RecvTimeoutError::Timeout) => {}
         }
-        if let Some(reason) = reason_to_stop(site, started) {
-            return Ok(Err(reason));
+        let switch = Control::new();
+        let outcome = self.follow(&switch).await;
+        switch.cancel();
+        match outcome {
+            Ok(product) => line(&json!({ "ready": true }), &product),
+            Err(error) => {
+                let name = self.request.name.as_str();
+                let number = error.line().filter(|_| error.file() == Some(name));
+                let data_file = error.file().filter(|&file| file != name);
+                line(&json!({ "error": { "text": error.to_string(), "line": number, "data_file": data_file } }), &[])
+            }
         }
-        let (task, finished) = latest.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        stream.line(&progress(&task, finished))?;
     }
-}
 
-fn progress(task: &str, finished: Option<f64>) -> Value {
-    json!({ "progress": { "task": task, "finished": finished } })
-}
-
-fn reason_to_stop(site: &AppState, started: Instant) -> Option<Error> {
-    if site.control.check_cancelled().is_err() {
-        return Some(Error::computation("the server was stopped").help("start it again with `epicover serve`"));
+    /// Tells the page of the work until it ends or must be stopped.
+    async fn follow(&self, switch: &Control) -> Result<Vec<u8>> {
+        let progress = Arc::new(Mutex::new(("waiting for other work to end".to_owned(), None)));
+        let (started, mut work) = (Instant::now(), pin!(self.compute(switch, &progress)));
+        loop {
+            if let Ok(outcome) = timeout(TICK, &mut work).await {
+                return outcome;
+            }
+            self.check_wanted(started)?;
+            let (task, finished) = progress.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            // A page that reads slowly misses some of these lines.
+            let _ = self.lines.try_send(line(&json!({ "progress": { "task": task, "finished": finished } }), &[]));
+        }
     }
-    (started.elapsed() > site.time_limit).then(|| {
-        Error::computation(format!("the work is past the time limit of {} s", site.time_limit.as_secs()))
-            .help("lower `runs`, use the command line, or start the server with a higher --time-limit")
-    })
+
+    async fn compute(&self, switch: &Control, progress: &Progress) -> Result<Vec<u8>> {
+        let _running = self.state.running.acquire().await;
+        let pool_permit = Arc::clone(&self.state.pools).acquire_owned().await;
+        set_progress(progress, "working", None);
+        let progress = Arc::clone(progress);
+        let control = switch.clone().on_progress(move |task, finished| set_progress(&progress, task, Some(finished)));
+        // Without a handler, a panic in the pool would end the server.
+        let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK).panic_handler(drop).build().map_err(|cause| {
+            Error::computation(format!("cannot start threads: {cause}")).help("stop other work, and try again")
+        })?;
+        let (kind, request, given) = (self.kind, Arc::clone(&self.request), self.state.scenario.clone());
+        let (sender, receiver) = oneshot::channel();
+        pool.spawn(move || {
+            drop(sender.send(kind.make(&request, given.as_deref(), control)));
+            drop(pool_permit);
+        });
+        let failure = |_| Error::computation("the computation ended without a result").help("the terminal may say why");
+        receiver.await.map_err(failure)?
+    }
+
+    fn check_wanted(&self, started: Instant) -> Result<()> {
+        let AppState { control, time_limit, .. } = &*self.state;
+        if self.lines.is_closed() {
+            Err(Error::cancelled())
+        } else if control.check_cancelled().is_err() {
+            Err(Error::computation("the server was stopped").help("start it again with `epicover serve`"))
+        } else if started.elapsed() > *time_limit {
+            Err(Error::computation(format!("the work is past the time limit of {} s", time_limit.as_secs()))
+                .help("lower `runs`, use the command line, or start the server with a higher --time-limit"))
+        } else {
+            Ok(())
+        }
+    }
 }

@@ -1,12 +1,15 @@
-//! What each path gives: the page's files, the scenarios to begin with, and the three kinds of job.
+//! What each path gives: the page's files, the scenarios to begin with, and the jobs.
 
+use std::sync::{Arc, Weak};
+
+use hyper::body::Incoming;
+use hyper::{Method, Request, StatusCode};
 use serde_json::json;
-use tiny_http::{Method, Request};
 
-use super::AppState;
-use super::http::{self, HttpError};
-use super::job::{self, OutputKind};
+use super::http::{self, HttpError, Reply};
+use super::job::{Job, OutputKind};
 use super::request::JobRequest;
+use super::state::AppState;
 use crate::report::html;
 use crate::scenario::EXAMPLES;
 
@@ -28,48 +31,51 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/hover.js", SCRIPT, html::SCRIPT),
 ];
 
-enum MigrationChannel {
-    Contents(&'static str, Vec<u8>),
-    Job(OutputKind, JobRequest),
+/// A job holds `connection` while it lasts, which keeps that from being closed to make room.
+pub(super) async fn answer(request: Request<Incoming>, state: Arc<AppState>, connection: Weak<()>) -> Reply {
+    route(request, state, connection).await.unwrap_or_else(http::refusal)
 }
 
-pub(super) fn answer(request: Request, site: &AppState) {
-    let Some(mut request) = http::unless_outlandish(request) else { return };
-    match route(&mut request, site) {
-        Ok(MigrationChannel::Contents(kind, body)) => http::reply(request, "200 OK", kind, &body),
-        // It fails only where the page has gone, which is how a page cancels.
-        Ok(MigrationChannel::Job(product, order)) => drop(job::run(request, site, product, order)),
-        Err(refusal) => http::refuse(request, refusal),
-    }
-}
-
-fn route(request: &mut Request, site: &AppState) -> Result<MigrationChannel, HttpError> {
-    http::admit(request)?;
-    let path = request.url().split('?').next().unwrap_or_default();
-    let missing = || HttpError("404 Not Found", "there is no such page".into());
-    let product = match (request.method(), path) {
-        (Method::Get | Method::Head, "/scenarios.json") => return scenarios(site),
-        (Method::Get | Method::Head, _) => {
-            let (_, kind, contents) = FILES.iter().find(|(name, ..)| *name == path).ok_or_else(missing)?;
-            return Ok(MigrationChannel::Contents(kind, contents.as_bytes().into()));
+async fn route(request: Request<Incoming>, state: Arc<AppState>, connection: Weak<()>) -> Result<Reply, HttpError> {
+    http::admit(request.headers())?;
+    let missing = || HttpError(StatusCode::NOT_FOUND, "there is no such page".into());
+    let kind = match (request.method(), request.uri().path()) {
+        (&Method::GET | &Method::HEAD, "/scenarios.json") => return scenarios(&state),
+        (&Method::GET | &Method::HEAD, path) => {
+            let &(_, kind, contents) = FILES.iter().find(|(name, ..)| *name == path).ok_or_else(missing)?;
+            return Ok(http::whole(kind, contents));
         }
-        (Method::Post, "/live") => OutputKind::Live,
-        (Method::Post, "/report.html") => OutputKind::Html,
-        (Method::Post, "/report.xlsx") => OutputKind::Workbook,
+        (&Method::POST, "/live") => OutputKind::Live,
+        (&Method::POST, "/report.html") => OutputKind::Html,
+        (&Method::POST, "/report.xlsx") => OutputKind::Workbook,
         _ => return Err(missing()),
     };
-    let order = JobRequest::parse(&http::read_body(request)?).map_err(|reason| HttpError("400 Bad Request", reason))?;
-    Ok(MigrationChannel::Job(product, order))
+    let body = http::read_body(request.into_body()).await?;
+    let busy = |_| HttpError(StatusCode::SERVICE_UNAVAILABLE, "the server has too much work: try again soon".into());
+    let held = (Arc::clone(&state.jobs).try_acquire_owned().map_err(busy)?, connection.upgrade());
+    let parsed = tokio::task::spawn_blocking(move || JobRequest::parse(&body)).await;
+    let parsed = parsed.unwrap_or_else(|cause| Err(cause.to_string()));
+    let request = Arc::new(parsed.map_err(|reason| HttpError(StatusCode::BAD_REQUEST, reason))?);
+    let (lines, reply) = http::stream();
+    let job = Job { state, kind, request, lines };
+    tokio::spawn(async move {
+        let end = job.run().await;
+        drop(held);
+        // This fails only where the page has gone, which is how a page cancels.
+        let _ = job.lines.send(end).await;
+    });
+    Ok(reply)
 }
 
 /// The file is read afresh, so that reloading the page shows what an editor has saved.
-fn scenarios(site: &AppState) -> Result<MigrationChannel, HttpError> {
-    let given = site.scenario.as_deref().map(|path| {
-        let text =
-            crate::scenario::read_scenario(path).map_err(|error| HttpError("404 Not Found", error.to_string()))?;
+fn scenarios(state: &AppState) -> Result<Reply, HttpError> {
+    let given = state.scenario.as_deref().map(|path| {
+        let text = crate::scenario::read_scenario(path);
+        let text = text.map_err(|error| HttpError(StatusCode::NOT_FOUND, error.to_string()))?;
         Ok(json!({ "name": path.file_name().unwrap_or_default().to_string_lossy(), "text": text }))
     });
-    let examples = EXAMPLES.iter().map(|each| json!({ "name": each.name, "title": each.title(), "text": each.text }));
-    let all = json!({ "given": given.transpose()?, "examples": examples.collect::<Vec<_>>() });
-    Ok(MigrationChannel::Contents("application/json", all.to_string().into_bytes()))
+    let examples: Vec<_> =
+        EXAMPLES.iter().map(|each| json!({ "name": each.name, "title": each.title(), "text": each.text })).collect();
+    let all = json!({ "given": given.transpose()?, "examples": examples, "max_request_bytes": http::MAX_BODY_BYTES });
+    Ok(http::whole("application/json", all.to_string()))
 }

@@ -45,6 +45,11 @@ impl Control {
         Self { cluster: Some(Arc::new(cluster)), ..self }
     }
 
+    #[doc(hidden)]
+    pub fn has_cluster(&self) -> bool {
+        self.cluster.is_some()
+    }
+
     /// Makes the work end soon, with [`ErrorKind::Cancelled`](epicover_base::error::ErrorKind::Cancelled).
     pub fn cancel(&self) {
         self.cancelled.store(true, Ordering::Relaxed);

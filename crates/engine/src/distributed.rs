@@ -16,9 +16,9 @@ use super::{Control, RunConfig, Simulator};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-/// Other machines, to which [`Control::with_cluster`] sends the runs of an ensemble.
+/// Other machines, to which [`Control::with_cluster`] sends the runs of an ensemble and other independent tasks.
 pub trait Cluster: Send + Sync {
-    /// Cuts `0..blocks` into ranges, has [`compute_blocks`] called on `task` for each, and passes the replies to
+    /// Cuts `0..blocks` into ranges, has `compute_blocks` called on `task` for each, and passes the replies to
     /// `take` in order, until that gives `false`. A failure of the machines themselves is returned as its message.
     fn compute(&self, task: &[u8], blocks: usize, take: &mut dyn FnMut(&[u8]) -> bool) -> Result<(), String>;
 }
@@ -39,8 +39,8 @@ struct Reply {
     warnings: Vec<String>,
 }
 
-/// A worker's part of [`Cluster::compute`]. A failure is in the reply, and comes out where the question was asked.
-pub fn compute_blocks(task: &[u8], blocks: Range<usize>, control: &Control) -> Vec<u8> {
+/// A worker's reply to the task of an ensemble.
+pub(crate) fn compute_blocks(task: &[u8], blocks: Range<usize>, control: &Control) -> Vec<u8> {
     let compute = || {
         let task: Task = decode(task)?;
         let system = Arc::new(CompiledModel::compile(task.model, task.open)?);
@@ -88,18 +88,23 @@ pub(crate) fn compute(
         outcome.is_ok()
     });
     control.check_cancelled().and(outcome)?;
-    let fault = sent.err().or((received != wanted).then(|| format!("{received} of {wanted} blocks of runs came back")));
+    check_complete(sent, received, wanted)
+}
+
+/// Fails where the machines did, or where they left out some of the blocks.
+pub(crate) fn check_complete(sent: Result<(), String>, received: usize, wanted: usize) -> Result<()> {
+    let fault = sent.err().or((received != wanted).then(|| format!("{received} of {wanted} blocks of work came back")));
     fault.map_or(Ok(()), |cause| {
         Err(Error::computation(format!("the cluster failed: {cause}")).help("check its workers, and ask again"))
     })
 }
 
-fn encode(value: &impl Serialize) -> Vec<u8> {
+pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
     // Writing these types to memory cannot fail, and an empty message would be refused by `decode`.
     postcard::to_stdvec(&(VERSION, value)).unwrap_or_default()
 }
 
-fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<T> {
+pub(crate) fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<T> {
     let body = postcard::take_from_bytes::<&str>(message).ok().filter(|(version, _)| *version == VERSION);
     body.and_then(|(_, body)| postcard::from_bytes(body).ok()).ok_or_else(|| {
         Error::computation("a message between machines cannot be read")

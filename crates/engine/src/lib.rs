@@ -9,6 +9,7 @@ pub mod ode;
 mod piecewise;
 pub mod sampling;
 mod simulator;
+mod tasks;
 mod trajectory;
 
 pub use accumulator::{
@@ -17,10 +18,11 @@ pub use accumulator::{
 };
 pub use config::{Method, RunConfig};
 pub use control::Control;
-pub use distributed::{Cluster, compute_blocks};
+pub use distributed::Cluster;
 use epicover_base::error::{Error, Result};
 pub use piecewise::{Knot, PiecewisePolynomial};
 pub use simulator::Simulator;
+pub use tasks::{TaskKind, Tasks, answer_cluster, run_tasks};
 pub use trajectory::{Dispersion, QUANTILE_LEVELS, Trajectory, TrajectoryStats};
 
 /// The most numbers that the paths of all cells may come to.
