@@ -5,7 +5,7 @@ mod observations;
 
 use epicover_base::error::{Error, Result};
 use epicover_methods::fit::{EstimatedParam, FitMethod, FitPlan, ObservationModel, Observations};
-use epicover_model::{Distribution, Value};
+use epicover_model::{Distribution, Marginal, Value};
 
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
@@ -109,14 +109,14 @@ fn read_unknowns(section: &Section, reader: &mut Reader) -> Result<Vec<Estimated
     Ok(unknowns)
 }
 
-fn read_prior(item: &KeyedValue) -> Result<Distribution> {
-    if let Some(text) = item.value.as_str() {
-        return Distribution::parse(text, &item.key);
+fn read_prior(item: &KeyedValue) -> Result<Marginal> {
+    if item.value.is_str() || item.value.is_table() {
+        return super::uncertain::marginal(item);
     }
     let wrong = || item.expected("bounds as [low, high], or a prior such as \"lognormal(0, 0.5)\"");
     let [low, high] = &item.one_or_more()[..] else { return Err(wrong()) };
     match (low.number()?, high.number()?) {
-        (low, high) if low < high && (high - low).is_finite() => Ok(Distribution::Uniform { low, high }),
+        (low, high) if low < high && (high - low).is_finite() => Ok(Distribution::Uniform { low, high }.into()),
         _ => {
             Err(item.error("the low bound must be below the high one").help("to fix a value, move it to [parameters]"))
         }
@@ -130,11 +130,11 @@ fn beta(section: &Section, reader: &mut Reader) -> Result<EstimatedParam> {
         return Err(error.help("remove it, or use method = \"likelihood\""));
     }
     let item = section.require("method", "method = \"final-size\"")?;
-    open("beta", &item, Distribution::Uniform { low: 0.0, high: 2.0 }, reader)
+    open("beta", &item, Distribution::Uniform { low: 0.0, high: 2.0 }.into(), reader)
 }
 
 /// Makes `name` a plain number of the model, for the estimate to replace.
-fn open(name: &str, item: &KeyedValue, prior: Distribution, reader: &mut Reader) -> Result<EstimatedParam> {
+fn open(name: &str, item: &KeyedValue, prior: Marginal, reader: &mut Reader) -> Result<EstimatedParam> {
     let name = reader.open_setting(name, item)?;
     if reader.model.uncertain.contains_key(&name) {
         let error = item.error(format!("`{name}` is both uncertain and estimated"));
@@ -154,5 +154,6 @@ fn open(name: &str, item: &KeyedValue, prior: Distribution, reader: &mut Reader)
             return Err(item.error(format!("`{name}` has several values, and an estimate is one number")).help(help));
         }
     }
-    Ok(EstimatedParam { name, prior, guess })
+    let (prior, limits) = prior.as_prior(&item.key)?;
+    Ok(EstimatedParam { name, prior, limits, guess })
 }

@@ -17,6 +17,7 @@ mod parameters;
 mod policy;
 mod run;
 mod series;
+mod uncertain;
 mod vaccination;
 mod validate;
 
@@ -44,6 +45,7 @@ const FORMAT: f64 = 1.0;
 const KEYS: &[&str] = &[
     "format", "title", "time_unit", "start_date", "currency", "model", "parameters", "uncertain", "initial", "centres",
     "ages", "migration", "vaccination", "run", "policy", "allocation", "economics", "observations", "fit",
+    "correlations",
 ];
 
 /// A scenario that has been read and checked, ready for any question. Clones are cheap.
@@ -150,6 +152,7 @@ fn read(source: &ScenarioBuilder) -> Result<Inputs> {
     ages::read(&root, &mut reader)?;
     let centres = centres::Centres::read_names(&root, &mut reader)?;
     parameters::read(&root, &mut reader, &defaults)?;
+    uncertain::read_correlations(&root, &mut reader)?;
     centres.read_typed_values(&mut reader)?;
     migration::read(&root, &mut reader)?;
     vaccination::read(&root, &mut reader)?;

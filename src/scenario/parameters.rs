@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
-use epicover_model::{ConstExprId, Distribution, Model, ParamSpec, Schedule, Value};
+use epicover_model::{ConstExprId, Model, ParamSpec, Schedule, Value};
 use epicover_tables::Times;
 
 use super::keyed_value::{KeyedValue, Section};
@@ -18,8 +18,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Par
     }
     for (name, item) in root.entries_of("uncertain")? {
         let name = reader.open_setting(name, &item)?;
-        let text = item.value.as_str().ok_or_else(|| item.expected("a distribution, as in \"uniform(0.2, 0.4)\""))?;
-        let distribution = Distribution::parse(text, &item.key)?;
+        let distribution = super::uncertain::marginal(&item)?;
         if reader.model.settings[&name].as_number().is_none() {
             reader.model.set(&name, distribution.mean());
         }

@@ -6,6 +6,7 @@ mod centres;
 mod cluster;
 mod command_line;
 mod data;
+mod distributions;
 mod docs;
 mod errors;
 mod evaluate;

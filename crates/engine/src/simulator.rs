@@ -74,9 +74,7 @@ impl Simulator {
                 self.system.params.iter().position(|param| matches!(param, FreeParam::Value(of) if of == name));
             position.into_iter().for_each(|position| params[position] = value);
         };
-        for (name, distribution) in &self.model().uncertain {
-            set(name, distribution.draw(random));
-        }
+        self.model().copula.draw(&self.model().uncertain, random, &mut set);
         if let Some(posterior) = &self.model().posterior {
             let row = &posterior.rows[random.random_range(0..posterior.rows.len())];
             posterior.names.iter().zip(row).for_each(|(name, &value)| set(name, value));

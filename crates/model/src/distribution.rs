@@ -44,20 +44,45 @@ pub enum Distribution {
         mode: f64,
         high: f64,
     },
+    /// A beta distribution between `low` and `high`, with weight 4 on the mode.
+    Pert {
+        low: f64,
+        mode: f64,
+        high: f64,
+    },
+    /// P(X > x) = (1 + shape (x - location) / scale)^(-1 / shape); the exponential distribution at shape 0.
+    GeneralisedPareto {
+        location: f64,
+        scale: f64,
+        shape: f64,
+    },
 }
 
-const FORMS: [(&str, &str); 6] = [
+const FORMS: [(&str, &str); 11] = [
     ("normal", "normal(mean, deviation), with a deviation above 0"),
     ("lognormal", "lognormal(mean, deviation) of the logarithm, with a deviation above 0"),
     ("uniform", "uniform(low, high), with low below high"),
     ("gamma", "gamma(shape, rate), both above 0"),
     ("beta", "beta(a, b), both above 0"),
     ("triangular", "triangular(low, mode, high), in that order"),
+    ("pert", "pert(low, mode, high), in that order"),
+    ("gpd", "gpd(location, scale, shape), with a scale above 0"),
+    ("exponential", "exponential(rate), with a rate above 0"),
+    ("bernoulli", "bernoulli(p), with p from 0 to 1"),
+    ("discrete", "discrete(value, chance, value, chance, ...), with chances from 0 to 1 that add up to 1"),
 ];
 
-impl Distribution {
-    /// Reads text such as `lognormal(log(0.3), 0.1)`.
-    pub fn parse(text: &str, key: &str) -> Result<Self> {
+/// Text such as `gamma(2, 1/3)`, cut into its name and its numbers.
+pub(crate) struct Call {
+    pub(crate) name: String,
+    /// Empty where any of them cannot be read.
+    pub(crate) numbers: Vec<f64>,
+    /// The error for numbers that do not suit the name.
+    pub(crate) misuse: Error,
+}
+
+impl Call {
+    pub(crate) fn parse(text: &str, key: &str) -> Result<Self> {
         let (name, rest) = text.split_once('(').unwrap_or((text, ""));
         let name = name.trim().to_lowercase();
         let Some((_, form)) = FORMS.iter().find(|(known, _)| *known == name) else {
@@ -66,7 +91,20 @@ impl Distribution {
         let number = |part: &str| Formula::parse(part, key).ok()?.constant().filter(|value| value.is_finite());
         let numbers: Option<Vec<f64>> =
             rest.trim_end().strip_suffix(')').and_then(|inside| inside.split(',').map(number).collect());
-        let distribution = match (name.as_str(), numbers.as_deref().unwrap_or_default()) {
+        let misuse = Error::input(format!("`{text}` is not a distribution")).help(format!("write {form}")).at(key);
+        Ok(Self { name, numbers: numbers.unwrap_or_default(), misuse })
+    }
+}
+
+impl Distribution {
+    /// Reads a continuous distribution with a finite mean from text such as `lognormal(log(0.3), 0.1)`.
+    pub fn parse(text: &str, key: &str) -> Result<Self> {
+        let distribution = Self::from_call(Call::parse(text, key)?)?;
+        if distribution.mean().is_finite() { Ok(distribution) } else { Err(no_finite_mean(text, key)) }
+    }
+
+    pub(crate) fn from_call(Call { name, numbers, misuse }: Call) -> Result<Self> {
+        let distribution = match (name.as_str(), &numbers[..]) {
             ("normal", &[mean, deviation]) if deviation > 0.0 => Some(Self::Normal { mean, deviation }),
             ("lognormal", &[mean, deviation]) if deviation > 0.0 => Some(Self::LogNormal { mean, deviation }),
             ("uniform", &[low, high]) if low < high => Some(Self::Uniform { low, high }),
@@ -75,13 +113,26 @@ impl Distribution {
             ("triangular", &[low, mode, high]) if low <= mode && mode <= high && low < high => {
                 Some(Self::Triangular { low, mode, high })
             }
+            ("pert", &[low, mode, high]) if low <= mode && mode <= high && low < high => {
+                Some(Self::Pert { low, mode, high })
+            }
+            ("gpd", &[location, scale, shape]) if scale > 0.0 => {
+                Some(Self::GeneralisedPareto { location, scale, shape })
+            }
+            ("exponential", &[rate]) if rate > 0.0 => {
+                Some(Self::GeneralisedPareto { location: 0.0, scale: 1.0 / rate, shape: 0.0 })
+            }
             _ => None,
         };
-        distribution.filter(|distribution| distribution.mean().is_finite()).ok_or_else(|| {
-            Error::input(format!("`{text}` is not a distribution")).help(format!("write {form}")).at(key)
-        })
+        distribution.ok_or(misuse)
     }
 
+    /// The two shapes of the beta distribution that `pert` stretches.
+    pub fn pert_shapes(low: f64, mode: f64, high: f64) -> [f64; 2] {
+        [mode - low, high - mode].map(|side| 1.0 + 4.0 * side / (high - low))
+    }
+
+    /// Infinite where there is none.
     pub fn mean(self) -> f64 {
         match self {
             Self::Normal { mean, .. } => mean,
@@ -90,6 +141,8 @@ impl Distribution {
             Self::Gamma { shape, rate } => shape / rate,
             Self::Beta { a, b } => a / (a + b),
             Self::Triangular { low, mode, high } => (low + mode + high) / 3.0,
+            Self::Pert { low, mode, high } => (low + 4.0 * mode + high) / 6.0,
+            Self::GeneralisedPareto { location, scale, shape } => location + scale / (1.0 - shape).max(0.0),
         }
     }
 
@@ -102,42 +155,26 @@ impl Distribution {
             Self::Gamma { shape, rate } => Gamma::new(shape, 1.0 / rate).ok().map(|law| law.sample(random)),
             Self::Beta { a, b } => Beta::new(a, b).ok().map(|law| law.sample(random)),
             Self::Triangular { low, mode, high } => Triangular::new(low, high, mode).ok().map(|law| law.sample(random)),
+            Self::Pert { low, mode, high } => {
+                let [a, b] = Self::pert_shapes(low, mode, high);
+                Some(low + (high - low) * Self::Beta { a, b }.draw(random))
+            }
+            Self::GeneralisedPareto { location, scale, shape } => {
+                Some(location + scale * pareto_excess(shape, rand_distr::Exp1.sample(random)))
+            }
         };
         // What the library cannot sample is reported where the value is used, as not finite.
         drawn.unwrap_or(f64::NAN)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use epicover_base::numeric::Estimate;
-    use rand::SeedableRng;
+/// The standard generalised Pareto variate that is exceeded with probability exp(-`hazard`).
+pub(crate) fn pareto_excess(shape: f64, hazard: f64) -> f64 {
+    if shape == 0.0 { hazard } else { (shape * hazard).exp_m1() / shape }
+}
 
-    use super::*;
-
-    #[test]
-    fn draws_have_the_stated_mean() {
-        let cases = [
-            ("normal(2, 3)", 2.0),
-            ("lognormal(log(2), 0.5)", 2.0 * 0.125_f64.exp()),
-            ("uniform(1, 1/0.25)", 2.5),
-            ("gamma(3, 6)", 0.5),
-            ("beta(1, 3)", 0.25),
-            ("triangular(0, 1, 5)", 2.0),
-        ];
-        let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-        for (text, expected) in cases {
-            let distribution = Distribution::parse(text, "key").unwrap();
-            let draws: Vec<f64> = (0..20_000).map(|_| distribution.draw(&mut random)).collect();
-            let mean = Estimate::mean(draws.iter().copied());
-            assert!((distribution.mean() - expected).abs() < 1e-12, "{text}");
-            assert!((mean.value - expected).abs() < 4.0 * mean.standard_error.unwrap(), "{text}");
-        }
-    }
-
-    #[test]
-    fn a_wrong_form_is_shown_the_right_one() {
-        assert!(Distribution::parse("uniform(2, 1)", "key").unwrap_err().to_string().contains("low below high"));
-        assert!(Distribution::parse("gama(1, 1)", "key").unwrap_err().to_string().contains("`gamma`"));
-    }
+pub(crate) fn no_finite_mean(text: &str, key: &str) -> Error {
+    Error::input(format!("`{key}` has no finite mean, so no average over its draws would converge"))
+        .help(format!("truncate it, as in {{ draw = \"{text}\", high = 1 }}, or give it a lighter tail"))
+        .at(key)
 }

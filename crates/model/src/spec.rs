@@ -6,7 +6,7 @@ use epicover_base::error::{Error, Result};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::{CampaignSpec, Cells, Distribution, JointDraws, MobilityLinks, ParamSpec, Value};
+use super::{CampaignSpec, Cells, Copula, JointDraws, Marginal, MobilityLinks, ParamSpec, Value};
 use crate::formula::Formula;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -69,7 +69,9 @@ pub struct Model {
     pub settings: IndexMap<String, ParamSpec>,
     pub migration: Vec<Migration>,
     pub vaccination: Option<CampaignSpec>,
-    pub uncertain: IndexMap<String, Distribution>,
+    pub uncertain: IndexMap<String, Marginal>,
+    /// How the `uncertain` parameters depend on each other.
+    pub copula: Copula,
     pub posterior: Option<Arc<JointDraws>>,
     /// By [`ConstExprId`], with their scenario keys.
     pub amounts: Vec<ParamSpec>,

@@ -34,7 +34,11 @@ impl<'a> Objective<'a> {
     /// The first free parameters of `simulator` are the plan's unknowns.
     pub(super) fn new(simulator: &'a Simulator, plan: &'a FitPlan) -> Self {
         Self {
-            axes: plan.unknowns.iter().map(|unknown| ParamTransform::new(unknown.prior)).collect(),
+            axes: plan
+                .unknowns
+                .iter()
+                .map(|unknown| ParamTransform::new(unknown.prior).within(unknown.limits))
+                .collect(),
             likelihood: Likelihood::of(plan),
             gauge: ObservationOperator::new(simulator, plan.probes(), plan.unknowns.len()),
             has_priors: plan.method == FitMethod::Bayes,

@@ -58,6 +58,8 @@ pub struct EstimatedParam {
     pub name: String,
     /// Bounds are a uniform prior.
     pub prior: Distribution,
+    /// The prior is truncated to these, which may be infinite.
+    pub limits: [f64; 2],
     pub guess: Option<f64>,
 }
 

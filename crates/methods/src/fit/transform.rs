@@ -30,6 +30,11 @@ impl ParamTransform {
     pub(super) fn new(prior: Distribution) -> Self {
         let bounds = match prior {
             Distribution::Uniform { low, high } | Distribution::Triangular { low, high, .. } => [low, high],
+            Distribution::Pert { low, high, .. } => [low + 1e-12 * (high - low), high - 1e-12 * (high - low)],
+            Distribution::GeneralisedPareto { location, scale, shape } => {
+                let reach = if shape < 0.0 { (-(1.0 - 1e-12) / shape).min(1e9) } else { 1e9 };
+                [location + 1e-12 * scale, location + reach * scale]
+            }
             Distribution::Normal { mean, deviation } => [-1e3, 1e3].map(|far| mean + far * deviation),
             Distribution::LogNormal { mean, deviation } => {
                 [-1.0, 1.0].map(|side| (mean + side * (10.0 * deviation).clamp(14.0, 200.0)).exp())
@@ -37,7 +42,19 @@ impl ParamTransform {
             Distribution::Gamma { shape, rate } => [1e-30 * shape / rate, 1e6 * shape.max(1.0) / rate],
             Distribution::Beta { .. } => [1e-30, 1.0 - 1e-12],
         };
+        Self::between(prior, bounds)
+    }
+
+    /// The same prior, truncated to `limits`.
+    pub(super) fn within(self, limits: [f64; 2]) -> Self {
+        Self::between(self.prior, self.bounds.map(|bound| bound.clamp(limits[0], limits[1])))
+    }
+
+    fn between(prior: Distribution, bounds: [f64; 2]) -> Self {
         let scale = match (prior, bounds) {
+            (Distribution::GeneralisedPareto { location, scale, .. }, _) if location < 0.0 => {
+                Scale::Logarithmic { shift: 1e-5 * scale - location }
+            }
             (Distribution::Normal { deviation, .. }, _) => Scale::Linear { unit: deviation },
             (_, [low, high]) if low < 0.0 => Scale::Linear { unit: 0.1 * (high - low) },
             (_, [low, high]) => Scale::Logarithmic { shift: if low == 0.0 { 1e-5 * high } else { 0.0 } },
@@ -84,6 +101,7 @@ impl ParamTransform {
     pub(super) fn middle(&self) -> f64 {
         match self.prior {
             Distribution::Uniform { low, .. } if low != 0.0 => 0.5 * (self.ends[0] + self.ends[1]),
+            prior if prior.mean() >= self.bounds[1] => 0.5 * (self.ends[0] + self.ends[1]),
             prior => self.place(prior.mean()),
         }
     }
@@ -119,6 +137,15 @@ impl ParamTransform {
                 let foot = if x < mode || mode == high { low } else { high };
                 (((x - foot) / (mode - foot)).ln(), 1.0 / (x - foot))
             }
+            Distribution::Pert { low, mode, high } => {
+                let [a, b] = Distribution::pert_shapes(low, mode, high).map(|shape| shape - 1.0);
+                (a * (x - low).ln() + b * (high - x).ln(), a / (x - low) - b / (high - x))
+            }
+            Distribution::GeneralisedPareto { location, scale, shape } => {
+                let z = (x - location) / scale;
+                let hazard = if shape == 0.0 { z } else { (shape * z).ln_1p() / shape };
+                (-(1.0 + shape) * hazard, -(1.0 + shape) / (scale * (1.0 + shape * z)))
+            }
         };
         match self.scale {
             Scale::Logarithmic { .. } => (log + place, derivative * self.unit(place) + 1.0),
@@ -142,6 +169,10 @@ mod tests {
             "beta(2, 3)",
             "triangular(0, 1, 5)",
             "triangular(1, 2, 2)",
+            "pert(1, 2, 6)",
+            "exponential(3)",
+            "gpd(1, 2, 0.3)",
+            "gpd(-1, 4, -0.3)",
         ];
         for text in priors {
             let prior = Distribution::parse(text, "key").unwrap();
