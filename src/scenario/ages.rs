@@ -1,14 +1,16 @@
-//! `[ages]`: the groups and their contact matrix.
+//! `[ages]`: the groups and their contact matrix, whole or by setting.
 
 use std::sync::Arc;
 
 use epicover_base::error::Result;
+use epicover_model::{ContactSetting, Dimension, Value};
 use epicover_tables::read_matrix;
 
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
 
 pub(super) const KEYS: &[&str] = &["groups", "contacts", "sheet"];
+pub(super) const SETTING_KEYS: &[&str] = &["matrix", "file", "sheet", "scale"];
 
 /// The contact matrix is compiled entry by entry, so its size is bounded.
 const MAX_GROUPS: usize = 256;
@@ -18,38 +20,97 @@ const IMBALANCE_ALLOWED: f64 = 0.2;
 
 pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
     let Some(section) = root.optional("ages", |item| item.section(KEYS))? else { return Ok(()) };
-    let item = section.require("groups", "groups = [\"0-19\", \"20-64\", \"65+\"]")?;
+    let groups = group_names(&section.require("groups", "groups = [\"0-19\", \"20-64\", \"65+\"]")?, "age group")?;
+    let ages = Dimension { name: Dimension::AGE.into(), groups, shares: None, mixing: None };
+    reader.model.cells.dimensions = Arc::new(vec![ages]);
+    Ok(())
+}
+
+/// The names of the groups of a dimension, none twice.
+pub(super) fn group_names(item: &KeyedValue, what: &str) -> Result<Vec<String>> {
     let groups: Vec<String> = item.list()?.iter().map(KeyedValue::label).collect::<Result<_>>()?;
     if !(1..=MAX_GROUPS).contains(&groups.len()) {
         return Err(item.expected(&format!("from 1 to {MAX_GROUPS} groups")));
     }
-    if let Some((_, name)) = groups.iter().enumerate().find(|(index, name)| groups[..*index].contains(name)) {
-        return Err(item.error(format!("the age group `{name}` is named twice")).help("give each group its own name"));
+    match groups.iter().enumerate().find(|(index, name)| groups[..*index].contains(name)) {
+        Some((_, name)) => {
+            Err(item.error(format!("the {what} `{name}` is named twice")).help("give each group its own name"))
+        }
+        None => Ok(groups),
     }
+}
+
+/// A scale may be given by stratum, so this waits until the strata are known.
+pub(super) fn read_contacts(root: &Section, reader: &mut Reader) -> Result<()> {
+    let Some(section) = root.optional("ages", KeyedValue::table)? else { return Ok(()) };
     let item =
         section.require("contacts", "contacts = [[8, 4], [2, 7]], or a file: a row and a column for each group")?;
-    let rows = match item.value.as_str() {
-        Some(file) => from_file(file, section.optional("sheet", KeyedValue::label)?, &groups, reader)
-            .map_err(|error| error.at(&item.key))?,
-        None => item
-            .list()?
-            .iter()
-            .map(|row| row.list()?.iter().map(KeyedValue::not_negative).collect())
-            .collect::<Result<_>>()?,
+    let settings = match item.table() {
+        Err(_) => vec![ContactSetting { matrix: matrix(&item, &section, reader)?, scale: Value::Number(1.0) }],
+        Ok(settings) => {
+            if let Some(sheet) = section.get("sheet") {
+                return Err(sheet.error("`sheet` has no file here").help("move it to the setting that names the file"));
+            }
+            settings.entries().map(|(_, item)| setting(&item, reader)).collect::<Result<_>>()?
+        }
     };
-    let size = groups.len();
-    if let Some(width) = rows.iter().map(Vec::len).find(|&width| width != size).or((rows.len() != size).then_some(size))
-    {
-        let message =
-            format!("`contacts` has {} rows and a row of {width}, but there are {size} age groups", rows.len());
-        return Err(item.error(message).help(format!("give {size} rows of {size} numbers")));
+    if settings.is_empty() {
+        return Err(item.expected("at least one setting, as in [ages.contacts.home] with a `matrix`"));
     }
+    reader.model.contacts = Arc::new(settings);
+    Ok(())
+}
+
+fn setting(item: &KeyedValue, reader: &mut Reader) -> Result<ContactSetting> {
+    if !item.value.is_table() {
+        return Err(item.expected("a setting, as in [ages.contacts.home] with matrix = [[2, 2], [1, 2]] or a `file`"));
+    }
+    let section = item.section(SETTING_KEYS)?;
+    let source = match (section.get("matrix"), section.get("file")) {
+        (Some(_), Some(file)) => {
+            return Err(file.error("a setting has a `matrix` or a `file`, not both").help("remove one"));
+        }
+        (None, Some(file)) => file.text().map(|_| file)?,
+        _ => section.require("matrix", "matrix = [[2, 2], [1, 2]], or file = \"contacts.csv\"")?,
+    };
+    if let Some(sheet) = section.get("sheet").filter(|_| !source.value.is_str()) {
+        return Err(sheet.error("`sheet` goes with `file`").help("remove it"));
+    }
+    let scale = section.optional("scale", |item| match reader.value(item)? {
+        scale if scale.formulas().iter().any(|formula| formula.has_contact()) => {
+            Err(item.error("a setting's scale is part of `contact`, so it cannot call it").help("use I / N instead"))
+        }
+        scale if scale.has_negative_number() => Err(item.expected("a factor of 0 or more")),
+        scale => Ok(scale),
+    })?;
+    Ok(ContactSetting { matrix: matrix(&source, &section, reader)?, scale: scale.unwrap_or(Value::Number(1.0)) })
+}
+
+/// Rows that are typed in, or the name of a file; `section` may name its sheet.
+fn matrix(item: &KeyedValue, section: &Section, reader: &Reader) -> Result<Vec<Vec<f64>>> {
+    let groups = reader.model.cells.age_names();
+    let rows = match item.value.as_str() {
+        Some(file) => from_file(file, section.optional("sheet", KeyedValue::label)?, groups, reader)
+            .map_err(|error| error.at(&item.key))?,
+        None => typed_rows(item)?,
+    };
+    require_square(item, &rows, groups.len(), "age groups")?;
     if rows.iter().flatten().any(|contacts| *contacts < 0.0) {
         return Err(item.error("`contacts` holds a negative number").help("give contacts per person, 0 or more"));
     }
-    reader.model.cells.age_names = Arc::new(groups);
-    reader.model.contacts = Arc::new(rows);
-    Ok(())
+    Ok(rows)
+}
+
+pub(super) fn typed_rows(item: &KeyedValue) -> Result<Vec<Vec<f64>>> {
+    item.list()?.iter().map(|row| row.list()?.iter().map(KeyedValue::not_negative).collect()).collect()
+}
+
+pub(super) fn require_square(item: &KeyedValue, rows: &[Vec<f64>], size: usize, groups: &str) -> Result<()> {
+    let wrong = rows.iter().map(Vec::len).find(|&width| width != size).or((rows.len() != size).then_some(size));
+    let Some(width) = wrong else { return Ok(()) };
+    let name = item.key.rsplit('.').next().unwrap_or_default();
+    let message = format!("`{name}` has {} rows and a row of {width}, but there are {size} {groups}", rows.len());
+    Err(item.error(message).help(format!("give {size} rows of {size} numbers")))
 }
 
 /// Where the file's labels are the groups' names, they set the order.
@@ -68,12 +129,13 @@ fn from_file(file: &str, sheet: Option<String>, groups: &[String], reader: &Read
 
 /// All the meetings of one group with another should equal those the other way round.
 pub(super) fn warn_unless_reciprocal(reader: &mut Reader) {
-    let (contacts, cells) = (&reader.model.contacts, &reader.model.cells);
+    let (settings, ages) = (&reader.model.contacts, reader.model.cells.age_names().len());
     // A fault in the starting values is reported by the question itself.
-    let Some(Ok(population)) = (contacts.len() > 1).then(|| reader.population()) else { return };
-    let people: Vec<f64> = population.chunks(cells.centres()).map(|group| group.iter().sum()).collect();
+    let Some(Ok(population)) = (ages > 1).then(|| reader.population()) else { return };
+    let people: Vec<f64> = population.chunks(population.len() / ages).map(|group| group.iter().sum()).collect();
     let meetings = |a: usize, b: usize| {
-        contacts[a][b] * if reader.model.is_density_dependent { people[a] * people[b] } else { people[a] }
+        let contacts: f64 = settings.iter().map(|each| each.scale.as_number().unwrap_or(1.0) * each.matrix[a][b]).sum();
+        contacts * if reader.model.is_density_dependent { people[a] * people[b] } else { people[a] }
     };
     let pairs =
         (0..people.len()).flat_map(|a| (0..a).map(move |b| (a, b))).map(|(a, b)| (meetings(a, b), meetings(b, a)));

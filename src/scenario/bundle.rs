@@ -59,6 +59,7 @@ fn find_file_names<'a>(path: &str, value: &'a toml::Value, names: &mut Vec<&'a s
     match value {
         toml::Value::String(name)
             if path == "ages.contacts"
+                || path.starts_with("ages.contacts.") && path.ends_with(".matrix")
                 || path.strip_suffix(".file").is_some_and(|parent| !is_named_by_user(parent)) =>
         {
             names.push(name)

@@ -1,6 +1,8 @@
 //! The scenario's unit of time and its start date: dates to times and back.
 
-use epicover_base::error::{Error, Result};
+use epicover_base::error::Result;
+use epicover_model::Value;
+use epicover_model::formula::{Day, Formula, TimeOrigin};
 use epicover_tables::parse_iso_date;
 use jiff::ToSpan;
 use jiff::civil::Date;
@@ -27,13 +29,51 @@ impl Calendar {
         Ok(Self { unit, days_per_unit, start })
     }
 
+    pub(crate) fn origin(&self) -> Option<TimeOrigin> {
+        self.start.map(|start| TimeOrigin { start: start.into(), days_per_unit: self.days_per_unit })
+    }
+
     /// The time at the start of `date`.
     pub(crate) fn time_of(&self, date: Date) -> Result<f64> {
-        let start = self.start.ok_or_else(|| {
-            Error::input(format!("the date {date} has no place in time, as the scenario has no `start_date`"))
-                .help("add the date of time 0 at the top, as in start_date = 2020-03-15")
-        })?;
-        Ok(start.duration_until(date).as_hours() as f64 / 24.0 / self.days_per_unit)
+        Day::from(date).time(self.origin())
+    }
+
+    /// A number, a date or a formula. Arithmetic on numbers and dates alone comes out as a number.
+    pub(super) fn formula(&self, item: &KeyedValue) -> Result<Value> {
+        if item.value.is_datetime() {
+            return self.time(item).map(Value::Number);
+        }
+        let value = item.formula()?;
+        let Value::Formula(formula) = &value else { return Ok(value) };
+        formula.dates().try_for_each(|day| day.time(self.origin()).map(drop)).map_err(|error| error.at(&item.key))?;
+        Ok(formula.constant_from(self.origin()).filter(|time| time.is_finite()).map_or(value, Value::Number))
+    }
+
+    /// A distribution such as "uniform(2024-02-01, 2024-03-01)", or its limits, with each date as its time.
+    pub(super) fn with_times(&self, item: &KeyedValue) -> Result<toml::Value> {
+        Ok(match item.value {
+            toml::Value::String(text) => self.text_with_times(text, &item.key)?.into(),
+            toml::Value::Datetime(_) => self.time(item)?.into(),
+            toml::Value::Array(_) => {
+                item.list()?.iter().map(|entry| self.with_times(entry)).collect::<Result<Vec<_>>>()?.into()
+            }
+            toml::Value::Table(_) => {
+                let entry = |(name, entry): (&str, KeyedValue)| Ok((name.to_owned(), self.with_times(&entry)?));
+                toml::Value::Table(item.table()?.entries().map(entry).collect::<Result<_>>()?)
+            }
+            value => value.clone(),
+        })
+    }
+
+    fn text_with_times(&self, text: &str, key: &str) -> Result<String> {
+        let argument = |piece: &str| {
+            let (inner, end) = piece.split_at(piece.trim_end_matches(['(', ',', ')']).len());
+            let formula = Formula::parse(inner, key).ok().filter(|formula| formula.dates().next().is_some());
+            let Some(formula) = formula else { return Ok(piece.to_owned()) };
+            formula.dates().try_for_each(|day| day.time(self.origin()).map(drop)).map_err(|error| error.at(key))?;
+            Ok(formula.constant_from(self.origin()).map_or_else(|| piece.to_owned(), |time| format!("{time}{end}")))
+        };
+        text.split_inclusive(['(', ',', ')']).map(argument).collect()
     }
 
     /// The day in which `time` falls.
@@ -45,6 +85,12 @@ impl Calendar {
     /// A number, or a date.
     pub(super) fn time(&self, item: &KeyedValue) -> Result<f64> {
         let Some(date) = date(item) else {
+            if matches!(item.formula(), Ok(Value::Formula(formula)) if formula.dates().next().is_some())
+                && item.value.is_str()
+                && let Value::Number(time) = self.formula(item)?
+            {
+                return Ok(time);
+            }
             // A mistyped date in quotes must not be read as a subtraction.
             let is_like_date = item
                 .value

@@ -4,37 +4,18 @@ use std::sync::Arc;
 
 use epicover_base::error::{Error, Result, listing};
 use epicover_model::formula::Formula;
-use epicover_model::{Cells, ParamSpec, Value};
+use epicover_model::{Cells, DimensionSet, ParamSpec, Value};
 use epicover_tables::{Records, code_key, read_records};
 use indexmap::{IndexMap, IndexSet};
 
 use super::Reader;
+use super::cell_choice::CentreIndex;
 use super::keyed_value::{KeyedValue, Section};
 use super::parameters::check_parameter_name;
 
 pub(super) const TABLE_KEYS: &[&str] = &["file", "sheet", "columns"];
 
 const MAX_CELLS: usize = 100_000;
-
-/// Finds centres by name; codes match whatever their leading zeros.
-pub(super) struct CentreIndex<'a> {
-    names: &'a [String],
-    keys: IndexSet<&'a str>,
-}
-
-impl<'a> CentreIndex<'a> {
-    pub(super) fn new(cells: &'a Cells) -> Self {
-        Self { names: &cells.centre_names, keys: cells.centre_names.iter().map(|name| code_key(name)).collect() }
-    }
-
-    pub(super) fn get(&self, name: &str) -> Option<usize> {
-        self.keys.get_index_of(code_key(name))
-    }
-
-    pub(super) fn find(&self, name: &str) -> Result<usize> {
-        self.get(name).ok_or_else(|| Error::unknown("centre", name, self.names))
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Centres<'a> {
@@ -45,10 +26,12 @@ pub(super) struct Centres<'a> {
 struct CentreTable {
     file: String,
     records: Records,
-    /// The columns that `columns` names, by what they hold; and those of the centre and the age.
+    /// The columns that `columns` names, by what they hold; and those that say which cells a row is for.
     renamed: IndexMap<String, usize>,
-    /// Each row's centre, and its age group if the table has them.
-    places: Vec<(usize, Option<usize>)>,
+    /// The dimensions that have a column.
+    dimensions: Vec<usize>,
+    /// Each row's centre, and its group along each of `dimensions`.
+    places: Vec<(usize, Vec<usize>)>,
 }
 
 impl<'a> Centres<'a> {
@@ -71,7 +54,7 @@ impl<'a> Centres<'a> {
         cells.centre_names = Arc::new(names.into_values().collect());
         if cells.count() > MAX_CELLS {
             let error = Error::input(format!("{} cells are past the limit of 100,000", cells.count()));
-            return Err(error.help("merge centres or age groups").at("centres"));
+            return Err(error.help("merge centres, age groups or the groups of a stratum").at("centres"));
         }
         Ok(Self { typed, table })
     }
@@ -86,11 +69,14 @@ impl<'a> Centres<'a> {
                     true => format!("initial.{name}"),
                     false => check_parameter_name(&reader.model, name, &item).map(|()| name.to_owned())?,
                 };
-                let values = reader.by_age(&item)?;
+                let value = reader.value(&item)?;
                 let setting =
                     reader.model.settings.entry(name).or_insert_with(|| ParamSpec::new(&item.key, Vec::new()));
-                let by_age = (0..cells.ages()).map(|age| (cells.at(centre, age), values[age % values.len()].clone()));
-                Arc::make_mut(&mut setting.by_cell).extend(by_age);
+                for group in 0..cells.ages() {
+                    let (value, given_by) = value.in_group(|dimension| cells.part(group, dimension));
+                    Arc::make_mut(&mut setting.by_cell).push((cells.at(centre, group), value.clone()));
+                    Arc::make_mut(&mut setting.given_by).push(given_by);
+                }
             }
         }
         Ok(())
@@ -112,10 +98,11 @@ impl<'a> Centres<'a> {
             .collect();
         let headers = table.records.headers();
         let mut columns = table.renamed.clone();
-        if let Some(name) =
-            columns.keys().find(|name| !wanted.contains(*name) && !["centre", "age"].contains(&name.as_str()))
-        {
-            let known = wanted.iter().map(String::as_str).chain(["centre", "age"]);
+        let dimensions = model.cells.dimensions.clone();
+        let strata = dimensions.iter().filter(|each| !each.is_age()).map(|each| each.name.as_str());
+        let places: Vec<&str> = ["centre", "age"].into_iter().chain(strata).collect();
+        if let Some(name) = columns.keys().find(|name| !wanted.contains(*name) && !places.contains(&name.as_str())) {
+            let known = wanted.iter().map(String::as_str).chain(places);
             return Err(Error::unknown("compartment or parameter", name, known).at(format!("centres.columns.{name}")));
         }
         for name in &wanted {
@@ -127,13 +114,17 @@ impl<'a> Centres<'a> {
                 columns.entry(name.clone()).or_insert(column);
             }
         }
-        for (name, &column) in columns.iter().filter(|(name, _)| wanted.contains(*name)) {
+        for (name, &column) in
+            columns.iter().filter(|(name, _)| wanted.contains(*name) && !places[2..].contains(&name.as_str()))
+        {
             let is_people = name == "population" || model.compartments.contains_key(name);
             let mut values = table
                 .values(column, is_people, &model.cells, &mut reader.warnings)
                 .map_err(|error| error.at("centres.file"))?;
             let name = if is_people { format!("initial.{name}") } else { name.clone() };
             let setting = model.settings.entry(name).or_insert_with(|| ParamSpec::new("centres.file", Vec::new()));
+            let given_by: DimensionSet = table.dimensions.iter().map(|dimension| 1 << dimension).sum();
+            setting.given_by = Arc::new([&vec![given_by; values.len()], &setting.given_by[..]].concat());
             values.extend(setting.by_cell.iter().cloned());
             setting.by_cell = Arc::new(values);
         }
@@ -171,14 +162,15 @@ impl CentreTable {
                 fault(format!("the table has no column `centre`, only {}", listing(records.headers())), None)
                     .help("say which it is, as in columns = { centre = \"name\" }")
             })?;
-        let groups = &reader.model.cells.age_names;
-        let age = renamed.get("age").copied().or(records.find("age")).filter(|_| !groups.is_empty());
-        renamed.extend(
-            [("centre", Some(centre)), ("age", age)]
-                .into_iter()
-                .filter_map(|(name, column)| Some((name.to_owned(), column?))),
-        );
-        if age.is_none() && groups.len() > 1 {
+        renamed.insert("centre".to_owned(), centre);
+        let (all, mut columns) = (reader.model.cells.dimensions.clone(), Vec::new());
+        for (index, dimension) in all.iter().enumerate() {
+            if let Some(column) = renamed.get(&dimension.name).copied().or(records.find(&dimension.name)) {
+                renamed.insert(dimension.name.clone(), column);
+                columns.push((index, column));
+            }
+        }
+        if !renamed.contains_key("age") && reader.model.cells.age_names().len() > 1 {
             reader
                 .warnings
                 .push(format!("{file} has no column `age`, so a centre's values go to each of its age groups in full"));
@@ -189,23 +181,26 @@ impl CentreTable {
             if name.is_empty() {
                 return Err(fault("this row names no centre".into(), Some(row)).help("fill in its name, or remove it"));
             }
-            let group = |label: &str| {
-                let unknown =
-                    || Error::unknown("age group", label, groups.iter()).in_file(&file, Some(records.line(row)));
-                groups.iter().position(|group| group == label).ok_or_else(unknown)
+            let part = |&(dimension, column): &(usize, usize)| {
+                let (by, label) = (&all[dimension], records.text(row, column));
+                let what = if by.is_age() { "age group" } else { "group" };
+                let unknown = || Error::unknown(what, label, &by.groups).in_file(&file, Some(records.line(row)));
+                by.groups.iter().position(|group| group == label).ok_or_else(unknown)
             };
             let entry = names.entry(code_key(name).to_owned());
-            let place = (entry.index(), age.map(|column| group(records.text(row, column))).transpose()?);
+            let place = (entry.index(), columns.iter().map(part).collect::<Result<Vec<_>>>()?);
             entry.or_insert_with(|| name.to_owned());
             if !places.insert(place) {
-                let help = "give each cell one row; rows by age need [ages] and a column `age`";
+                let help = "give each cell one row; rows by age need [ages] and a column `age`, and rows by stratum \
+                            a column with its name";
                 return Err(fault(format!("`{name}` has a second row"), Some(row)).help(help));
             }
         }
         if places.is_empty() {
             return Err(fault("the table has no rows".into(), None).help("add a row for each centre"));
         }
-        Ok(Self { file, records, renamed, places: places.into_iter().collect() })
+        let dimensions = columns.iter().map(|&(dimension, _)| dimension).collect();
+        Ok(Self { file, records, renamed, dimensions, places: places.into_iter().collect() })
     }
 
     fn values(
@@ -226,9 +221,15 @@ impl CentreTable {
             warnings.push(format!("{file}: where `{header}` is empty, first on line {line}, the shared value is used"));
         }
         let mut values = Vec::with_capacity(numbers.len());
-        for (&(centre, age), number) in self.places.iter().zip(numbers) {
-            let ages = age.map_or(0..cells.ages(), |age| age..age + 1);
-            values.extend(ages.filter_map(|age| Some((cells.at(centre, age), Value::Number(number?)))));
+        let mut groups: IndexMap<Vec<usize>, Vec<usize>> = IndexMap::new();
+        for group in 0..cells.ages() {
+            let parts = self.dimensions.iter().map(|&dimension| cells.part(group, dimension)).collect();
+            groups.entry(parts).or_default().push(group);
+        }
+        for ((centre, parts), number) in self.places.iter().zip(numbers) {
+            values.extend(
+                groups[parts].iter().filter_map(|&group| Some((cells.at(*centre, group), Value::Number(number?)))),
+            );
         }
         Ok(values)
     }

@@ -81,7 +81,7 @@ fn product(model: &mut Model, factors: &[ConstExprId], key: &str) -> Result<Cons
                 Value::Number(factor) => number *= factor,
                 Value::Formula(formula) => text += &format!("({}) * ", formula.text),
                 // Only the efficacy can be one, and it is refused as an amount of its own.
-                Value::Schedule(_) => {}
+                Value::Schedule(_) | Value::ByGroup(_) => {}
             }
         }
         if text.is_empty() || !number.is_finite() {

@@ -162,6 +162,9 @@ impl<'a> KeyedValue<'a> {
                 formula if formula.constant().is_none() => Ok(Value::Formula(Arc::new(formula))),
                 _ => self.number_where("a formula whose value is a finite number", |_| true).map(Value::Number),
             },
+            toml::Value::Datetime(stamp) if stamp.time.is_none() => {
+                Ok(Value::Formula(Arc::new(Formula::parse(&stamp.to_string(), &self.key)?)))
+            }
             _ => self.number_where("a number, or a formula in quotes", |_| true).map(Value::Number),
         }
     }

@@ -1,14 +1,14 @@
-//! `[[migration]]`: moves between centres, typed in or from a table.
+//! `[[migration]]`: moves between centres, typed in or from a table, and moves between the groups of a centre.
 
 use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
 use epicover_model::formula::Formula;
-use epicover_model::{Migration, MobilityLinks};
+use epicover_model::{Cells, GroupMove, Migration, MobilityLinks, Value};
 use epicover_tables::read_links;
 
 use super::Reader;
-use super::centres::CentreIndex;
+use super::cell_choice::CentreIndex;
 use super::keyed_value::{KeyedValue, Section};
 use super::model::compartments;
 
@@ -19,8 +19,11 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
     let index = CentreIndex::new(&cells);
     for entry in root.get("migration").iter().flat_map(KeyedValue::one_or_more) {
         let section = entry.section(KEYS)?;
-        if cells.centre_names.is_empty() {
-            return Err(entry.error("migration needs centres to move between").help("add [centres.NAME] sections"));
+        let is_between_groups = names_a_group(&section, &cells, &index);
+        if cells.centre_names.is_empty() && !is_between_groups {
+            let help =
+                "add [centres.NAME] sections, or name two age groups or two groups of a stratum in `from` and `to`";
+            return Err(entry.error("migration needs centres to move between").help(help));
         }
         let file = section.get("file");
         let (strangers, rate_key, help) = match file {
@@ -31,6 +34,10 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
         };
         if let Some(item) = strangers.iter().find_map(|key| section.get(key)) {
             return Err(item.error(format!("`{}` has no meaning here", item.key)).help(help));
+        }
+        if is_between_groups {
+            between_groups(&section, reader)?;
+            continue;
         }
         let (moves, rate) = match file {
             Some(file) => {
@@ -44,19 +51,63 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
         let migration = Migration {
             key: section.key_of(rate_key),
             who: who_moves(&section, reader)?,
-            rate: rate.unwrap_or(epicover_model::Value::Number(1.0)),
+            rate: rate.unwrap_or(Value::Number(1.0)),
             moves: Arc::new(moves),
             counts_heads: section.optional("people", KeyedValue::flag)?.unwrap_or(false),
         };
-        let is_people = |name: &&str| reader.model.compartments.contains_key(*name);
-        if let Some(name) = migration.rate.formulas().into_iter().flat_map(Formula::names).find(is_people) {
-            let error =
-                Error::input(format!("a migration rate is per person, so it cannot name the compartment `{name}`"));
-            return Err(error
-                .help("give a number or a formula of parameters, and say who moves with `who`")
-                .at(&migration.key));
-        }
+        require_per_person(&migration.rate, &migration.key, reader)?;
         reader.model.migration.push(migration);
+    }
+    Ok(())
+}
+
+fn require_per_person(rate: &Value, key: &str, reader: &Reader) -> Result<()> {
+    let is_people = |name: &&str| reader.model.compartments.contains_key(*name);
+    let Some(name) = rate.formulas().into_iter().flat_map(Formula::names).find(is_people) else { return Ok(()) };
+    let error = Error::input(format!("a migration rate is per person, so it cannot name the compartment `{name}`"));
+    Err(error.help("give a number or a formula of parameters, and say who moves with `who`").at(key))
+}
+
+/// A name that is both a centre and an age group means the centre.
+fn names_a_group(section: &Section, cells: &Cells, centres: &CentreIndex) -> bool {
+    let ends = ["from", "to"].iter().filter_map(|key| section.get(key)).flat_map(|item| item.one_or_more());
+    let could_be_group = |name: &str| cells.find_part(name).is_some() || cells.centre_names.is_empty();
+    let mut names = ends.filter_map(|item| item.label().ok());
+    !cells.dimensions.is_empty() && names.any(|name| centres.get(&name).is_none() && could_be_group(&name))
+}
+
+/// Ageing, or a change of stratum. People keep their centre, their compartment and their other groups.
+fn between_groups(section: &Section, reader: &mut Reader) -> Result<()> {
+    let cells = reader.model.cells.clone();
+    let end = |key: &str| {
+        let item =
+            section.require(key, &format!("{key} = the name of a group: a move between groups names both ends"))?;
+        if item.value.is_array() {
+            return Err(item.expected("one group; write a [[migration]] for each pair of groups"));
+        }
+        let (name, known) = (item.label()?, cells.dimensions.iter().flat_map(|dimension| &dimension.groups));
+        cells.find_part(&name).ok_or_else(|| match cells.centre_names.contains(&name) {
+            true => item
+                .error(format!("`{name}` is a centre, and the other end is a group"))
+                .help("name two centres, or two groups"),
+            false => Error::unknown("group", &name, known).at(&item.key),
+        })
+    };
+    let ((dimension, from), (other, to)) = (end("from")?, end("to")?);
+    if dimension != other || from == to {
+        let error = Error::input("`from` and `to` must be two age groups, or two groups of one stratum");
+        return Err(error.help("write a [[migration]] for each change of group").at(section.key_of("to")));
+    }
+    let item = section.require("rate", "rate = 0.01")?;
+    let rate = reader.value(&item)?;
+    if rate.has_negative_number() {
+        return Err(item.expected("a rate of 0 or more"));
+    }
+    require_per_person(&rate, &item.key, reader)?;
+    let compartments: Vec<usize> = who_moves(section, reader)?.iter().map(|each| each.0).collect();
+    for (from, to) in cells.counterparts(dimension, from, to) {
+        let (key, compartments, rate) = (item.key.clone(), compartments.clone(), rate.clone());
+        reader.model.group_moves.push(GroupMove { key, from, to, compartments, rate });
     }
     Ok(())
 }

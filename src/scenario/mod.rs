@@ -5,6 +5,7 @@ mod allocation;
 mod builder;
 mod bundle;
 mod calendar;
+mod cell_choice;
 mod centres;
 mod document;
 mod economics;
@@ -17,6 +18,7 @@ mod parameters;
 mod policy;
 mod run;
 mod series;
+mod strata;
 mod uncertain;
 mod vaccination;
 mod validate;
@@ -45,7 +47,7 @@ const FORMAT: f64 = 1.0;
 const KEYS: &[&str] = &[
     "format", "title", "time_unit", "start_date", "currency", "model", "parameters", "uncertain", "initial", "centres",
     "ages", "migration", "vaccination", "run", "policy", "allocation", "economics", "observations", "fit",
-    "correlations",
+    "correlations", "strata",
 ];
 
 /// A scenario that has been read and checked, ready for any question. Clones are cheap.
@@ -148,9 +150,13 @@ fn read(source: &ScenarioBuilder) -> Result<Inputs> {
     let label = |key: &str| root.optional(key, |item| item.text().map(str::to_owned));
     let calendar = Calendar::read(&root)?;
     let mut reader = Reader { files: &source.files, calendar, model: Model::new(), warnings: Vec::new() };
+    reader.model.origin = calendar.origin();
     let defaults = model::read(&root, &mut reader)?;
     ages::read(&root, &mut reader)?;
+    strata::read(&root, &mut reader)?;
     let centres = centres::Centres::read_names(&root, &mut reader)?;
+    strata::read_shares(&root, &mut reader)?;
+    ages::read_contacts(&root, &mut reader)?;
     parameters::read(&root, &mut reader, &defaults)?;
     uncertain::read_correlations(&root, &mut reader)?;
     centres.read_typed_values(&mut reader)?;
@@ -198,11 +204,13 @@ mod tests {
     fn the_schema_has_the_keys_that_are_read() {
         let schema: serde_json::Value = serde_json::from_str(include_str!("../../scenario.schema.json")).unwrap();
         let observations = [series::KEYS, fit::OBSERVATION_KEYS].concat();
-        let sections: [(&str, &[&str]); 15] = [
+        let sections: [(&str, &[&str]); _] = [
             ("", KEYS),
             ("/properties/model", model::KEYS),
             ("/properties/centres", centres::TABLE_KEYS),
             ("/properties/ages", ages::KEYS),
+            ("/properties/ages/properties/contacts/additionalProperties", ages::SETTING_KEYS),
+            ("/properties/strata/additionalProperties", strata::KEYS),
             ("/properties/migration/anyOf/0", migration::KEYS),
             ("/properties/vaccination", vaccination::KEYS),
             ("/properties/run", run::KEYS),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
-use epicover_model::{ConstExprId, Model, ParamSpec, Schedule, Value};
+use epicover_model::{ByGroup, ConstExprId, DimensionSet, Model, ParamSpec, Schedule, Value};
 use epicover_tables::Times;
 
 use super::keyed_value::{KeyedValue, Section};
@@ -13,12 +13,13 @@ use super::{Reader, series};
 pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, ParamSpec)]) -> Result<()> {
     for (name, item) in root.entries_of("parameters")? {
         check_parameter_name(&reader.model, name, &item)?;
-        let setting = ParamSpec::new(&item.key, reader.by_age(&item)?);
+        let setting = reader.setting(&item)?;
         reader.model.settings.insert(name.to_owned(), setting);
     }
     for (name, item) in root.entries_of("uncertain")? {
         let name = reader.open_setting(name, &item)?;
-        let distribution = super::uncertain::marginal(&item)?;
+        let value = &reader.calendar.with_times(&item)?;
+        let distribution = super::uncertain::marginal(&KeyedValue { value, ..item })?;
         if reader.model.settings[&name].as_number().is_none() {
             reader.model.set(&name, distribution.mean());
         }
@@ -29,7 +30,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Par
     }
     for (name, item) in root.entries_of("initial")? {
         let name = starting_value_name(&reader.model, name).map_err(|error| error.at(&item.key))?;
-        let setting = ParamSpec::new(&item.key, reader.by_age(&item)?);
+        let setting = reader.setting(&item)?;
         if setting.as_number().is_some() || !reader.model.uncertain.contains_key(&name) {
             reader.model.settings.insert(name, setting);
         }
@@ -76,25 +77,57 @@ impl Reader<'_> {
         Ok(self.model.add_amount(ParamSpec::new(&section.key_of(name), values)))
     }
 
-    /// One value, or a list with one for each age group.
+    /// One value, or a list with one for each group of a centre.
     pub(super) fn by_age(&mut self, item: &KeyedValue) -> Result<Vec<Value>> {
-        let groups = self.model.cells.age_names.len();
-        match item.list() {
-            Err(_) => Ok(vec![self.value(item)?]),
-            Ok(_) if groups == 0 => {
-                Err(item
-                    .expected("one value; a list needs [ages], and a schedule is { steps = [[0, 0.4], [30, 0.1]] }"))
-            }
-            Ok(list) if list.len() != groups => {
-                Err(item.expected(&format!("one value, or a list of {groups}: one for each age group")))
-            }
-            Ok(list) => list.iter().map(|entry| self.value(entry)).collect(),
-        }
+        let (value, cells) = (self.value(item)?, &self.model.cells);
+        let groups = if matches!(value, Value::ByGroup(_)) { cells.ages() } else { 1 };
+        Ok((0..groups).map(|group| value.in_group(|dimension| cells.part(group, dimension)).0.clone()).collect())
     }
 
-    /// A number, a formula or a schedule.
+    /// A parameter or a starting value. It keeps the strata by which it is given, since a starting value is split
+    /// among the others.
+    fn setting(&mut self, item: &KeyedValue) -> Result<ParamSpec> {
+        let values = if self.model.cells.has_strata() { vec![self.value(item)?] } else { self.by_age(item)? };
+        Ok(ParamSpec::new(&item.key, values))
+    }
+
+    /// A number, a date, a formula or a schedule; or a list of them by age, or by a stratum as `{ risk = [1, 3] }`.
     pub(super) fn value(&mut self, item: &KeyedValue) -> Result<Value> {
-        let Ok(section) = item.table() else { return item.formula() };
+        self.value_within(item, 0)
+    }
+
+    /// `outer` holds the dimensions of the lists that `item` stands in.
+    fn value_within(&mut self, item: &KeyedValue, outer: DimensionSet) -> Result<Value> {
+        let cells = self.model.cells.clone();
+        if item.value.is_array() && cells.age_names().is_empty() {
+            let help = match cells.dimensions.first() {
+                Some(stratum) => format!(
+                    "one value; a plain list needs [ages], and one by stratum is {{ {} = [...] }}",
+                    stratum.name
+                ),
+                None => "one value; a list needs [ages], and a schedule is { steps = [[0, 0.4], [30, 0.1]] }".into(),
+            };
+            return Err(item.expected(&help));
+        }
+        if item.value.is_array() {
+            return self.by_group(item, 0, outer);
+        }
+        let Ok(section) = item.table() else { return self.calendar.formula(item) };
+        if section.get("file").is_none() {
+            let dimensions = cells.dimensions.iter().map(|dimension| dimension.name.as_str());
+            section.allow(&dimensions.clone().chain(["steps", "linear", "file"]).collect::<Vec<_>>())?;
+            if let Some((dimension, list)) =
+                dimensions.enumerate().find_map(|(index, name)| Some((index, section.get(name)?)))
+            {
+                if section.entries().count() > 1 {
+                    let error = item.error(format!("`{}` is given in more than one way", item.key));
+                    return Err(
+                        error.help("to vary by two things, multiply two parameters, or put one list inside the other")
+                    );
+                }
+                return self.by_group(&list, dimension, outer);
+            }
+        }
         let schedule = if section.get("file").is_some() {
             self.schedule_from_table(&section)?
         } else {
@@ -103,8 +136,23 @@ impl Reader<'_> {
         Ok(Value::Schedule(Arc::new(schedule)))
     }
 
+    /// A list with a value for each group of `dimension`.
+    pub(super) fn by_group(&mut self, item: &KeyedValue, dimension: usize, outer: DimensionSet) -> Result<Value> {
+        let by = &self.model.cells.dimensions[dimension];
+        let each = if by.is_age() { "age group".to_owned() } else { format!("group of `{}`", by.name) };
+        if outer >> dimension & 1 == 1 {
+            return Err(item.expected(&format!("one value, since this already stands for one {each}")));
+        }
+        let list = item.list().ok().filter(|list| list.len() == by.groups.len());
+        let single = if by.is_age() { "one value, or " } else { "" };
+        let list =
+            list.ok_or_else(|| item.expected(&format!("{single}a list of {}: one for each {each}", by.groups.len())))?;
+        let values =
+            list.iter().map(|entry| self.value_within(entry, outer | 1 << dimension)).collect::<Result<_>>()?;
+        Ok(Value::ByGroup(Arc::new(ByGroup { dimension, values })))
+    }
+
     fn schedule(&self, section: &Section, item: &KeyedValue) -> Result<Schedule> {
-        section.allow(&["steps", "linear", "file"])?;
         let [(kind, points)] = &section.entries().collect::<Vec<_>>()[..] else {
             return Err(item.expected("one of `steps`, `linear` or `file`, as in { steps = [[0, 0.4], [30, 0.1]] }"));
         };
@@ -118,7 +166,7 @@ impl Reader<'_> {
                     .help("put the points in order, each time once"));
             }
             schedule.times.push(time);
-            schedule.values.push(value.formula()?);
+            schedule.values.push(self.calendar.formula(value)?);
         }
         if schedule.times.is_empty() { Err(points.expected("at least one pair, [time, value]")) } else { Ok(schedule) }
     }

@@ -5,7 +5,7 @@ use epicover_base::numeric::rounded;
 use epicover_model::{CampaignSpec, Cells};
 
 use super::Reader;
-use super::centres::CentreIndex;
+use super::cell_choice::CellIndex;
 use super::keyed_value::{KeyedValue, Section};
 use super::model::compartment;
 
@@ -97,18 +97,9 @@ fn by_cells(item: &KeyedValue, cells: &Cells) -> Result<Vec<(Vec<usize>, f64)>> 
         return cells.in_order().zip(list).map(|(cell, entry)| Ok((vec![cell], entry.not_negative()?))).collect();
     }
     let Ok(table) = item.table() else { return Ok(vec![((0..cells.count()).collect(), item.not_negative()?)]) };
-    let index = CentreIndex::new(cells);
-    let age_of = |name: &str| cells.age_names.iter().position(|group| group == name);
+    let index = CellIndex::new(cells);
     let named = |(name, entry): (&str, KeyedValue)| {
-        let both = name.rsplit_once(':').and_then(|(centre, age)| Some(cells.at(index.get(centre)?, age_of(age)?)));
-        let group = match (both, index.get(name), age_of(name)) {
-            (Some(cell), ..) => vec![cell],
-            (_, Some(centre), _) => (0..cells.ages()).map(|age| cells.at(centre, age)).collect(),
-            (.., Some(age)) => (0..cells.centres()).map(|centre| cells.at(centre, age)).collect(),
-            _ if !cells.are_named() && name == cells.name(0) => vec![0],
-            _ => return Err(Error::unknown("cell", name, cells.in_order().map(|cell| cells.name(cell))).at(&entry.key)),
-        };
-        Ok((group, entry.not_negative()?))
+        Ok((index.find(name).map_err(|error| error.at(&entry.key))?, entry.not_negative()?))
     };
     table.entries().map(named).collect()
 }

@@ -34,8 +34,10 @@ impl<'a> BoundModel<'a> {
         let (rest, unaccounted) = values.split_at(values.len() - system.cells());
         this.amounts = rest[system.states()..].to_vec();
         this.initial = rest[..system.states()].to_vec();
+        crate::split::check_shares(&system.model, |amount| this.amount(ConstExprId(amount)))?;
         this.check_people(unaccounted)?;
         if in_whole_people {
+            system.splits.round(&system.model, &mut this.initial);
             this.make_whole()?;
         }
         if let Some(index) = this.amounts.iter().position(|amount| !amount.is_finite()) {

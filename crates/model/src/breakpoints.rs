@@ -1,4 +1,5 @@
-//! Finds the times at which a rate jumps or turns a corner: the knots of schedules, and where a test on time flips.
+//! Finds the times at which a rate jumps or turns a corner: the knots of schedules, and where a test on time or
+//! its `floor` changes.
 
 use std::sync::Arc;
 
@@ -13,6 +14,9 @@ const MAX_JUMPS: usize = 1_000_000;
 /// such as `t - t > 0`, which intervals can never settle, gets so far.
 const MAX_ITERATIONS: usize = 200_000;
 
+/// What it takes to bisect down to one flip. These bounds are not counted, so that many real flips hide none.
+const BOUNDS_PER_FLIP: usize = 250;
+
 #[derive(Debug)]
 pub(crate) struct Breakpoints {
     tables: Vec<Arc<StepFunction>>,
@@ -26,10 +30,9 @@ impl Breakpoints {
             let dependence = graph.dependence(node);
             match graph.expr(node) {
                 Expr::StepFunction(table) => jumps.tables.push(graph.steps[table].clone()),
-                Expr::Binary(op, ..)
-                    if op.is_comparison()
-                        && dependence.on(Dependence::SEGMENT_TIME)
-                        && !dependence.on(Dependence::STATE) =>
+                expr if expr.is_discontinuous()
+                    && dependence.on(Dependence::SEGMENT_TIME)
+                    && !dependence.on(Dependence::STATE) =>
                 {
                     jumps.tests.push(Program::compile(graph, &[node], 0));
                 }
@@ -91,6 +94,7 @@ impl Search<'_> {
             if !is_narrowest {
                 waiting.extend([(middle, high), (low, middle)]);
             } else if low > 0.0 {
+                self.bounds = self.bounds.saturating_sub(BOUNDS_PER_FLIP);
                 // Of two neighbouring numbers, the user wrote the rounder.
                 times.push(if low.to_bits().trailing_zeros() > high.to_bits().trailing_zeros() { low } else { high });
             }

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::breakpoints::Breakpoints;
 use super::lowering::Lowering;
+use super::split::Splits;
 use super::{Compartment, Flow, MobilityLinks, MobilityMatrix, Model, Partials};
 use crate::formula::{Binary, Dependence, Expr, Graph, Input, Node, Program, Unary};
 
@@ -73,6 +74,7 @@ pub struct CompiledModel {
     /// A rate takes a root, power or logarithm of people, so a rounding error below zero would make it NaN.
     pub needs_clamping: bool,
     pub(crate) jumps: Breakpoints,
+    pub(crate) splits: Splits,
     partials: OnceLock<Partials>,
 }
 
@@ -81,7 +83,8 @@ impl CompiledModel {
         let (centres, ages) = (model.cells.centres(), model.cells.ages());
         let slots = model.compartments.len() * ages;
         let mut lowering = Lowering::new(&model, &params)?;
-        let (mut fixed, unaccounted) = starting_values(&model, &mut lowering)?;
+        let mut splits = Splits::new(&model)?;
+        let (mut fixed, unaccounted) = starting_values(&model, &mut lowering, &mut splits)?;
         let living = model.compartments_where(|roles| !roles.dead);
         let living_at_start: Vec<Node> =
             (0..ages).map(|age| lowering.graph.sum(living.iter().map(|each| fixed[each.0 * ages + age]))).collect();
@@ -132,6 +135,7 @@ impl CompiledModel {
             fixed,
             measures,
             needs_clamping,
+            splits,
         })
     }
 
@@ -229,13 +233,13 @@ fn require_fixed(graph: &Graph, nodes: &[Node], key: &str) -> Result<()> {
 }
 
 /// The starting people by slot; and by age group, the population less those people where both were given in full.
-fn starting_values(model: &Model, lowering: &mut Lowering) -> Result<(Vec<Node>, Vec<Node>)> {
+fn starting_values(model: &Model, lowering: &mut Lowering, splits: &mut Splits) -> Result<(Vec<Node>, Vec<Node>)> {
     let (centres, ages) = (model.cells.centres(), model.cells.ages());
     let mut people = Vec::new();
     for name in model.compartments.keys().map(|name| format!("initial.{name}")).chain([Model::POPULATION.into()]) {
         let nodes = lowering.named(&name).map_or_else(|| vec![Node::ZERO; ages], <[Node]>::to_vec);
         require_fixed(&lowering.graph, &nodes, model.settings.get(&name).map_or("", |setting| &setting.key))?;
-        people.extend(nodes);
+        people.extend(splits.apply(model, lowering, &name, nodes)?);
     }
     let population = people.split_off(people.len() - ages);
     let mut unaccounted = vec![Node::ZERO; ages];
@@ -254,6 +258,7 @@ fn starting_values(model: &Model, lowering: &mut Lowering) -> Result<(Vec<Node>,
     };
     let of_population = closeness(Model::POPULATION);
     let of_susceptible = closeness(&format!("initial.{}", model.compartment_name(susceptible)));
+    splits.takes_rest = of_population.iter().zip(&of_susceptible).map(|(n, s)| n > s).collect();
     for age in 0..ages {
         let mut centres_where = |test: fn(u8, u8) -> bool| {
             let cells = age * centres..(age + 1) * centres;

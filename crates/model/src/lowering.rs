@@ -83,7 +83,19 @@ impl<'a> Lowering<'a> {
         match &setting.shared[..] {
             [] => Ok(vec![Node::ZERO; self.model.cells.ages()]),
             [value] => self.value(value),
-            by_age => by_age.iter().enumerate().map(|(age, value)| Ok(self.value(value)?[age])).collect(),
+            by_age => {
+                // Many groups hold the same value, which is lowered once.
+                let mut lowered: Vec<(&Value, Vec<Node>)> = Vec::new();
+                let in_group = |(age, value)| {
+                    let known = lowered.iter().position(|(other, _)| *other == value);
+                    let position = known.unwrap_or(lowered.len());
+                    if known.is_none() {
+                        lowered.push((value, self.value(value)?));
+                    }
+                    Ok(lowered[position].1[age])
+                };
+                by_age.iter().enumerate().map(in_group).collect()
+            }
         }
     }
 
@@ -124,6 +136,11 @@ impl<'a> Lowering<'a> {
             Value::Number(number) => Ok(vec![self.graph.number(*number); self.model.cells.ages()]),
             Value::Formula(formula) => self.formula(formula),
             Value::Schedule(schedule) => self.schedule(schedule),
+            Value::ByGroup(list) => {
+                let each: Vec<_> = list.values.iter().map(|value| self.value(value)).collect::<Result<_>>()?;
+                let cells = &self.model.cells;
+                Ok((0..cells.ages()).map(|group| each[cells.part(group, list.dimension)][group]).collect())
+            }
         }
     }
 
@@ -164,6 +181,8 @@ impl<'a> Lowering<'a> {
         let ages = self.model.cells.ages();
         let mut nodes: Vec<Node> = Vec::with_capacity(formula.terms.len() * ages);
         for term in &formula.terms {
+            let met =
+                if let AstNode::Contact(x) = *term { self.contact(&nodes[x * ages..][..ages])? } else { Vec::new() };
             for age in 0..ages {
                 let of = |position: usize| nodes[position * ages + age];
                 let node = match *term {
@@ -172,7 +191,10 @@ impl<'a> Lowering<'a> {
                     AstNode::Unary(op, a) => self.graph.unary(op, of(a)),
                     AstNode::Binary(op, a, b) => self.graph.binary(op, of(a), of(b)),
                     AstNode::If(test, yes, no) => self.graph.choose(of(test), of(yes), of(no)),
-                    AstNode::Contact(x) => self.contact(&nodes[x * ages..][..ages], age),
+                    AstNode::Contact(_) => met[age],
+                    AstNode::Date(day) => {
+                        self.graph.number(day.time(self.model.origin).map_err(|error| error.at(&formula.key))?)
+                    }
                 };
                 nodes.push(node);
             }
@@ -180,20 +202,10 @@ impl<'a> Lowering<'a> {
         Ok(nodes.split_off(nodes.len() - ages))
     }
 
-    fn contact(&mut self, by_age: &[Node], age: usize) -> Node {
-        let mut met = Node::ZERO;
-        for (other, &people) in by_age.iter().enumerate() {
-            // A reciprocal, so that no division is left in the loop where N is fixed.
-            let per_head = match self.model.is_density_dependent {
-                true => Node::ONE,
-                false => self.graph.binary(Binary::PerHead, Node::ONE, self.living[other]),
-            };
-            let share = self.graph.multiply(people, per_head);
-            let contacts = self.graph.number(self.model.contacts.get(age).map_or(1.0, |row| row[other]));
-            let part = self.graph.multiply(contacts, share);
-            met = self.graph.add(met, part);
-        }
-        met
+    fn contact(&mut self, people: &[Node]) -> Result<Vec<Node>> {
+        let model = self.model;
+        let scales: Vec<_> = model.contacts.iter().map(|setting| self.value(&setting.scale)).collect::<Result<_>>()?;
+        Ok(crate::contact::contact(&mut self.graph, model, people, &self.living, &scales))
     }
 
     fn name(&mut self, name: &str, age: usize) -> Result<Node> {
@@ -211,9 +223,11 @@ impl<'a> Lowering<'a> {
 }
 
 /// The settings' positions, each after all that it names.
-fn order_of_settings(model: &Model) -> Result<Vec<usize>> {
+pub(crate) fn order_of_settings(model: &Model) -> Result<Vec<usize>> {
     let needs = |index: usize| -> Vec<usize> {
-        let names = model.settings[index].formulas().flat_map(Formula::names);
+        let meets = model.settings[index].formulas().any(Formula::has_contact);
+        let scales = model.contacts.iter().filter(|_| meets).flat_map(|setting| setting.scale.formulas());
+        let names = model.settings[index].formulas().chain(scales).flat_map(Formula::names);
         names.filter_map(|name| model.settings.get_index_of(name)).collect()
     };
     let mut order = Vec::new();

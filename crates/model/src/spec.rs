@@ -63,8 +63,11 @@ pub struct Model {
     pub flows: IndexMap<String, FlowRule>,
     pub is_density_dependent: bool,
     pub cells: Cells,
-    /// Row: the person; column: whom they meet. Empty without age groups.
-    pub contacts: Arc<Vec<Vec<f64>>>,
+    /// Empty without age groups.
+    pub contacts: Arc<Vec<crate::ContactSetting>>,
+    pub group_moves: Vec<crate::GroupMove>,
+    /// What gives a date in a formula its time; absent without a start date.
+    pub origin: Option<crate::formula::TimeOrigin>,
     /// Parameters by name, and starting values as `initial.S` or `initial.population`.
     pub settings: IndexMap<String, ParamSpec>,
     pub migration: Vec<Migration>,
@@ -150,6 +153,8 @@ impl Model {
     pub fn formulas_in_use(&self) -> impl Iterator<Item = &Formula> {
         let rates = self.flows.values().map(|flow| &*flow.rate);
         let moves = self.migration.iter().flat_map(|migration| migration.rate.formulas());
+        let moves = moves.chain(self.group_moves.iter().flat_map(|each| each.rate.formulas()));
+        let rates = rates.chain(self.contacts.iter().flat_map(|setting| setting.scale.formulas()));
         rates.chain(moves).chain(self.amounts.iter().chain(&self.measures).flat_map(ParamSpec::formulas))
     }
 }

@@ -41,7 +41,9 @@ fn right_sides(model: &Model, style: Style) -> Vec<String> {
         let losses = terms.iter().filter(|term| term.0 == Some(compartment)).map(|term| format!(" - {}", term.2));
         let moves = model.migration.iter().any(|migration| migration.who.contains(&compartment));
         let moves = moves.then(|| format!(" + {}", net_arrivals(style, model.compartment_name(compartment))));
-        let sum: String = gains.chain(losses).chain(moves).collect();
+        let changes_group = model.group_moves.iter().any(|each| each.compartments.contains(&compartment.0));
+        let changes = changes_group.then(|| format!(" + {}", net_moves(style, model.compartment_name(compartment))));
+        let sum: String = gains.chain(losses).chain(moves).chain(changes).collect();
         match sum.split_at_checked(3) {
             Some((" - ", rest)) => format!("-{rest}"),
             Some((_, rest)) => rest.to_owned(),
@@ -57,6 +59,42 @@ fn protected(style: Style) -> &'static str {
 
 fn net_arrivals(style: Style, name: &str) -> String {
     format!("{}({})", style.pick("migration", "\\operatorname{migration}"), style.name(name))
+}
+
+fn net_moves(style: Style, name: &str) -> String {
+    format!("{}({})", style.pick("moves", "\\operatorname{moves}"), style.name(name))
+}
+
+fn contact_legend(model: &Model, style: Style) -> (&'static str, String) {
+    let has_ages = !model.contacts.is_empty();
+    let has_mixing = model.cells.dimensions.iter().any(|dimension| dimension.mixing.is_some());
+    let (left, sum, index) = match (has_ages, has_mixing) {
+        (true, false) => (
+            "\\operatorname{contact}(x)_a",
+            style.pick("in group a, the sum over groups b of contacts[a][b] * ", "\\sum_b C_{ab} \\, "),
+            style.pick("[b]", "_b"),
+        ),
+        (true, true) => (
+            "\\operatorname{contact}(x)_{ag}",
+            style.pick(
+                "at age a in group g, the sum over ages b and groups h of contacts[a][b] * mixing[g][h] * ",
+                "\\sum_{b,h} C_{ab} \\, M_{gh} \\, ",
+            ),
+            style.pick("[b][h]", "_{bh}"),
+        ),
+        (false, true) => (
+            "\\operatorname{contact}(x)_g",
+            style.pick("in group g, the sum over groups h of mixing[g][h] * ", "\\sum_h M_{gh} \\, "),
+            style.pick("[h]", "_h"),
+        ),
+        (false, false) => ("\\operatorname{contact}(x)", "", ""),
+    };
+    let per_head = if model.is_density_dependent { String::new() } else { format!(" / N{index}") };
+    let pooled = model.cells.dimensions.iter().filter(|each| !each.is_age() && each.mixing.is_none());
+    let pooled = pooled.map(|each| style.name(&each.name)).collect::<Vec<_>>().join(", ");
+    let note =
+        if pooled.is_empty() { "" } else { style.pick(", each added up over ", "\\text{, each added up over }") };
+    (style.pick("contact(x)", left), format!("{sum}x{index}{per_head}{note}{pooled}"))
 }
 
 fn legend(model: &Model, style: Style) -> Vec<(String, String)> {
@@ -77,10 +115,16 @@ fn legend(model: &Model, style: Style) -> Vec<(String, String)> {
             .collect();
         add("N", &living.join(" + "));
     }
-    if meets && !model.contacts.is_empty() {
-        let per_head = if model.is_density_dependent { "" } else { style.pick(" / N[b]", " / N_b") };
-        let sum = style.pick("in group a, the sum over groups b of contacts[a][b] * x[b]", "\\sum_b C_{ab} \\, x_b");
-        add(style.pick("contact(x)", "\\operatorname{contact}(x)_a"), &format!("{sum}{per_head}"));
+    if meets && !model.cells.dimensions.is_empty() {
+        let (left, right) = contact_legend(model, style);
+        add(left, &right);
+    }
+    if !model.group_moves.is_empty() {
+        let sum = "\\sum_h \\left(r_{hg} X_h - r_{gh} X_g\\right)";
+        add(
+            &(net_moves(style, "X") + style.pick("", "_g")),
+            style.pick("arrivals from other groups, less departures", sum),
+        );
     }
     if !model.migration.is_empty() {
         let sum = "\\sum_j \\left(m_{ji} X_j - m_{ij} X_i\\right)";

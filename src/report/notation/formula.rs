@@ -1,7 +1,7 @@
 //! One formula as text or as LaTeX, with no more brackets than it needs.
 
 use epicover_model::Model;
-use epicover_model::formula::{AstNode, Binary, Formula, Unary};
+use epicover_model::formula::{AstNode, Binary, Day, Formula, Unary};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Style {
@@ -37,6 +37,7 @@ impl Style {
             let mut take = |position: usize| std::mem::take(&mut pieces[position]);
             let piece = match *term {
                 AstNode::Number(value) => self.number(value),
+                AstNode::Date(day) => self.date(day),
                 AstNode::Name(ref name) => Piece(self.name(name), Binding::Atom),
                 AstNode::Unary(op, a) => self.unary(op, take(a)),
                 AstNode::Binary(op, a, b) => self.binary(op, take(a), take(b)),
@@ -76,6 +77,10 @@ impl Style {
         }
     }
 
+    fn date(self, day: Day) -> Piece {
+        Piece(if self == Self::Text { day.to_string() } else { format!("\\text{{{day}}}") }, Binding::Atom)
+    }
+
     fn held(self, Piece(text, binding): Piece, needed: Binding) -> String {
         if binding >= needed { text } else { self.bracketed(&text) }
     }
@@ -93,6 +98,8 @@ impl Style {
             (Unary::Negate, _) => Piece(format!("-{}", self.held(a, Binding::Product)), Binding::Sum),
             (Unary::Sqrt, Self::Latex) => Piece(format!("\\sqrt{{{}}}", a.0), Binding::Atom),
             (Unary::Abs, Self::Latex) => Piece(format!("\\left|{}\\right|", a.0), Binding::Atom),
+            (Unary::Floor, Self::Latex) => Piece(format!("\\left\\lfloor {} \\right\\rfloor", a.0), Binding::Atom),
+            (Unary::Floor, _) => self.call("floor", &a.0),
             (Unary::Sqrt, _) => self.call("sqrt", &a.0),
             (Unary::Abs, _) => self.call("abs", &a.0),
             (Unary::Exp, _) => self.call("exp", &a.0),
@@ -106,6 +113,7 @@ impl Style {
         use Binding::*;
         let (symbol, [left, right, whole]) = match op {
             Binary::Min => return self.call("min", &format!("{}, {}", a.0, b.0)),
+            Binary::Modulo => return self.call(self.pick("mod", "operatorname{mod}"), &format!("{}, {}", a.0, b.0)),
             Binary::Max => return self.call("max", &format!("{}, {}", a.0, b.0)),
             Binary::Divide | Binary::PerHead | Binary::Share if self == Self::Latex => {
                 return Piece(format!("\\frac{{{}}}{{{}}}", a.0, b.0), Power);
@@ -142,9 +150,9 @@ impl Style {
         Piece(format!("\\left\\{{\\begin{{array}}{{ll}} {rows} \\end{{array}}\\right\\}}"), Binding::Atom)
     }
 
-    /// Spelt out, except among age groups, where it is a sum that the legend gives.
+    /// Spelt out, except among age groups or strata, where it is a sum that the legend gives.
     fn contact(self, model: &Model, x: Piece) -> Piece {
-        match (model.contacts.is_empty(), model.is_density_dependent) {
+        match (model.cells.dimensions.is_empty(), model.is_density_dependent) {
             (false, _) => self.call(self.pick("contact", "operatorname{contact}"), &x.0),
             (true, true) => x,
             (true, false) => self.binary(Binary::Divide, x, Piece("N".into(), Binding::Atom)),

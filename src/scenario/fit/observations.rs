@@ -3,24 +3,30 @@
 use epicover_base::error::{Error, Result};
 use epicover_engine::ode::sensitivity::{ObservationSpec, Quantity};
 use epicover_methods::fit::Observations;
-use epicover_model::{Cells, Flow, ParamSpec, Value};
-use epicover_tables::{Period, Series, Times, code_key, parse_iso_date};
+use epicover_model::{Flow, ParamSpec, Value};
+use epicover_tables::{Period, Series, Times, parse_iso_date};
 use jiff::civil::Date;
 
 use super::counts::{self, Count};
 use super::{OBSERVATION_KEYS, Window};
+use crate::scenario::cell_choice::chosen_cells;
 use crate::scenario::keyed_value::{KeyedValue, Section};
 use crate::scenario::{Calendar, Reader, series};
 
 pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Result<Observations> {
     let section = item.section(&[series::KEYS, OBSERVATION_KEYS].concat())?;
     let is_cumulative = section.optional("cumulative", KeyedValue::flag)?.unwrap_or(false);
-    let cells = read_cells(&section, &reader.model.cells)?;
+    let cells = chosen_cells(section.get("cell"), &reader.model.cells)?;
     let reporting = reader.amount(&section, "reporting", 1.0)?;
     if let Some(item) = section.get("reporting").filter(|item| item.number().is_ok()) {
         item.number_where("a share above 0 and at most 1: write 40% as 0.4", |share| 0.0 < share && share <= 1.0)?;
     }
     let (times, values) = read_rows(&section, reader, is_cumulative)?;
+    if values.iter().all(|value| value.is_nan()) {
+        let error =
+            section.get("values").unwrap_or_else(|| item.clone()).error("every value of this series is missing");
+        return Err(error.help("give at least one value that is not nan, or remove these observations"));
+    }
     let starts = starts_of(&times, &reader.calendar).map_err(|error| error.at(&item.key))?;
     let (mut label, quantity, rows): (_, _, Vec<(f64, f64)>) = match (section.get("level"), section.get("counts")) {
         (Some(_), None) if is_cumulative => {
@@ -153,28 +159,6 @@ fn read_flows(item: &KeyedValue, reader: &Reader) -> Result<(String, Vec<Flow>)>
         return Err(item.expected("the name of a flow"));
     }
     Ok((flows.iter().map(|&flow| reader.model.flow_name(flow)).collect::<Vec<_>>().join(" + "), flows))
-}
-
-/// The cells that `cell` names, each by its own name, its centre or its age group; all of them without it.
-fn read_cells(section: &Section, cells: &Cells) -> Result<Vec<usize>> {
-    let Some(item) = section.get("cell") else { return Ok((0..cells.count()).collect()) };
-    let mut chosen = Vec::new();
-    for item in item.one_or_more() {
-        let (name, before) = (item.label()?, chosen.len());
-        let is_it = |other: Option<&String>| other.is_some_and(|other| code_key(other) == code_key(&name));
-        chosen.extend((0..cells.count()).filter(|&cell| {
-            is_it(cells.centre_names.get(cells.centre_of(cell)))
-                || is_it(cells.age_names.get(cells.age_of(cell)))
-                || cells.name(cell) == name
-        }));
-        if chosen.len() == before {
-            let known = cells.centre_names.iter().chain(cells.age_names.iter());
-            return Err(Error::unknown("centre or age group", &name, known).at(&item.key));
-        }
-    }
-    chosen.sort_unstable();
-    chosen.dedup();
-    if chosen.is_empty() { Err(item.expected("a centre, an age group, or both as \"north:65+\"")) } else { Ok(chosen) }
 }
 
 impl Window {

@@ -11,7 +11,7 @@ mod checkpoints;
 use backward::Backward;
 use checkpoints::ForwardSolution;
 use epicover_base::error::Result;
-use epicover_model::formula::{Dependence, Expr};
+use epicover_model::formula::Dependence;
 use epicover_model::{BoundModel, Campaign, CompiledModel};
 
 use super::augmented::{AugmentedSystem, Integrals};
@@ -34,10 +34,10 @@ pub struct Gradient {
 /// Jacobian does not show.
 pub fn applies_to(system: &CompiledModel) -> bool {
     let graph = &system.graph;
-    !graph.needed_by(&system.rates).into_iter().any(|node| {
-        matches!(graph.expr(node), Expr::Binary(op, ..) if op.is_comparison())
-            && graph.dependence(node).on(Dependence::STATE)
-    })
+    !graph
+        .needed_by(&system.rates)
+        .into_iter()
+        .any(|node| graph.expr(node).is_discontinuous() && graph.dependence(node).on(Dependence::STATE))
 }
 
 /// The accumulators' totals, and the gradient of their sum with the factors that `weigh` gives for those totals.

@@ -37,6 +37,7 @@ impl Graph {
     fn unary_partial(&mut self, op: Unary, value: Node, a: Node, da: Node) -> Node {
         match op {
             Unary::Negate => self.unary(Unary::Negate, da),
+            Unary::Floor => Node::ZERO,
             Unary::Exp => self.multiply(value, da),
             Unary::Log => self.binary(Binary::Share, da, a),
             Unary::Sqrt => {
@@ -93,6 +94,7 @@ impl Graph {
                 let tied = self.binary(op, da, db);
                 self.choose(is_tied, tied, apart)
             }
+            Modulo => unreachable!("a graph holds a remainder in terms of floor"),
             Less | LessOrEqual | Greater | GreaterOrEqual | Equal | NotEqual => Node::ZERO,
         }
     }

@@ -1,6 +1,6 @@
 //! Resolved expressions, each stored once, with constants folded as they are built.
 //!
-//! Jumps in time are kept apart from smooth change. Whatever jumps (a comparison on `t`, a schedule) reads the
+//! Jumps in time are kept apart from smooth change. Whatever jumps (a comparison on `t`, its `floor`, a schedule) reads the
 //! *segment time*, which an engine holds at one instant inside the segment between two jumps. So both ends of a segment
 //! see the rates of that segment, whether the user wrote `<` or `<=`.
 
@@ -51,6 +51,11 @@ pub enum Expr {
 }
 
 impl Expr {
+    /// Whether its value jumps as its operands move smoothly: a comparison, or `floor`.
+    pub fn is_discontinuous(self) -> bool {
+        matches!(self, Self::Unary(Unary::Floor, _)) || matches!(self, Self::Binary(op, ..) if op.is_comparison())
+    }
+
     pub fn operands(self) -> impl Iterator<Item = Node> {
         let operands = match self {
             Self::Number(_) | Self::Input(_) | Self::StepFunction(_) => [None; 3],
@@ -186,7 +191,14 @@ impl Graph {
             let negated = self.unary(Unary::Negate, a);
             return self.binary(Binary::Max, a, negated);
         }
+        let is_step_in_time = op == Unary::Floor && self.is_of_time_alone(self.dependence(a));
+        let a = if is_step_in_time { self.at_segment_time(&[a])[0] } else { a };
         self.intern(Expr::Unary(op, a))
+    }
+
+    fn at_segment_time(&mut self, nodes: &[Node]) -> Vec<Node> {
+        let segment_time = self.input(Input::SegmentTime);
+        self.replace(nodes, |expr| (expr == Expr::Input(Input::Time)).then_some(segment_time))
     }
 
     pub fn binary(&mut self, op: Binary, a: Node, b: Node) -> Node {
@@ -201,6 +213,13 @@ impl Graph {
             (Multiply, Node::ONE, x) | (Multiply | Divide | PerHead | Share | Power, x, Node::ONE) => x,
             (Multiply | Divide | PerHead | Share, Node::ZERO, _) | (Multiply | PerHead, _, Node::ZERO) => Node::ZERO,
             (Subtract, Node::ZERO, x) => self.unary(Unary::Negate, x),
+            (Modulo, _, Node::ZERO) => self.number(f64::NAN),
+            (Modulo, ..) => {
+                let quotient = self.binary(Divide, a, b);
+                let periods = self.unary(Unary::Floor, quotient);
+                let whole = self.multiply(b, periods);
+                self.subtract(a, whole)
+            }
             (Power, _, Node::ZERO) => Node::ONE,
             (Power, x, _) if right == Some(2.0) => self.binary(Multiply, x, x),
             (Divide, ..) if self.dependence(b).on(Dependence::LIVING) => self.intern(Expr::Binary(PerHead, a, b)),
@@ -211,9 +230,8 @@ impl Graph {
                 self.choose(test, a, b)
             }
             _ if op.is_comparison() && of_time_alone => {
-                let segment_time = self.input(Input::SegmentTime);
-                let clocked = self.replace(&[a, b], |expr| (expr == Expr::Input(Input::Time)).then_some(segment_time));
-                self.intern(Expr::Binary(op, clocked[0], clocked[1]))
+                let held = self.at_segment_time(&[a, b]);
+                self.intern(Expr::Binary(op, held[0], held[1]))
             }
             (Add | Multiply, ..) => self.intern(Expr::Binary(op, a.min(b), a.max(b))),
             _ => self.intern(Expr::Binary(op, a, b)),

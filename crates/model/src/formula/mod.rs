@@ -4,6 +4,7 @@
 //! constants and merges common parts, and a [`Program`] is a graph's flat list of operations.
 
 mod bytecode;
+mod date;
 mod derivative;
 mod graph;
 mod interval;
@@ -12,6 +13,7 @@ mod parse;
 mod simd_eval;
 
 pub use bytecode::{Opcode, Operation, Program, Stage};
+pub use date::{Day, TimeOrigin};
 pub use graph::{Dependence, Expr, Graph, Input, Node, StepFunction};
 pub use interval::Interval;
 pub use operation::{Binary, Unary};

@@ -11,6 +11,7 @@ pub enum Unary {
     Abs,
     Sin,
     Cos,
+    Floor,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -32,6 +33,8 @@ pub enum Binary {
     GreaterOrEqual,
     Equal,
     NotEqual,
+    /// The remainder, with the sign of the divisor. A graph holds it as `a - b * floor(a / b)`.
+    Modulo,
 }
 
 impl Unary {
@@ -45,6 +48,7 @@ impl Unary {
             Self::Abs => x.abs(),
             Self::Sin => x.sin(),
             Self::Cos => x.cos(),
+            Self::Floor => x.floor(),
         }
     }
 }
@@ -60,6 +64,7 @@ impl Binary {
             Self::Divide => a / b,
             Self::PerHead => select(b, a / b, 0.0),
             Self::Share => select(a, a / b, 0.0),
+            Self::Modulo => a - b * (a / b).floor(),
             Self::Power => a.powf(b),
             // Unlike `f64::min`, these pass a NaN on, so that it is reported and not hidden.
             Self::Min => select(truth(a < b || a.is_nan()), a, b),

@@ -3,11 +3,13 @@
 use epicover_base::error::{Error, Result, shorten};
 use serde::{Deserialize, Serialize};
 
+use super::date::{Day, TimeOrigin, leading_date};
 use super::operation::{Binary, Unary, select};
 
 const DEEPEST: usize = 200;
 
-const FUNCTIONS: [&str; 10] = ["exp", "log", "sqrt", "abs", "sin", "cos", "min", "max", "if", "contact"];
+const FUNCTIONS: [&str; 12] =
+    ["exp", "log", "sqrt", "abs", "sin", "cos", "floor", "mod", "min", "max", "if", "contact"];
 
 /// One part of a formula. Its operands are the positions of earlier parts.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -18,6 +20,7 @@ pub enum AstNode {
     Binary(Binary, usize, usize),
     If(usize, usize, usize),
     Contact(usize),
+    Date(Day),
 }
 
 /// A parsed formula, whose names are not yet resolved.
@@ -47,10 +50,26 @@ impl Formula {
 
     /// Its value, if it is plain arithmetic such as `1/14`.
     pub fn constant(&self) -> Option<f64> {
+        self.constant_from(None)
+    }
+
+    /// The dates in it.
+    pub fn dates(&self) -> impl Iterator<Item = Day> {
+        self.terms.iter().filter_map(|term| if let AstNode::Date(day) = term { Some(*day) } else { None })
+    }
+
+    /// Whether it calls `contact`.
+    pub fn has_contact(&self) -> bool {
+        self.terms.iter().any(|term| matches!(term, AstNode::Contact(_)))
+    }
+
+    /// Its value, if it is arithmetic on numbers and on dates that `origin` places in time.
+    pub fn constant_from(&self, origin: Option<TimeOrigin>) -> Option<f64> {
         let mut values: Vec<f64> = Vec::with_capacity(self.terms.len());
         for term in &self.terms {
             values.push(match *term {
                 AstNode::Number(value) => value,
+                AstNode::Date(day) => day.time(origin).ok()?,
                 AstNode::Name(ref name) if name == "pi" => std::f64::consts::PI,
                 AstNode::Name(_) | AstNode::Contact(_) => return None,
                 AstNode::Unary(op, a) => op.apply(values[a]),
@@ -206,6 +225,16 @@ impl<'a> Parser<'a> {
     }
 
     fn number(&mut self, rest: &str) -> Result<usize> {
+        match leading_date(rest) {
+            Some(Ok(day)) => {
+                self.at += Day::LENGTH;
+                return Ok(self.push(AstNode::Date(day)));
+            }
+            Some(Err(cause)) => {
+                return Err(self.fault(cause).help("write a date as 2024-02-01, and arithmetic with spaces"));
+            }
+            None => {}
+        }
         let digits = |from: usize| from + rest[from..].bytes().take_while(|b| b.is_ascii_digit() || *b == b'.').count();
         let mut end = digits(0);
         if rest[end..].starts_with(['e', 'E']) {
@@ -254,6 +283,8 @@ impl<'a> Parser<'a> {
             ("abs", &[x]) => AstNode::Unary(Unary::Abs, x),
             ("sin", &[x]) => AstNode::Unary(Unary::Sin, x),
             ("cos", &[x]) => AstNode::Unary(Unary::Cos, x),
+            ("floor", &[x]) => AstNode::Unary(Unary::Floor, x),
+            ("mod", &[a, b]) => AstNode::Binary(Binary::Modulo, a, b),
             ("contact", &[x]) => AstNode::Contact(x),
             ("if", &[test, yes, no]) => AstNode::If(test, yes, no),
             ("min" | "max", &[first, ref others @ ..]) if !others.is_empty() => {
@@ -263,7 +294,7 @@ impl<'a> Parser<'a> {
             _ => {
                 let form = match name {
                     "if" => "test, a, b",
-                    "min" | "max" => "a, b",
+                    "min" | "max" | "mod" => "a, b",
                     _ => "x",
                 };
                 let cause = format!("`{name}` has the wrong number of arguments, ending");

@@ -43,7 +43,7 @@ fn moves_a_jump(system: &CompiledModel, param: usize) -> bool {
     let graph = &system.graph;
     let is_param = |&node: &_| graph.expr(node) == Expr::Input(Input::FreeParam(param));
     let tests = graph.needed_by(&system.rates).into_iter();
-    tests.filter(|&node| matches!(graph.expr(node), Expr::Binary(op, ..) if op.is_comparison())).any(|test| {
+    tests.filter(|&node| graph.expr(node).is_discontinuous()).any(|test| {
         let dependence = graph.dependence(test);
         dependence.on(Dependence::STATE) || (!dependence.is_fixed() && graph.needed_by(&[test]).iter().any(is_param))
     })
