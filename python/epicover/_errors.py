@@ -15,6 +15,10 @@ class InputError(EpicoverError, ValueError):
     """The scenario, a data file or an argument is at fault."""
 
 
+class WriteError(InputError, OSError):
+    """A file cannot be written."""
+
+
 class ComputationError(EpicoverError, RuntimeError):
     """The input was accepted, but the computation failed."""
 

@@ -160,12 +160,10 @@ class Scenario:
     def report(self, path: StrPath, *, client: Client | None = None) -> None:
         """Write everything that the scenario has sections for, to a `.html` or `.xlsx` file."""
         path = Path(path)
-        if path.suffix.lower() == ".html":
-            contents = self._native.html_report(_workers(client)).encode()
-        elif path.suffix.lower() == ".xlsx":
-            contents = self._native.workbook_report(_workers(client))
-        else:
+        if path.suffix.lower() not in (".html", ".xlsx"):
             raise InputError(f"a report cannot be written as `{path.name}`\n  help: end the name in .html or .xlsx")
-        unfinished = path.with_name(f".{path.name}.{os.getpid()}")
-        unfinished.write_bytes(contents)
-        unfinished.replace(path)
+        file = _native.OutputFile(path)
+        if path.suffix.lower() == ".html":
+            file.write(self._native.html_report(_workers(client)).encode())
+        else:
+            file.write(self._native.workbook_report(_workers(client)))

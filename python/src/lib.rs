@@ -1,5 +1,6 @@
 //! `epicover._native`: the library's functions, for the Python package to dress.
 
+mod pool;
 mod work;
 
 use std::collections::BTreeMap;
@@ -8,10 +9,11 @@ use std::path::PathBuf;
 
 use epicover::results::SweepPart;
 use epicover::{Example, Render, ScenarioBuilder, SweepPlan};
+use pool::in_pool;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use work::{interruptibly, raise};
+use work::{Dask, interruptibly, raise, raise_file_error};
 
 type Renderer = dyn Fn(&str) -> Option<String> + Send + Sync;
 type Changes = Vec<(String, String)>;
@@ -34,8 +36,8 @@ impl Answer {
 
 #[pymethods]
 impl Answer {
-    fn render(&self, py: Python, form: &str) -> Option<String> {
-        py.detach(|| (self.0)(form))
+    fn render(&self, py: Python, form: &str) -> PyResult<Option<String>> {
+        in_pool(py, || (self.0)(form))
     }
 }
 
@@ -67,16 +69,17 @@ impl Scenario {
     ) -> PyResult<Self> {
         let builder = changes.iter().fold(start, |builder, (path, value)| builder?.set(path, value)).map_err(raise)?;
         let builder = files.iter().fold(builder, |builder, (name, contents)| builder.attach(name, &contents[..]));
-        py.detach(|| builder.build()).map(Self).map_err(raise)
+        in_pool(py, || builder.build())?.map(Self).map_err(raise)
     }
 
     fn work<T: Send>(
         &self,
         py: Python,
-        cluster: Option<Py<PyAny>>,
+        workers: Option<Py<PyAny>>,
         job: impl FnOnce(&epicover::Scenario) -> epicover::Result<T> + Send,
     ) -> PyResult<T> {
-        interruptibly(py, cluster, |control| job(&self.0.clone().with_control(control)))?.map_err(raise)
+        let dask = Dask { workers, check_wanted: None };
+        interruptibly(py, dask, |control| job(&self.0.clone().with_control(control)))?.map_err(raise)
     }
 }
 
@@ -98,13 +101,13 @@ impl Scenario {
     }
 
     #[staticmethod]
-    fn example(name: &str) -> PyResult<Self> {
-        Example::named(name).and_then(Example::scenario).map(Self).map_err(raise)
+    fn example(py: Python, name: &str) -> PyResult<Self> {
+        in_pool(py, || Example::named(name).and_then(Example::scenario))?.map(Self).map_err(raise)
     }
 
     #[staticmethod]
     fn from_bundle(py: Python, bundle: &[u8]) -> PyResult<Self> {
-        py.detach(|| epicover::Scenario::from_bundle(bundle)).map(Self).map_err(raise)
+        in_pool(py, || epicover::Scenario::from_bundle(bundle))?.map(Self).map_err(raise)
     }
 
     fn to_bundle(&self) -> PyResult<Vec<u8>> {
@@ -153,10 +156,6 @@ impl Scenario {
         self.work(py, None, |scenario| plan.build().count_rows(scenario))
     }
 
-    fn sweep_part(&self, py: Python, plan: Plan, start: usize, stop: usize) -> PyResult<String> {
-        self.work(py, None, |scenario| Ok(plan.build().part(scenario, start..stop)?.to_json()))
-    }
-
     fn join_sweep(&self, py: Python, plan: Plan, parts: Vec<String>) -> PyResult<Answer> {
         self.work(py, None, |scenario| {
             let parts: Vec<SweepPart> =
@@ -166,9 +165,35 @@ impl Scenario {
     }
 }
 
+/// A file to write, checked before the work starts.
+#[pyclass(frozen)]
+struct OutputFile(epicover::OutputFile);
+
+#[pymethods]
+impl OutputFile {
+    #[new]
+    fn new(path: PathBuf) -> PyResult<Self> {
+        epicover::OutputFile::new(path).map(Self).map_err(raise_file_error)
+    }
+
+    fn write(&self, py: Python, contents: &[u8]) -> PyResult<()> {
+        py.detach(|| self.0.write(contents)).map_err(raise_file_error)
+    }
+}
+
 #[pyfunction]
-fn compute_blocks(py: Python, task: &[u8], start: usize, stop: usize) -> PyResult<Vec<u8>> {
-    interruptibly(py, None, |control| epicover::compute_blocks(task, start..stop, &control))
+fn compute_blocks(py: Python, task: &[u8], start: usize, stop: usize, check: Py<PyAny>) -> PyResult<Vec<u8>> {
+    let dask = Dask { workers: None, check_wanted: Some(check) };
+    interruptibly(py, dask, |control| epicover::compute_blocks(task, start..stop, &control))
+}
+
+#[pyfunction]
+fn sweep_part(py: Python, bundle: &[u8], start: usize, stop: usize, check: Py<PyAny>, plan: Plan) -> PyResult<String> {
+    let dask = Dask { workers: None, check_wanted: Some(check) };
+    let part = interruptibly(py, dask, |control| {
+        plan.build().part(&epicover::Scenario::from_bundle(bundle)?.with_control(control), start..stop)
+    });
+    part?.map(|part| part.to_json()).map_err(raise)
 }
 
 #[pyfunction]
@@ -177,14 +202,14 @@ fn example_names() -> Vec<&'static str> {
 }
 
 #[pyfunction]
-fn run_command_line(py: Python, arguments: Vec<OsString>) -> u8 {
-    py.detach(|| epicover::run_command_line(arguments))
+fn run_command_line(py: Python, arguments: Vec<OsString>) -> PyResult<u8> {
+    in_pool(py, || epicover::run_command_line(arguments))
 }
 
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Answer, Scenario, compute_blocks, example_names, run_command_line};
+    use super::{Answer, OutputFile, Scenario, compute_blocks, example_names, run_command_line, sweep_part};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -16,6 +16,7 @@ mod gillespie;
 mod models;
 mod ode;
 mod ode_batch;
+mod output_files;
 mod price;
 mod report;
 mod serve;

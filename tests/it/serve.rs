@@ -3,6 +3,8 @@
 mod client;
 
 use std::fs;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 
 use client::{Reply, Served};
 use epicover::{Example, html_report, workbook_report};
@@ -67,6 +69,7 @@ fn only_its_own_host_and_origin_are_answered() {
         "Host: localhost\nOrigin: http://other.example\n",
         "Host: localhost:9000\nOrigin: http://localhost:9001\n",
         "Host: localhost\nOrigin: null\n",
+        "Host: localhost\nOrigin: http://lócalhost\n",
     ] {
         assert_eq!(status(headers), 403, "{headers}");
     }
@@ -80,6 +83,9 @@ fn bad_and_oversized_requests_are_refused_and_the_server_lives() {
     assert_eq!(server.post("/live", vec![b' '; (64 << 20) + 1]).status, 413);
     let claim = "POST /live HTTP/1.1\nHost: localhost\nContent-Length: 900000000000000\n";
     assert_eq!(server.send(claim, &[]).status, 413);
+    let chunks = format!("100000\r\n{}\r\n", " ".repeat(1 << 20)).repeat(65);
+    let undeclared = "POST /live HTTP/1.1\nHost: localhost\nTransfer-Encoding: chunked\n";
+    assert_eq!(server.send(undeclared, chunks.as_bytes()).status, 413);
     assert_eq!(server.get("/").status, 200);
 }
 
@@ -136,13 +142,22 @@ fn data_files_come_only_from_the_scenarios_folder_or_the_page() {
 }
 
 #[test]
+fn a_short_ensemble_is_answered_beside_a_long_one() {
+    let server = Served::start(examples(), &["--time-limit", "60"]);
+    let mut long = server.post("/live", order(ENDLESS));
+    long.event(|event| event["progress"]["finished"].is_number());
+    let short = ENDLESS.replace("1000000", "200").replace("500", "5");
+    assert!(server.post("/live", order(&short)).outcome().is_ok());
+}
+
+#[test]
 fn work_is_limited_and_hanging_up_cancels_it() {
     let server = Served::start(examples(), &[]);
-    let running: Vec<Reply> = (0..4).map(|_| begin_endless(&server)).collect();
-    let mut fifth = server.post("/live", order(eyam().text));
-    assert_eq!(fifth.event(|event| event["sliders"].is_null())["progress"]["task"], "waiting for other work to end");
+    let running: Vec<Reply> = (0..8).map(|_| begin_endless(&server)).collect();
+    let mut ninth = server.post("/live", order(eyam().text));
+    assert_eq!(ninth.event(|event| event["sliders"].is_null())["progress"]["task"], "waiting for other work to end");
     drop(running);
-    assert!(fifth.outcome().is_ok());
+    assert!(ninth.outcome().is_ok());
 }
 
 #[test]
@@ -156,10 +171,64 @@ fn work_past_the_time_limit_is_stopped() {
 #[test]
 fn ctrl_c_stops_the_server_in_the_middle_of_work() {
     let mut server = Served::start(examples(), &[]);
-    let _running = begin_endless(&server);
-    let interrupt = format!("kill -INT {}", server.child.id());
-    assert!(std::process::Command::new("sh").args(["-c", &interrupt]).status().unwrap().success());
+    let running = begin_endless(&server);
+    server.interrupt();
+    assert!(running.outcome().unwrap_err()["text"].as_str().unwrap().contains("the server was stopped"));
     assert_eq!(server.child.wait().unwrap().code(), Some(0));
+}
+
+#[cfg(unix)]
+#[test]
+fn an_ignored_interrupt_stays_ignored() {
+    let server = Served::start_after("trap '' INT", examples());
+    server.interrupt();
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    assert!(server.post("/live", order(eyam().text)).outcome().is_ok());
+}
+
+#[cfg(unix)]
+#[test]
+fn idle_and_stalled_connections_hold_up_nobody_and_push_out_no_job() {
+    for files in [256, 40] {
+        let server = Served::start_after(&format!("ulimit -n {files}"), examples());
+        let mut running = begin_endless(&server);
+        let starts = ["", "GET / HT", "POST /live HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{"];
+        let connect = |start: &&str| {
+            let mut socket = TcpStream::connect(&server.host).unwrap();
+            socket.write_all(start.as_bytes()).unwrap();
+            socket
+        };
+        let mut idle: Vec<TcpStream> = starts.iter().cycle().take(files + 20).map(connect).collect();
+        assert_eq!(server.get("/").status, 200);
+        assert!(server.post("/live", order(eyam().text)).outcome().is_ok());
+        // The oldest has made room, while the newest has not waited so long as to time out.
+        assert_eq!(idle[0].read(&mut [0]).unwrap(), 0);
+        let newest = idle.last_mut().unwrap();
+        newest.set_nonblocking(true).unwrap();
+        assert_eq!(newest.read(&mut [0]).unwrap_err().kind(), std::io::ErrorKind::WouldBlock);
+        server.interrupt();
+        assert!(running.event(|event| event["error"].is_object())["error"]["text"].to_string().contains("stopped"));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn refused_uploads_leave_no_descriptor_behind() {
+    let server = Served::start_after("ulimit -n 24", examples());
+    for length in [100 << 20, u64::from(u32::MAX)].into_iter().cycle().take(60) {
+        let reply = server.send(&format!("POST /live HTTP/1.1\nHost: localhost\nContent-Length: {length}\n"), b"{");
+        assert_eq!(reply.status, 413);
+        assert!(reply.text().contains("limit of 64 MB"));
+    }
+}
+
+#[test]
+fn any_cookie_is_ignored_and_huge_headers_are_refused() {
+    let server = Served::start(examples(), &[]);
+    let status = |cookie: &str| server.send(&format!("GET / HTTP/1.1\nHost: localhost\nCookie: a={cookie}\n"), &[]).status;
+    assert_eq!(status("Čačak"), 200);
+    assert_eq!(status(&"x".repeat(100_000)), 200);
+    assert_eq!(status(&"x".repeat(10 << 20)), 431);
 }
 
 #[test]

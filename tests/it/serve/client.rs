@@ -15,7 +15,23 @@ pub struct Served {
 
 impl Served {
     pub fn start(folder: &Path, arguments: &[&str]) -> Self {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_epicover"));
+        Self::spawn(Command::new(env!("CARGO_BIN_EXE_epicover")), folder, arguments)
+    }
+
+    /// Starts it from a shell that has first run `setup`.
+    #[cfg(unix)]
+    pub fn start_after(setup: &str, folder: &Path) -> Self {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("{setup}; exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_epicover")]);
+        Self::spawn(shell, folder, &[])
+    }
+
+    #[cfg(unix)]
+    pub fn interrupt(&self) {
+        assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", self.child.id())]).status().unwrap().success());
+    }
+
+    fn spawn(mut command: Command, folder: &Path, arguments: &[&str]) -> Self {
         command.current_dir(folder).args(["serve", "--port", "0"]).args(arguments).stdout(Stdio::piped());
         let (mut child, mut line) = (command.spawn().unwrap(), String::new());
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
