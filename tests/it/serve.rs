@@ -225,7 +225,8 @@ fn refused_uploads_leave_no_descriptor_behind() {
 #[test]
 fn any_cookie_is_ignored_and_huge_headers_are_refused() {
     let server = Served::start(examples(), &[]);
-    let status = |cookie: &str| server.send(&format!("GET / HTTP/1.1\nHost: localhost\nCookie: a={cookie}\n"), &[]).status;
+    let status =
+        |cookie: &str| server.send(&format!("GET / HTTP/1.1\nHost: localhost\nCookie: a={cookie}\n"), &[]).status;
     assert_eq!(status("Čačak"), 200);
     assert_eq!(status(&"x".repeat(100_000)), 200);
     assert_eq!(status(&"x".repeat(10 << 20)), 431);
