@@ -2,18 +2,26 @@
 
 mod counts;
 mod observations;
+mod reports;
+mod sums;
 
 use epicover_base::error::{Error, Result};
-use epicover_methods::fit::{EstimatedParam, FitMethod, FitPlan, ObservationModel, Observations};
+use epicover_engine::Method;
+use epicover_methods::fit::{EstimatedParam, FitMethod, FitPlan, Observations};
 use epicover_model::{Distribution, Marginal, Value};
 
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
 
-pub(super) const KEYS: &[&str] = &["method", "noise", "from", "until", "estimate"];
+pub(super) const KEYS: &[&str] =
+    &["method", "process", "particles", "noise", "dispersion", "deviation", "from", "until", "estimate"];
 
 /// Beside those that pick a series out of a file.
-pub(super) const OBSERVATION_KEYS: &[&str] = &["times", "values", "counts", "level", "cumulative", "reporting", "cell"];
+#[rustfmt::skip]
+pub(super) const OBSERVATION_KEYS: &[&str] = &[
+    "times", "values", "counts", "level", "cumulative", "reporting", "cell", "noise", "dispersion", "deviation", "delay",
+    "weekday", "sum_by",
+];
 
 /// The times between which observations are used.
 #[derive(Clone, Copy)]
@@ -25,9 +33,14 @@ struct Window {
 pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Option<FitPlan>> {
     let section = root.optional("fit", |item| item.section(KEYS))?;
     let window = read_window(section.as_ref(), reader)?;
+    let process = section.as_ref().map_or(Ok(None), |fit| fit.optional("process", read_process))?;
+    let process = process.unwrap_or(Method::Ode);
     let entries = root.get("observations").map_or_else(Vec::new, |item| item.one_or_more());
-    let observations: Vec<Observations> =
-        entries.iter().map(|item| observations::read(item, reader, window)).collect::<Result<_>>()?;
+    let read_series = |item: &KeyedValue| {
+        let series = observations::read(item, reader, window)?;
+        reports::read_timing(&item.table()?, series, process, reader)
+    };
+    let mut observations: Vec<Observations> = entries.iter().map(read_series).collect::<Result<_>>()?;
     let Some(section) = section else {
         if !observations.is_empty() {
             reader.warnings.push("the observations are not used, as the scenario has no [fit]".into());
@@ -40,19 +53,27 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Option<FitPlan
     }
     let method = section.optional("method", |item| item.choice("method of fitting", &FitMethod::NAMED))?;
     let method = method.unwrap_or(FitMethod::Likelihood);
-    let noise =
-        match (method, section.optional("noise", |item| item.choice("kind of noise", &ObservationModel::NAMED))?) {
-            (FitMethod::LeastSquares | FitMethod::FinalSize, _) => ObservationModel::Normal,
-            (_, noise) => noise.unwrap_or(ObservationModel::NegativeBinomial),
-        };
-    if noise != ObservationModel::Normal {
-        observations.iter().try_for_each(|series| check_counted(series, noise, reader))?;
+    if process != Method::Ode && matches!(method, FitMethod::LeastSquares | FitMethod::FinalSize) {
+        let error = Error::input(format!("`{}` fits only the differential equations", method.name()));
+        return Err(error.help("use method = \"likelihood\" or \"bayes\", or remove `process`").at("fit.process"));
     }
+    let spreads = reports::read_noise(&section, &entries, &mut observations, (method, process), reader)?;
     let unknowns = match method {
         FitMethod::FinalSize => vec![beta(&section, reader)?],
         _ => read_unknowns(&section, reader)?,
     };
-    Ok(Some(FitPlan { method, noise, unknowns, observations }))
+    // With nothing to estimate there is no posterior, only the likelihood.
+    let method = if method == FitMethod::Bayes && unknowns.is_empty() { FitMethod::Likelihood } else { method };
+    let is_count = |count: f64| count.fract() == 0.0 && (10.0..=1e7).contains(&count);
+    let particles =
+        section.optional("particles", |item| item.number_where("a whole number from 10 to 10,000,000", is_count))?;
+    let particles = particles.map(|count| count as usize);
+    Ok(Some(FitPlan { method, process, particles, unknowns, observations, spreads }))
+}
+
+fn read_process(item: &KeyedValue) -> Result<Method> {
+    let processes = [Method::Ode, Method::Kolmogorov, Method::Gillespie, Method::TauLeap];
+    item.choice("process", &processes.map(|process| (process.name(), process)))
 }
 
 fn read_window(section: Option<&Section>, reader: &Reader) -> Result<Window> {
@@ -62,22 +83,6 @@ fn read_window(section: Option<&Section>, reader: &Reader) -> Result<Window> {
         return Ok(window);
     }
     Err(Error::input("the window ends before it begins").help("put `until` after `from` and after 0").at("fit.until"))
-}
-
-/// Poisson and negative binomial noise are for numbers of people.
-fn check_counted(series: &Observations, noise: ObservationModel, reader: &mut Reader) -> Result<()> {
-    let (label, noise) = (&series.label, noise.name());
-    if let Some(value) = series.values.iter().find(|value| **value < 0.0) {
-        let error = Error::input(format!("`{label}` is observed as {value}, which {noise} noise cannot give"));
-        return Err(error.help("correct it, or say noise = \"normal\" in [fit]").at(&series.key));
-    }
-    if series.values.iter().any(|value| value.fract() != 0.0) {
-        reader.warnings.push(format!(
-            "{noise} noise is for whole counts, and `{label}` has fractions; for rates, shares or averages say \
-             noise = \"normal\" in [fit]"
-        ));
-    }
-    Ok(())
 }
 
 /// The entries of `[fit.estimate]`. Without quotes, `initial.I` arrives as a table inside it.
@@ -101,10 +106,6 @@ fn read_unknowns(section: &Section, reader: &mut Reader) -> Result<Vec<Estimated
             return Err(item.error(format!("`{name}` is estimated twice")).help("remove one of the two"));
         }
         unknowns.push(open(&name, &item, read_prior(&item)?, reader)?);
-    }
-    if unknowns.is_empty() {
-        let help = "add [fit.estimate] with bounds, as in beta = [0.1, 10]";
-        return Err(Error::input("[fit] does not say what to estimate").help(help).at("fit"));
     }
     Ok(unknowns)
 }

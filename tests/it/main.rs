@@ -14,6 +14,7 @@ mod fit;
 mod formulas;
 mod gillespie;
 mod models;
+mod observation_models;
 mod ode;
 mod ode_batch;
 mod output_files;

@@ -25,7 +25,9 @@ impl Simulator {
     pub fn new(model: Arc<Model>, run: RunConfig, free: Vec<FreeParam>, control: Control) -> Result<Self> {
         let mut params = free;
         let joint = model.posterior.iter().flat_map(|posterior| &posterior.names);
-        for param in model.uncertain.keys().chain(joint).map(|name| FreeParam::Value(name.clone())) {
+        for param in
+            model.uncertain.keys().chain(joint).chain(&model.fitted_starts).map(|name| FreeParam::Value(name.clone()))
+        {
             if !params.contains(&param) {
                 params.push(param);
             }

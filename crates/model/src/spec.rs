@@ -76,6 +76,8 @@ pub struct Model {
     /// How the `uncertain` parameters depend on each other.
     pub copula: Copula,
     pub posterior: Option<Arc<JointDraws>>,
+    /// The estimates that starting values depend on. They stay free parameters, so that those values can be rounded.
+    pub fitted_starts: Vec<String>,
     /// By [`ConstExprId`], with their scenario keys.
     pub amounts: Vec<ParamSpec>,
     /// By [`ObservableId`].

@@ -54,7 +54,7 @@ fn usual_gap(days: &[Date], period: Period) -> i64 {
     gaps.get(gaps.len().saturating_sub(1) / 2).map_or(1, |&gap| gap.max(1))
 }
 
-/// The counts that end inside `window`, with corrections pooled. A dated count that ends just as the window opens
+/// The counts that end inside `window`. A dated count that ends just as the window opens
 /// is for the day before it.
 pub(super) fn within(rows: Vec<Count>, window: Window, is_dated: bool, warn: &mut dyn FnMut(String)) -> Vec<Count> {
     let mut counts = Vec::new();
@@ -69,18 +69,18 @@ pub(super) fn within(rows: Vec<Count>, window: Window, is_dated: bool, warn: &mu
             warn(format!("the {} at time {time} is left out, as its period begins before time 0", row.value));
         }
     }
-    pool(counts, "a count is negative", warn)
+    counts
 }
 
 /// The rises of a running total inside `window`, from its first row there.
-pub(super) fn rises(mut rows: Vec<Count>, window: Window, warn: &mut dyn FnMut(String)) -> Vec<Count> {
+pub(super) fn rises(mut rows: Vec<Count>, window: Window) -> Vec<Count> {
     rows.retain(|row| window.holds(row.time) && !row.value.is_nan());
     let rise = |pair: &[Count]| Count { since: pair[0].time, time: pair[1].time, value: pair[1].value - pair[0].value };
-    pool(rows.windows(2).map(rise).collect(), "the running total falls", warn)
+    rows.windows(2).map(rise).collect()
 }
 
 /// Joins each negative count to those before it until their sum is not negative; where they run out, all go.
-fn pool(counts: Vec<Count>, fault: &str, warn: &mut dyn FnMut(String)) -> Vec<Count> {
+pub(super) fn pool(counts: Vec<Count>, fault: &str, warn: &mut dyn FnMut(String)) -> Vec<Count> {
     let faults: Vec<f64> = counts.iter().filter(|count| count.value < 0.0).map(|count| count.time).collect();
     let (mut pooled, mut lost_until) = (Vec::<Count>::new(), None);
     for mut count in counts {

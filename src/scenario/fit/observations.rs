@@ -2,12 +2,13 @@
 
 use epicover_base::error::{Error, Result};
 use epicover_engine::ode::sensitivity::{ObservationSpec, Quantity};
-use epicover_methods::fit::Observations;
+use epicover_methods::fit::{ObservationModel, Observations};
 use epicover_model::{Flow, ParamSpec, Value};
 use epicover_tables::{Period, Series, Times, parse_iso_date};
 use jiff::civil::Date;
 
 use super::counts::{self, Count};
+use super::sums::SumBy;
 use super::{OBSERVATION_KEYS, Window};
 use crate::scenario::cell_choice::chosen_cells;
 use crate::scenario::keyed_value::{KeyedValue, Section};
@@ -28,6 +29,8 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Re
         return Err(error.help("give at least one value that is not nan, or remove these observations"));
     }
     let starts = starts_of(&times, &reader.calendar).map_err(|error| error.at(&item.key))?;
+    let is_dated = matches!(times, Times::Dates { .. });
+    let sum_by = SumBy::read(&section, is_dated, reader.calendar)?;
     let (mut label, quantity, rows): (_, _, Vec<(f64, f64)>) = match (section.get("level"), section.get("counts")) {
         (Some(_), None) if is_cumulative => {
             let error = Error::input("`cumulative` goes with `counts`, not with `level`");
@@ -42,10 +45,14 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Re
             let (label, flows) = read_flows(&counted, reader)?;
             let periods = counts::periods(&times, &values, &reader.calendar).map_err(|error| error.at(&item.key))?;
             let mut warn = |warning: String| reader.warnings.push(format!("the counts of `{label}`: {warning}"));
-            let counts: Vec<Count> = match is_cumulative {
-                true => counts::rises(periods, window, &mut warn),
-                false => counts::within(periods, window, matches!(times, Times::Dates { .. }), &mut warn),
+            let (mut counts, fault): (Vec<Count>, _) = match is_cumulative {
+                true => (counts::rises(periods, window), "the running total falls"),
+                false => (counts::within(periods, window, is_dated, &mut warn), "a count is negative"),
             };
+            if let Some(sum_by) = sum_by {
+                counts = sum_by.apply(counts, &mut warn);
+            }
+            let counts = counts::pool(counts, fault, &mut warn);
             let since = counts.iter().map(|count| count.since).collect();
             (
                 label,
@@ -69,12 +76,8 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Re
         label = format!("{label} in {}", names.join(", "));
     }
     let (times, values) = rows.into_iter().unzip();
-    Ok(Observations {
-        key: item.key.clone(),
-        label,
-        probe: ObservationSpec { quantity, reporting, cells, times },
-        values,
-    })
+    let probe = ObservationSpec { quantity, reporting, cells, times };
+    Ok(Observations::new(item.key.clone(), label, probe, values, ObservationModel::NegativeBinomial))
 }
 
 /// At least one row, in order of time. An empty cell is NaN.

@@ -5,6 +5,7 @@ mod tangent;
 use epicover_base::error::{Error, Result};
 use epicover_model::formula::Program;
 use epicover_model::{BoundModel, ConstExprId, Evaluator, Flow, ObservableId};
+use serde::{Deserialize, Serialize};
 use tangent::SensitivityPrograms;
 
 use super::augmented::{AugmentedSystem, Integrals};
@@ -12,7 +13,7 @@ use super::driver::{Observer, OdeDriver, StopCondition};
 use super::integrator::{OdeSystem, Step};
 use crate::{Simulator, Weights};
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum Quantity {
     Prevalence(ObservableId),
     /// How often the flows happen, from each of `since` to the probe's time beside it.
@@ -23,7 +24,7 @@ pub enum Quantity {
 }
 
 /// A quantity times the share reported, added up over some cells, at rising times.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ObservationSpec {
     pub quantity: Quantity,
     pub reporting: ConstExprId,

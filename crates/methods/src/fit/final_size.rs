@@ -9,6 +9,7 @@ use epicover_model::formula::Dependence;
 
 use super::plan::FitPlan;
 use super::results::Fit;
+use super::series::SeriesParams;
 
 /// The first free parameter of `simulator` is `beta`.
 pub(super) fn fit(simulator: &Simulator, plan: &FitPlan) -> Result<Fit> {
@@ -41,11 +42,13 @@ pub(super) fn fit(simulator: &Simulator, plan: &FitPlan) -> Result<Fit> {
         return Err(Error::input("nobody is infected at the start").help("give I a starting value").at("initial"));
     }
     let beta = recovery * (s0 / s1).ln() / (s0 + i0 - s1) / infection;
-    let expected = ObservationOperator::new(simulator, plan.probes(), 1).read(&[beta])?;
+    let mut params = vec![SeriesParams::default(); plan.observations.len()];
+    plan.observations.iter().zip(&mut params).try_for_each(|(series, params)| series.bind(&instance, params))?;
+    let readings = ObservationOperator::new(simulator, plan.probes(), 1).read(&[beta])?;
     Ok(Fit {
         estimates: [("beta", beta)].into_iter().collect(),
         intervals: [("beta", [None, None])].into_iter().collect(),
-        fitted: plan.beside(&expected),
+        fitted: plan.beside(&plan.expected(&readings, &params), &params),
         ..Fit::default()
     })
 }

@@ -1,4 +1,7 @@
 //! Whether Markov chains have mixed: split R-hat and effective sample size, both on normal scores of ranks.
+//!
+//! Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021). Rank-normalization, folding, and
+//! localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16, 667-718.
 
 use epicover_base::numeric::{mean, quantile_of_sorted};
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -6,6 +9,12 @@ use statrs::distribution::{ContinuousCDF, Normal};
 pub(super) struct Convergence {
     pub(super) rhat: f64,
     pub(super) ess: f64,
+}
+
+impl Convergence {
+    pub(super) fn is_good(&self) -> bool {
+        self.rhat <= 1.01 && self.ess >= 400.0
+    }
 }
 
 /// `draws` holds `chains` chains of one even length, one after another.

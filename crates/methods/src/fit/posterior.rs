@@ -1,16 +1,17 @@
 //! The posterior density as the sampler needs it: over all real numbers, and about as wide in every direction.
 //!
 //! Each place is the logistic function of a free number, stretched between its ends. The free numbers are measured
-//! from the posterior's peak along its principal directions. The noise's spread, where it has one, comes last, as
-//! a logarithm.
+//! from the posterior's peak along its principal directions. The spreads of the noise that are estimated
+//! come last, as logarithms.
 
 use epicover_base::error::{Error, ErrorKind, Result};
 use epicover_engine::dot;
 use faer::Mat;
 use nuts_rs::{CpuLogpFunc, CpuMathError, HasDims, LogpError};
 
-use super::objective::{Evaluated, Objective, eigenpairs};
-use super::plan::ObservationModel;
+use super::cost::{Evaluated, eigenpairs};
+use super::noise::ObservationModel;
+use super::objective::Objective;
 
 pub(super) struct Posterior<'a> {
     objective: &'a Objective<'a>,
@@ -19,17 +20,17 @@ pub(super) struct Posterior<'a> {
     steps: Vec<Vec<f64>>,
 }
 
-/// One draw, as places and the noise's spread.
-pub(super) struct Draw {
+/// One draw, as places and the spread of each group of series.
+pub(super) struct Position {
     pub(super) place: Vec<f64>,
-    pub(super) spread: f64,
+    pub(super) spreads: Vec<f64>,
 }
 
 impl<'a> Posterior<'a> {
-    pub(super) fn around(objective: &'a Objective<'a>, peak: &Evaluated) -> Self {
+    pub(super) fn around(objective: &'a Objective<'a>, peak: &Evaluated, spreads: &[f64]) -> Self {
         let count = peak.place.len();
         let (mut centre, mut segments) = (Vec::new(), Vec::new());
-        for (unknown, axis) in objective.axes.iter().enumerate() {
+        for (unknown, axis) in objective.space.axes.iter().enumerate() {
             let width = axis.ends[1] - axis.ends[0];
             // A peak on a bound lies infinitely far out, and its mass is about this far inside.
             let inset = (peak.information[(unknown, unknown)].sqrt() + peak.gradient[unknown].abs()).recip();
@@ -46,10 +47,10 @@ impl<'a> Posterior<'a> {
         let directions = eigenpairs(&curvature, &Vec::from_iter(0..count));
         let step = |(bend, along): (f64, Vec<f64>)| along.iter().map(|part| part / bend.sqrt()).collect();
         let mut steps: Vec<Vec<f64>> = directions.into_iter().map(step).collect();
-        if objective.likelihood.noise != ObservationModel::Poisson {
-            let is_normal = objective.likelihood.noise == ObservationModel::Normal;
-            centre.push(if is_normal { peak.spread } else { peak.spread.min(1e3) }.ln());
-            steps.push([vec![0.0; count], vec![(objective.likelihood.observed.len() as f64).sqrt().recip()]].concat());
+        let groups = objective.likelihood.groups.iter().zip(spreads);
+        for (group, &spread) in groups.filter(|(group, _)| group.spread.is_estimated()) {
+            steps.push([vec![0.0; centre.len()], vec![(group.rows.len() as f64).sqrt().recip()]].concat());
+            centre.push(if group.spread.noise == ObservationModel::Normal { spread } else { spread.min(1e3) }.ln());
         }
         Self { objective, centre, steps }
     }
@@ -66,39 +67,40 @@ impl<'a> Posterior<'a> {
         free
     }
 
-    pub(super) fn draw_at(&self, position: &[f64]) -> Draw {
-        let (axes, free) = (&self.objective.axes, self.free_numbers(position));
+    pub(super) fn draw_at(&self, position: &[f64]) -> Position {
+        let (axes, free) = (&self.objective.space.axes, self.free_numbers(position));
         let places =
             axes.iter().zip(&free).map(|(axis, &x)| axis.ends[0] + (axis.ends[1] - axis.ends[0]) * logistic(x));
-        Draw { place: places.collect(), spread: free.get(axes.len()).map_or(f64::INFINITY, |log| log.exp()) }
+        let mut logarithms = free[axes.len()..].iter();
+        let spreads = self.objective.likelihood.groups.iter().map(|group| {
+            let estimated = group.spread.is_estimated().then(|| logarithms.next()).flatten();
+            estimated.map(|log| log.exp()).or(group.spread.fixed).unwrap_or(f64::INFINITY)
+        });
+        Position { place: places.collect(), spreads: spreads.collect() }
     }
 
     /// The log density, less a constant; its slopes go into `gradient`.
     pub(super) fn log_density(&self, position: &[f64], gradient: &mut [f64]) -> Result<f64> {
         let (objective, likelihood) = (self.objective, &self.objective.likelihood);
-        let (Draw { place, spread }, free) = (self.draw_at(position), self.free_numbers(position));
+        let (Position { place, spreads }, free) = (self.draw_at(position), self.free_numbers(position));
         let out_of_range = || Error::computation("the posterior density is not a finite number").at("fit.estimate");
         if !free.iter().all(|free| free.abs() < 300.0) {
             return Err(out_of_range());
         }
         let (expected, sensitivities) = objective.expected_with_sensitivities(&place)?;
-        let scores: Vec<f64> = likelihood.scores(&expected, spread).into_iter().map(|(score, _)| score).collect();
-        let (mut log, mut by_free) = (likelihood.log(&expected, spread), Vec::new());
+        let (scores, _) = likelihood.scores(&expected, &spreads);
+        let (mut log, mut by_free) = (likelihood.log(&expected, &spreads), Vec::new());
         for (unknown, (prior, prior_derivative)) in objective.log_priors(&place).enumerate() {
-            let (share, rest, ends) = (logistic(free[unknown]), logistic(-free[unknown]), objective.axes[unknown].ends);
+            let (share, rest, ends) =
+                (logistic(free[unknown]), logistic(-free[unknown]), objective.space.axes[unknown].ends);
             log += prior + (share * rest).ln();
             let by_place = dot(&scores, &sensitivities[unknown]) + prior_derivative;
             by_free.push(by_place * (ends[1] - ends[0]) * share * rest + rest - share);
         }
-        if likelihood.noise != ObservationModel::Poisson {
-            let (prior, prior_derivative) = match likelihood.noise {
-                // Flat in the logarithm, down to where residuals are the solver's error.
-                ObservationModel::Normal => (-likelihood.least_deviation / spread, likelihood.least_deviation / spread),
-                // 1 / sqrt(k), the counts' scatter beyond Poisson as a share of their mean, is half-normal(0, 1).
-                _ => (-0.5 * (spread.recip() + spread.ln()), 0.5 * (spread.recip() - 1.0)),
-            };
+        for (index, group) in likelihood.groups.iter().enumerate().filter(|(_, group)| group.spread.is_estimated()) {
+            let (prior, prior_derivative) = group.spread.log_prior(spreads[index], group.least_deviation);
             log += prior;
-            by_free.push(likelihood.spread_score(&expected, spread) + prior_derivative);
+            by_free.push(likelihood.spread_score(index, &expected, spreads[index]) + prior_derivative);
         }
         gradient.iter_mut().zip(&self.steps).for_each(|(derivative, step)| *derivative = dot(step, &by_free));
         if gradient.iter().fold(log, |sum, derivative| sum + derivative).is_finite() {

@@ -1,13 +1,16 @@
 //! One end of a profile interval: how far an unknown can go, with the others at their best, before twice the loss
 //! of log-likelihood passes the 95% point of chi-squared.
 
-use super::objective::{Evaluated, Objective, eigenpairs};
+use super::cost::{Cost, Evaluated, eigenpairs};
 use super::trust_region::{OptimResult, SLIGHT, minimise, step_within};
 
 /// The 97.5% point of the normal law, whose square is that of chi-squared.
 pub(super) const REACH: f64 = 1.959_963_984_540_054;
 
 const MAX_TRIALS: usize = 80;
+
+/// An error of this much in the log-likelihood moves an end by a quarter of a millionth of its distance from the estimate.
+const NEGLIGIBLE: f64 = 1e-6;
 
 pub(super) enum End {
     /// `is_sure` unless a search on the way did not converge.
@@ -20,9 +23,9 @@ pub(super) enum End {
 
 /// Follows `unknown` down from `best` (`side` 0) or up (1). The root of twice the loss is nearly straight in the
 /// distance gone, and its slope is the cost's own, so Newton's method needs two or three trials.
-pub(super) fn follow(objective: &Objective, best: &Evaluated, unknown: usize, side: usize) -> End {
+pub(super) fn follow(objective: &dyn Cost, best: &Evaluated, unknown: usize, side: usize) -> End {
     let (sign, origin) = ([-1.0, 1.0][side], best.place[unknown]);
-    let end = objective.axes[unknown].ends[side];
+    let end = objective.axes()[unknown].ends[side];
     let room = sign * (end - origin);
     let (mut inside, mut near, mut far) = (best.clone(), 0.0, None);
     let mut distance = (REACH * best.variances()[unknown].sqrt()).min(0.5);
@@ -60,14 +63,14 @@ pub(super) fn follow(objective: &Objective, best: &Evaluated, unknown: usize, si
 }
 
 /// The best fit with `unknown` at `place`, from a start that goes along the local minimum from the point `from`.
-fn best_with(objective: &Objective, from: &Evaluated, unknown: usize, place: f64) -> Option<OptimResult> {
+fn best_with(objective: &dyn Cost, from: &Evaluated, unknown: usize, place: f64) -> Option<OptimResult> {
     let moved = place - from.place[unknown];
-    let is_free = |&other: &usize| other != unknown && objective.axes[other].end_at(from.place[other]).is_none();
+    let is_free = |&other: &usize| other != unknown && objective.axes()[other].end_at(from.place[other]).is_none();
     let others: Vec<usize> = (0..from.place.len()).filter(is_free).collect();
     let pull: Vec<f64> = from.information.col_as_slice(unknown).iter().map(|bend| bend * moved).collect();
     let step = step_within(&eigenpairs(&from.information, &others), &pull, 2.0);
     let start = |share: f64| {
-        let moves = objective.axes.iter().zip(&from.place).zip(&step);
+        let moves = objective.axes().iter().zip(&from.place).zip(&step);
         let mut start: Vec<f64> = moves.map(|((axis, place), step)| axis.clamp(place + share * step)).collect();
         start[unknown] = place;
         objective.point(start).ok()
@@ -76,5 +79,5 @@ fn best_with(objective: &Objective, from: &Evaluated, unknown: usize, place: f64
         Some(along) if along.cost < from.cost + REACH * REACH => along,
         along => along.into_iter().chain(start(0.0)).min_by(|a, b| a.cost.total_cmp(&b.cost))?,
     };
-    Some(minimise(objective, start, Some(unknown)))
+    Some(minimise(objective, start, Some(unknown), NEGLIGIBLE))
 }

@@ -1,17 +1,17 @@
 //! Lowers the cost from one start: Fisher scoring inside a trust region and the bounds.
 //!
 //! Where the model fits badly, the information is not the true curvature and scoring only creeps up on the optimum.
-//! So once gains are small, the curvature is learnt from the gradients instead (BFGS, as Fletcher and Xu proposed).
+//! So once gains are small, the curvature is learnt from the gradients instead, by the BFGS update.
+//!
+//! Fletcher, R. and Xu, C. (1987). Hybrid methods for nonlinear least squares. IMA Journal of Numerical Analysis 7,
+//! 371-389.
 
 use epicover_engine::dot;
 use faer::Mat;
 
-use super::objective::{Evaluated, Objective, eigenpairs};
+use super::cost::{Cost, Evaluated, eigenpairs};
 
 const MAX_STEPS: usize = 400;
-
-/// A gain in log-likelihood that is not worth another step.
-const NEGLIGIBLE: f64 = 1e-10;
 
 /// A gain that moves no estimate by more than a twentieth of its standard error. The solver's error can hide one.
 pub(super) const SLIGHT: f64 = 1e-3;
@@ -24,15 +24,21 @@ pub(super) struct OptimResult {
     pub(super) has_converged: bool,
 }
 
-/// The unknown `held` stays where it is.
-pub(super) fn minimise(objective: &Objective, mut point: Evaluated, held: Option<usize>) -> OptimResult {
+/// The unknown `held` stays where it is. A gain in log-likelihood below `negligible` is not worth another step.
+pub(super) fn minimise(
+    objective: &dyn Cost,
+    mut point: Evaluated,
+    held: Option<usize>,
+    negligible: f64,
+) -> OptimResult {
+    let negligible = negligible.max(objective.resolution());
     let (mut curvature, mut radius) = (point.information.clone(), 1.0);
     for _ in 0..MAX_STEPS {
         let mut free = movable(objective, &point.place, held, |unknown| -point.gradient[unknown]);
         let mut directions = eigenpairs(&curvature, &free);
         let promised = gain_in_reach(&directions, &point.gradient);
         // With no step left that gains, this is an optimum to the solver's accuracy, or one on a corner of the cost.
-        if promised < NEGLIGIBLE || radius < 1e-10 || (promised < SLIGHT && radius < 1e-7) {
+        if promised < negligible || radius < 1e-10 || (promised < SLIGHT && radius < 1e-7) {
             return OptimResult { point, has_converged: true };
         }
         let mut step = step_within(&directions, &point.gradient, radius);
@@ -46,7 +52,7 @@ pub(super) fn minimise(objective: &Objective, mut point: Evaluated, held: Option
             step = step_within(&directions, &point.gradient, radius);
         }
         let length = dot(&step, &step).sqrt();
-        let moves = objective.axes.iter().zip(&point.place).zip(&step);
+        let moves = objective.axes().iter().zip(&point.place).zip(&step);
         let place: Vec<f64> = moves.map(|((axis, place), step)| axis.clamp(place + step)).collect();
         let step = difference(&place, &point.place);
         let predicted = -dot(&point.gradient, &step) - 0.5 * dot(&step, &times(&curvature, &step));
@@ -70,8 +76,8 @@ pub(super) fn minimise(objective: &Objective, mut point: Evaluated, held: Option
 }
 
 /// The unknowns that are not held, and that `push` does not press against a bound.
-fn movable(objective: &Objective, place: &[f64], held: Option<usize>, push: impl Fn(usize) -> f64) -> Vec<usize> {
-    let is_free = |&unknown: &usize| match objective.axes[unknown].end_at(place[unknown]) {
+fn movable(objective: &dyn Cost, place: &[f64], held: Option<usize>, push: impl Fn(usize) -> f64) -> Vec<usize> {
+    let is_free = |&unknown: &usize| match objective.axes()[unknown].end_at(place[unknown]) {
         Some(0) => push(unknown) > 0.0,
         Some(_) => push(unknown) < 0.0,
         None => true,

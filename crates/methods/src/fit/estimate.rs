@@ -1,0 +1,58 @@
+//! Chooses the way to fit, and puts what it finds into the model.
+
+use std::sync::Arc;
+
+use epicover_base::error::Result;
+use epicover_engine::{Control, Method, RunConfig, Simulator};
+use epicover_model::formula::{Expr, Input};
+use epicover_model::{FreeParam, JointDraws, Model};
+
+use super::objective::Objective;
+use super::plan::{Draw, FitMethod, FitPlan};
+use super::results::Fit;
+use super::{bayes, final_size, mle};
+
+/// The loosest tolerance of the solver under which a search can still tell its last steps from noise.
+const TOLERANCE: f64 = 1e-9;
+
+/// The estimates, and the model with them in place.
+#[derive(Debug, Clone)]
+pub struct Fitted {
+    pub fit: Fit,
+    pub model: Arc<Model>,
+    /// Equally likely draws from the posterior; or the estimates alone.
+    pub draws: Arc<Vec<Draw>>,
+}
+
+pub fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Control) -> Result<Fitted> {
+    if plan.process != Method::Ode {
+        let error = epicover_base::error::Error::input("this version fits only the differential equations");
+        return Err(error.help("remove `process`").at("fit.process"));
+    }
+    let run = RunConfig { method: Method::Ode, tolerance: run.tolerance.min(TOLERANCE), ..run };
+    let params = plan.unknowns.iter().map(|unknown| FreeParam::Value(unknown.name.clone())).collect();
+    let simulator = Simulator::new(model.clone(), run, params, control.without_listeners())?;
+    let (mut fit, draws) = match plan.method {
+        FitMethod::FinalSize => (final_size::fit(&simulator, plan)?, Vec::new()),
+        FitMethod::LeastSquares | FitMethod::Likelihood => mle::fit(&Objective::new(&simulator, plan), control)?,
+        FitMethod::Bayes => bayes::fit(&Objective::new(&simulator, plan), run.seed, control)?,
+    };
+    plan.describe(&mut fit);
+    let mut model = Model::clone(model);
+    fit.estimates.iter().for_each(|(name, &value)| model.set(name, value));
+    let names = plan.unknowns.iter().map(|unknown| unknown.name.clone());
+    if plan.method == FitMethod::Bayes {
+        let rows = draws.iter().map(|draw| draw.values.clone()).collect();
+        model.posterior = Some(Arc::new(JointDraws { names: names.clone().collect(), rows: Arc::new(rows) }));
+    }
+    let starts = names.enumerate().filter(|&(index, _)| moves_start(&simulator, index));
+    model.fitted_starts = starts.map(|(_, name)| name).collect();
+    Ok(Fitted { fit, model: Arc::new(model), draws: Arc::new(draws) })
+}
+
+/// Whether a starting value depends on free parameter number `param`.
+fn moves_start(simulator: &Simulator, param: usize) -> bool {
+    let system = &simulator.system;
+    let needed = system.graph.needed_by(&system.fixed[..system.slots]);
+    needed.iter().any(|&node| system.graph.expr(node) == Expr::Input(Input::FreeParam(param)))
+}
