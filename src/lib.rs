@@ -26,12 +26,17 @@ mod tests;
 
 #[cfg(feature = "cli")]
 pub use cli::run_command_line;
+pub use commands::Answer;
+#[doc(hidden)]
+pub use commands::by_name::run_command;
+pub use commands::functions::*;
 pub use commands::sweep::{SweepPlan, sweep};
 pub use commands::worker::compute_blocks;
-pub use commands::{Answer, allocate, analyse, check, evaluate, fit, price, simulate};
 pub use epicover_base::error::{Error, ErrorKind, Result};
 pub use epicover_engine::{Cluster, Control};
 pub use output_file::OutputFile;
+#[doc(hidden)]
+pub use report::AnyAnswer;
 #[cfg(feature = "workbook")]
 pub use report::workbook_report;
 pub use report::{Render, html_report};

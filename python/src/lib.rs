@@ -8,36 +8,29 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use epicover::results::SweepPart;
-use epicover::{Example, Render, ScenarioBuilder, SweepPlan};
+use epicover::{AnyAnswer, Example, Render, ScenarioBuilder, SweepPlan};
 use pool::in_pool;
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use work::{Dask, interruptibly, raise, raise_file_error};
 
-type Renderer = dyn Fn(&str) -> Option<String> + Send + Sync;
 type Changes = Vec<(String, String)>;
 type Attachments = BTreeMap<String, PyBackedBytes>;
 
 /// An answer in any of its forms, by name.
 #[pyclass(frozen)]
-struct Answer(Box<Renderer>);
+struct Answer(Box<dyn AnyAnswer>);
 
 impl Answer {
     fn new<T: Render + Send + Sync + 'static>(answer: epicover::Answer<T>) -> Self {
-        Self(Box::new(move |form| match form {
-            "json" => Some(answer.to_json()),
-            "text" => Some(answer.to_text()),
-            "csv" => Some(answer.to_csv()),
-            _ => answer.to_svg(),
-        }))
+        Self(Box::new(answer))
     }
 }
 
 #[pymethods]
 impl Answer {
     fn render(&self, py: Python, form: &str) -> PyResult<Option<String>> {
-        in_pool(py, || (self.0)(form))
+        in_pool(py, || self.0.render(if form == "text" { "txt" } else { form }))
     }
 }
 
@@ -127,17 +120,14 @@ impl Scenario {
     }
 
     fn ask(&self, py: Python, question: &str, cluster: Option<Py<PyAny>>) -> PyResult<Answer> {
-        let ask: fn(&epicover::Scenario) -> epicover::Result<Answer> = match question {
-            "check" => |scenario| epicover::check(scenario).map(Answer::new),
-            "simulate" => |scenario| epicover::simulate(scenario).map(Answer::new),
-            "analyse" => |scenario| epicover::analyse(scenario).map(Answer::new),
-            "price" => |scenario| epicover::price(scenario).map(Answer::new),
-            "allocate" => |scenario| epicover::allocate(scenario).map(Answer::new),
-            "evaluate" => |scenario| epicover::evaluate(scenario).map(Answer::new),
-            "fit" => |scenario| epicover::fit(scenario).map(Answer::new),
-            _ => return Err(PyValueError::new_err(format!("there is no question `{question}`"))),
-        };
-        self.work(py, cluster, ask)
+        self.work(py, cluster, |scenario| epicover::run_command(question, scenario, None).map(Answer))
+    }
+
+    /// The answer, and a CSV table with a row for each sampled run.
+    fn ask_per_run(&self, py: Python, question: &str, cluster: Option<Py<PyAny>>) -> PyResult<(Answer, Vec<u8>)> {
+        let mut table = Vec::new();
+        let answer = self.work(py, cluster, |scenario| epicover::run_command(question, scenario, Some(&mut table)))?;
+        Ok((Answer(answer), table))
     }
 
     fn html_report(&self, py: Python, cluster: Option<Py<PyAny>>) -> PyResult<String> {

@@ -2,10 +2,13 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{ArgMatches, Args, FromArgMatches, Parser, Subcommand};
 use epicover_base::error::{Error, Result};
 
 use super::terminal::Terminal;
+use crate::commands::by_name::NamedCommand;
+use crate::commands::listing::Listing;
+use crate::commands::table::commands;
 use crate::scenario::{Scenario, ScenarioBuilder};
 
 /// Epidemics, the price of insuring against them, and the best use of vaccine, from one scenario file.
@@ -30,21 +33,8 @@ pub(super) enum Command {
         #[arg(default_value = ".", value_name = "DIR")]
         folder: PathBuf,
     },
-    /// Check a scenario and show its equations (--out also writes .mmd, .dot, .svg and .tex)
-    Check(CommonArgs),
-    /// Run the epidemic
-    Simulate(CommonArgs),
-    /// Find r0, the growth rate and the equilibria
-    #[command(alias = "analyze")]
-    Analyse(CommonArgs),
-    /// Find the premiums, reserve and risk of the policy
-    Price(CommonArgs),
-    /// Find the best split of the doses among centres and age groups
-    Allocate(CommonArgs),
-    /// Weigh the campaign's cost against what it saves
-    Evaluate(CommonArgs),
-    /// Estimate parameters from observations
-    Fit(CommonArgs),
+    #[command(flatten)]
+    Listed(ListedCommand),
     /// Vary any keys and tabulate any figures
     Sweep {
         #[command(flatten)]
@@ -65,6 +55,56 @@ pub(super) enum Command {
     },
     /// Print the JSON Schema of a scenario, for editors
     Schema,
+}
+
+/// A command from the table, with its flags.
+#[derive(Debug)]
+pub(super) struct ListedCommand {
+    pub(super) listing: Listing,
+    pub(super) flags: ListedArgs,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct ListedArgs {
+    #[command(flatten)]
+    pub(super) common: CommonArgs,
+    /// Also write a row for each sampled run, with its draws and its results
+    #[arg(long, value_name = "FILE.csv")]
+    pub(super) per_run: Option<PathBuf>,
+}
+
+fn listings() -> impl Iterator<Item = Listing> {
+    commands::<NamedCommand>().into_iter().map(|command| command.listing)
+}
+
+impl Subcommand for ListedCommand {
+    fn augment_subcommands(program: clap::Command) -> clap::Command {
+        let command = |listing: Listing| {
+            ListedArgs::augment_args(clap::Command::new(listing.name)).about(listing.about).aliases(listing.alias)
+        };
+        program.subcommands(listings().map(command))
+    }
+
+    fn augment_subcommands_for_update(program: clap::Command) -> clap::Command {
+        Self::augment_subcommands(program)
+    }
+
+    fn has_subcommand(name: &str) -> bool {
+        listings().any(|listing| listing.name == name)
+    }
+}
+
+impl FromArgMatches for ListedCommand {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let unknown = || clap::Error::new(clap::error::ErrorKind::InvalidSubcommand);
+        let (name, flags) = matches.subcommand().ok_or_else(unknown)?;
+        let listing = listings().find(|listing| listing.name == name).ok_or_else(unknown)?;
+        Ok(Self { listing, flags: ListedArgs::from_arg_matches(flags)? })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|command| *self = command)
+    }
 }
 
 #[derive(Debug, Args)]

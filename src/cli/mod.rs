@@ -11,13 +11,14 @@ mod terminal;
 
 use std::ffi::OsString;
 
-use arguments::{Arguments, Command, CommonArgs};
+use arguments::{Arguments, Command, CommonArgs, ListedCommand};
 use clap::{CommandFactory, Parser};
 use epicover_base::error::{Error, ErrorKind, Result};
 use terminal::Terminal;
 
-use crate::commands::{self, Answer};
-use crate::report::{self, Render};
+use crate::commands;
+use crate::commands::by_name::run_command;
+use crate::report::{self, AnyAnswer};
 use crate::scenario::Scenario;
 
 /// Runs the `epicover` command with `arguments`, the first of which is the program's name, and gives its exit code:
@@ -44,16 +45,10 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString> 
 fn run(command: &Command, terminal: &Terminal) -> Result<()> {
     match command {
         Command::New { name, folder } => new::run(name.as_deref(), folder),
-        Command::Check(question) => ask(question, terminal, &["mmd", "dot", "tex", "svg"], commands::check),
-        Command::Simulate(question) => ask(question, terminal, &["svg"], commands::simulate),
-        Command::Analyse(question) => ask(question, terminal, &["svg"], commands::analyse),
-        Command::Price(question) => ask(question, terminal, &["svg"], commands::price),
-        Command::Allocate(question) => ask(question, terminal, &["svg"], commands::allocate),
-        Command::Evaluate(question) => ask(question, terminal, &["svg"], commands::evaluate),
-        Command::Fit(question) => ask(question, terminal, &["svg"], commands::fit),
+        Command::Listed(command) => run_listed(command, terminal),
         Command::Sweep { question, sweep } => {
             let plan = sweep.plan()?;
-            ask(question, terminal, &["svg"], |scenario| commands::sweep::sweep(scenario, &plan))
+            ask(question, terminal, &[], |scenario| Ok(Box::new(commands::sweep::sweep(scenario, &plan)?)))
         }
         Command::Data(arguments) => data::run(arguments, terminal),
         Command::Report(question) => write_report(question, terminal),
@@ -67,38 +62,39 @@ fn run(command: &Command, terminal: &Terminal) -> Result<()> {
     }
 }
 
-/// Answers one question. `further_kinds` are the extensions that it can write beside JSON, CSV and text.
-fn ask<T: Render>(
+fn run_listed(ListedCommand { listing, flags }: &ListedCommand, terminal: &Terminal) -> Result<()> {
+    let per_run = flags.per_run.as_deref().map(|path| output::Target::new(path, &["csv"])).transpose()?;
+    ask(&flags.common, terminal, listing.exports, |scenario| {
+        let Some(per_run) = per_run else { return run_command(listing.name, scenario, None) };
+        let mut table = Vec::new();
+        let answer = run_command(listing.name, scenario, Some(&mut table))?;
+        scenario.control.check_cancelled()?;
+        per_run.write(&table).map(|()| answer)
+    })
+}
+
+/// Answers one question. `exports` are the extensions that it can write beside JSON, CSV, text and SVG.
+fn ask(
     question: &CommonArgs,
     terminal: &Terminal,
-    further_kinds: &[&str],
-    answer: impl FnOnce(&Scenario) -> Result<Answer<T>> + Send,
-) -> Result<()>
-where
-    Answer<T>: Send,
-{
-    let out = question
-        .out
-        .as_deref()
-        .map(|path| output::Target::new(path, &[&["json", "csv", "txt"], further_kinds].concat()))
-        .transpose()?;
+    exports: &[&str],
+    answer: impl FnOnce(&Scenario) -> Result<Box<dyn AnyAnswer>> + Send,
+) -> Result<()> {
+    let kinds = [&["json", "csv", "txt", "svg"], exports].concat();
+    let out = question.out.as_deref().map(|path| output::Target::new(path, &kinds)).transpose()?;
     let answer = question.work(terminal, answer)?;
-    if let Some(out) = out {
-        let contents = match out.kind.as_str() {
-            "json" => Some(answer.to_json() + "\n"),
-            "csv" => Some(answer.to_csv()),
-            "txt" => Some(answer.to_text()),
-            "svg" => answer.to_svg(),
-            kind => answer.figures.export(&answer.scenario, kind),
-        };
+    let render = |kind: &str| {
         let nothing =
-            || Error::input(format!("this answer has nothing to write as .{}", out.kind)).help("write .json or .csv");
-        out.write(contents.ok_or_else(nothing)?.as_bytes())?;
+            || Error::input(format!("this answer has nothing to write as .{kind}")).help("write .json or .csv");
+        answer.render(kind).map(|text| if kind == "json" { text + "\n" } else { text }).ok_or_else(nothing)
+    };
+    if let Some(out) = out {
+        out.write(render(&out.kind)?.as_bytes())?;
     }
-    if question.json && answer.fit.is_some() {
+    if question.json && answer.was_fitted_first() {
         terminal.say("note: the scenario has [fit], so it was fitted first; the estimates are under `fit`");
     }
-    output::print(&if question.json { answer.to_json() + "\n" } else { answer.to_text() })
+    output::print(&render(if question.json { "json" } else { "txt" })?)
 }
 
 fn write_report(question: &CommonArgs, terminal: &Terminal) -> Result<()> {

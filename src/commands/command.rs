@@ -15,11 +15,15 @@ use epicover_model::{FreeParam, Model};
 
 use super::Answer;
 use super::simulation::Simulation;
+use crate::report::RunTable;
 use crate::scenario::{Inputs, Scenario};
 
 pub(crate) trait Command: Sized {
     /// Whether the figures hang on `run.method`.
     const USES_METHOD: bool = true;
+
+    /// Whether the simulator has the fitted model. A command that makes fits of its own takes the model as written.
+    const FITS_FIRST: bool = true;
 
     /// The free parameters that the simulator must have.
     fn params(_: &Model) -> Vec<FreeParam> {
@@ -27,15 +31,39 @@ pub(crate) trait Command: Sized {
     }
 
     fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self>;
+
+    /// As [`Command::ask`], and writes a header and a row for each sampled run to the table of `--per-run`.
+    fn ask_per_run(_: &Inputs, _: &Simulator, _: &mut RunTable) -> Result<Self> {
+        Err(Error::input("this command has no table of single runs").help("leave out --per-run"))
+    }
+
+    /// Corrects what the answer says of how it was reached.
+    fn amend(_: &mut Answer<Self>) {}
 }
 
 pub(crate) fn answer<T: Command>(scenario: &Scenario) -> Result<Answer<T>> {
+    answer_by(scenario, T::ask)
+}
+
+/// The simulator that `T` is asked of.
+pub(crate) fn simulator_for<T: Command>(scenario: &Scenario) -> Result<Simulator> {
+    let (inputs, free) = (&scenario.inputs, T::params(&scenario.inputs.model));
+    match T::FITS_FIRST {
+        true => scenario.simulator(free),
+        false => Simulator::new(inputs.model.clone(), inputs.run, free, scenario.warned_control()),
+    }
+}
+
+pub(crate) fn answer_by<T: Command>(
+    scenario: &Scenario,
+    ask: impl FnOnce(&Inputs, &Simulator) -> Result<T>,
+) -> Result<Answer<T>> {
     let ask = || {
-        let simulator = scenario.simulator(T::params(&scenario.inputs.model))?;
+        let simulator = simulator_for::<T>(scenario)?;
         let is_sampled = T::USES_METHOD && simulator.is_sampled();
         Ok(Answer {
-            figures: T::ask(&scenario.inputs, &simulator)?,
-            fit: scenario.inputs.fitted.get().map(|(fitted, _)| fitted.fit.clone()),
+            figures: ask(&scenario.inputs, &simulator)?,
+            fit: scenario.inputs.fitted.get().filter(|_| T::FITS_FIRST).map(|(fitted, _)| fitted.fit.clone()),
             method: T::USES_METHOD.then(|| simulator.run.method.name()),
             runs: is_sampled.then_some(simulator.run.runs),
             seed: is_sampled.then_some(simulator.run.seed),
@@ -43,17 +71,25 @@ pub(crate) fn answer<T: Command>(scenario: &Scenario) -> Result<Answer<T>> {
             scenario: scenario.clone(),
         })
     };
-    ask().map_err(|error| scenario.locate(error))
+    let mut answer = ask().map_err(|error| scenario.locate(error))?;
+    T::amend(&mut answer);
+    Ok(answer)
 }
 
 impl Scenario {
     /// The model, fitted if the scenario has `[fit]`, compiled with the `free` free parameters; its control holds the
     /// warnings so far.
     pub(crate) fn simulator(&self, free: Vec<FreeParam>) -> Result<Simulator> {
-        let control = self.control.without_warnings();
-        self.inputs.warnings.iter().for_each(|warning| control.warn(warning));
+        let control = self.warned_control();
         let model = self.fitted(&control)?.map_or(&self.inputs.model, |fitted| &fitted.model);
         Simulator::new(model.clone(), self.inputs.run, free, control)
+    }
+
+    /// A control that holds only the warnings from reading the scenario.
+    fn warned_control(&self) -> Control {
+        let control = self.control.without_warnings();
+        self.inputs.warnings.iter().for_each(|warning| control.warn(warning));
+        control
     }
 
     /// The model that questions are asked of: the fitted one, once a question has fitted it.
@@ -77,7 +113,8 @@ impl Scenario {
     }
 }
 
-fn missing(section: &str, purpose: &str, example: &str) -> Error {
+/// The error for a scenario without the section that a command needs.
+pub(crate) fn missing(section: &str, purpose: &str, example: &str) -> Error {
     Error::input(format!("the scenario has no [{section}] {purpose}"))
         .help(format!("add one; `epicover new {example}` shows how"))
 }
@@ -142,5 +179,9 @@ impl Command for Fit {
             .get()
             .map(|(fitted, _)| fitted.fit.clone())
             .ok_or_else(|| missing("fit", "to say what to estimate", "serbia"))
+    }
+
+    fn amend(answer: &mut Answer<Self>) {
+        answer.fit = None;
     }
 }

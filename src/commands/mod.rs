@@ -1,62 +1,13 @@
-//! The public questions. Each fits first where the scenario has `[fit]`, compiles the model, and asks.
+//! The commands. `table` lists them, and `command` holds what they share.
 
 mod answer;
+pub(crate) mod by_name;
 pub(crate) mod command;
+pub(crate) mod functions;
+pub(crate) mod listing;
 pub(crate) mod simulation;
 pub(crate) mod sweep;
+pub(crate) mod table;
 pub(crate) mod worker;
 
 pub use answer::Answer;
-use command::answer;
-use epicover_base::error::Result;
-use epicover_methods::allocation::results::Allocation;
-use epicover_methods::analysis::results::{Analysis, Outline};
-use epicover_methods::economics::results::Evaluation;
-use epicover_methods::fit::results::Fit;
-use epicover_methods::insurance::results::Price;
-use simulation::Simulation;
-
-use crate::scenario::Scenario;
-
-/// What the scenario's model is made of; it fails where the model cannot start.
-pub fn check(scenario: &Scenario) -> Result<Answer<Outline>> {
-    answer(scenario)
-}
-
-/// How the epidemic runs.
-///
-/// ```
-/// let eyam = epicover::Example::named("eyam")?.scenario()?;
-/// let simulation = epicover::simulate(&eyam)?;
-/// assert_eq!(simulation.series["S"][0], 254.0);
-/// assert!((simulation.summary.peak.unwrap() - 27.45).abs() < 0.01);
-/// # Ok::<(), epicover::Error>(())
-/// ```
-pub fn simulate(scenario: &Scenario) -> Result<Answer<Simulation>> {
-    answer(scenario)
-}
-
-/// The reproduction number, growth rate and equilibria.
-pub fn analyse(scenario: &Scenario) -> Result<Answer<Analysis>> {
-    answer(scenario)
-}
-
-/// The premiums, reserve and risk of the scenario's `[policy]`.
-pub fn price(scenario: &Scenario) -> Result<Answer<Price>> {
-    answer(scenario)
-}
-
-/// The best split of the scenario's doses among its cells.
-pub fn allocate(scenario: &Scenario) -> Result<Answer<Allocation>> {
-    answer(scenario)
-}
-
-/// Whether the scenario's vaccination campaign pays.
-pub fn evaluate(scenario: &Scenario) -> Result<Answer<Evaluation>> {
-    answer(scenario)
-}
-
-/// The estimates that `[fit]` asks for, from the scenario's observations.
-pub fn fit(scenario: &Scenario) -> Result<Answer<Fit>> {
-    Ok(Answer { fit: None, ..answer(scenario)? })
-}

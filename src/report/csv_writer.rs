@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use epicover_base::error::{Error, Result};
+
 use crate::scenario::Calendar;
 
 pub(crate) enum Cell {
@@ -77,6 +79,26 @@ impl CsvWriter {
 
     pub(crate) fn into_csv(self) -> String {
         self.csv
+    }
+}
+
+/// The table of `--per-run`, whose rows go out as they come.
+pub(crate) struct RunTable<'a> {
+    out: &'a mut (dyn std::io::Write + Send),
+}
+
+impl<'a> RunTable<'a> {
+    pub(crate) fn new(out: &'a mut (dyn std::io::Write + Send)) -> Self {
+        Self { out }
+    }
+
+    /// The first row is the header.
+    #[allow(dead_code)]
+    pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = impl Into<Cell>>) -> Result<()> {
+        let mut line = CsvWriter { csv: String::new() };
+        line.row(cells.into_iter().map(Into::into));
+        let fault = |cause| Error::computation(format!("cannot write the table of runs: {cause}"));
+        self.out.write_all(line.csv.as_bytes()).map_err(fault)
     }
 }
 

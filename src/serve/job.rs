@@ -35,7 +35,7 @@ impl OutputKind {
         let scenario = request.scenario(given)?.with_control(control);
         match self {
             Self::Live => {
-                let live = html::live(&scenario, request.pinned.as_ref())?;
+                let live = html::live(&scenario, request.pinned.as_ref(), false)?;
                 Ok(json!({ "html": live.html, "pin": live.pin }).to_string().into_bytes())
             }
             Self::Html => report::html_report(&scenario).map(String::into_bytes),

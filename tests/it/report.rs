@@ -101,7 +101,7 @@ fn the_page_leads_with_the_commands_figures_and_ends_with_what_reproduces_it() {
     let scenario = scenario(TOWN, &["run.method=gillespie", "run.runs=200", "run.seed=77", "run.every=25"]);
     let (page, price) = (html_report(&scenario).unwrap(), epicover::price(&scenario).unwrap());
     let text = price.to_text();
-    let net: Vec<&str> = text.lines().find(|line| line.trim().starts_with("net")).unwrap().split_whitespace().collect();
+    let net: Vec<&str> = text.lines().find(|line| line.trim().starts_with("Net")).unwrap().split_whitespace().collect();
     let lead = &page[..page.find("<svg").unwrap()];
     assert!(
         lead.replace("<small>", "").contains(&net[1..4].join(" ")) && lead.contains("EUR per payer per day"),

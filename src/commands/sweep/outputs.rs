@@ -2,19 +2,17 @@
 
 use epicover_base::error::{Error, Result};
 use epicover_engine::Simulator;
-use epicover_methods::allocation::results::Allocation;
-use epicover_methods::analysis::results::{Analysis, Outline};
 use epicover_methods::economics::results::Evaluation;
 use epicover_methods::economics::{self};
-use epicover_methods::fit::results::Fit;
-use epicover_methods::insurance::results::Price;
 use epicover_model::{FreeParam, Model};
 use serde::Serialize;
 
 use super::results::Datum;
 use super::select::seek;
 use crate::commands::command::{Command, answer};
-use crate::commands::simulation::Simulation;
+use crate::commands::listing::Listing;
+use crate::commands::table::{self, FromCommand};
+use crate::report::Render;
 use crate::scenario::{Inputs, Scenario};
 
 /// Takes the value at each path of a command, or `None` where its answer has no such path.
@@ -34,8 +32,14 @@ pub(super) struct SweptCommand {
     pub(super) answer: fn(&Self, &Scenario, OutputSink) -> Result<Vec<String>>,
 }
 
+impl FromCommand for SweptCommand {
+    fn of<T: Command + Render>(listing: Listing) -> Self {
+        Self::named::<T>(listing.name)
+    }
+}
+
 impl SweptCommand {
-    fn of<T: Command + Serialize>(name: &'static str) -> Self {
+    fn named<T: Command + Serialize>(name: &'static str) -> Self {
         Self {
             name,
             paths: Vec::new(),
@@ -61,15 +65,7 @@ pub(super) fn commands(figures: &[String]) -> Result<Vec<SweptCommand>> {
     if figures.is_empty() {
         return Err(Error::input("the sweep has no figure to read").help(format!("name one, {example}")));
     }
-    let mut commands = vec![
-        SweptCommand::of::<Outline>("check"),
-        SweptCommand::of::<Simulation>("simulate"),
-        SweptCommand::of::<Analysis>("analyse"),
-        SweptCommand::of::<Price>("price"),
-        SweptCommand::of::<Allocation>("allocate"),
-        SweptCommand::of::<Evaluation>("evaluate"),
-        SweptCommand::of::<Fit>("fit"),
-    ];
+    let mut commands = table::commands::<SweptCommand>();
     for (output, figure) in figures.iter().enumerate() {
         let unquoted = unquoted(figure);
         let (name, path) = unquoted.split_once('.').unwrap_or((&unquoted, ""));
@@ -89,7 +85,7 @@ pub(super) fn commands(figures: &[String]) -> Result<Vec<SweptCommand>> {
         if !command.paths.iter().any(|(_, path)| EvaluationWithoutSearch::lacks(path)) {
             *command = SweptCommand {
                 paths: std::mem::take(&mut command.paths),
-                ..SweptCommand::of::<EvaluationWithoutSearch>("evaluate")
+                ..SweptCommand::named::<EvaluationWithoutSearch>("evaluate")
             };
         }
     }

@@ -2,13 +2,15 @@
 
 use epicover_methods::allocation::results::{Allocation, Baselines, Objective, Profile};
 
-use super::Units;
-use super::axis::Quantity;
 use super::bars::{Bar, Bars};
-use super::canvas::{BLUE, Chart, GREY, RED, Stroke, Symbol};
+use super::canvas::{BLUE, GREY, RED, Stroke, Symbol};
 use super::curve::points;
+use super::figure::Chart;
 use super::plot::Plot;
-use crate::report::text::number_format::{percent, significant, with_error};
+use super::quantity::Quantity;
+use crate::report::Units;
+use crate::report::document::{Precision, Value};
+use crate::report::text::number_format::{percent, significant};
 use crate::scenario::Scenario;
 
 /// What it is measured in.
@@ -20,6 +22,10 @@ pub(crate) fn measured_in(objective: Objective, units: Units) -> String {
     }
 }
 
+pub(crate) fn measured(objective: Objective, value: impl Into<Option<f64>>) -> Value {
+    if objective == Objective::Premium { Value::money(value) } else { Value::count(value) }
+}
+
 fn axis(objective: Objective, scenario: &Scenario) -> String {
     let label = objective.label();
     format!("{}{} ({})", label[..1].to_uppercase(), &label[1..], measured_in(objective, Units(scenario)))
@@ -27,10 +33,8 @@ fn axis(objective: Objective, scenario: &Scenario) -> String {
 
 pub(crate) fn against_baselines(allocation: &Allocation, scenario: &Scenario) -> Chart {
     let errors = allocation.standard_error.as_ref();
-    let bar = |label: &str, value: f64, error, colour| Bar {
-        label: label.into(),
-        value: with_error(value, error),
-        parts: vec![(value, colour)],
+    let bar = |label: &str, value: f64, error: Option<f64>, colour| {
+        Bar::new(label, measured(allocation.minimised, value).error(error).show(Precision::Brief), value, colour)
     };
     let baseline = |label: &str, of: fn(&Baselines) -> Option<f64>| {
         Some(bar(label, of(&allocation.baselines)?, errors.and_then(|errors| of(&errors.baselines)), GREY))
@@ -42,7 +46,7 @@ pub(crate) fn against_baselines(allocation: &Allocation, scenario: &Scenario) ->
         baseline("no vaccine", |each| each.none),
     ];
     let bars = bars.into_iter().flatten().collect();
-    Bars::new("The best split against plain ones", axis(allocation.minimised, scenario), bars).draw()
+    Bars::new("The best split against plain ones", axis(allocation.minimised, scenario), bars).into()
 }
 
 pub(crate) fn doses(allocation: &Allocation) -> Chart {
@@ -51,9 +55,9 @@ pub(crate) fn doses(allocation: &Allocation) -> Chart {
     let bar = |(name, &doses): (&str, &f64)| {
         let coverage = allocation.coverage.get(name).copied().flatten().filter(|share| *share > 0.0);
         let coverage = coverage.map_or(String::new(), |share| format!(" (covers {})", percent(share)));
-        Bar { label: name.to_owned(), value: significant(doses, 4) + &coverage, parts: vec![(doses, BLUE)] }
+        Bar { label: name.to_owned(), value: significant(doses, 3) + &coverage, parts: vec![(doses, BLUE)] }
     };
-    Bars::new("Where the doses go", "Doses", cells.into_iter().map(bar).collect()).draw()
+    Bars::new("Where the doses go", "Doses", cells.into_iter().map(bar).collect()).into()
 }
 
 /// The objective against the first cell's share, and against the start.
@@ -67,7 +71,7 @@ pub(crate) fn profiles(allocation: &Allocation, scenario: &Scenario) -> Vec<Char
         let mut plot = Plot::new(title, across, axis(allocation.minimised, scenario)).floating();
         plot.line(allocation.minimised.label(), BLUE, Stroke::Solid, curve);
         plot.dots("the best", RED, Symbol::Dot, best);
-        plot.draw()
+        Chart::from(plot)
     };
     let by_share = allocation.by_share.iter().zip(allocation.shares.iter()).map(|(profile, (first, &share))| {
         draw("Other splits", Quantity::new(format!("Share of the doses for {first} (%)")), profile, 100.0, share)

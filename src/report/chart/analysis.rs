@@ -2,10 +2,11 @@
 
 use epicover_methods::analysis::results::Analysis;
 
-use super::axis::Quantity;
 use super::bars::{Bar, Bars};
-use super::canvas::{BLUE, Chart, INK, RED, Stroke};
+use super::canvas::{BLUE, INK, RED, Stroke};
+use super::figure::Chart;
 use super::plot::Plot;
+use super::quantity::Quantity;
 use super::refine_grid::smooth;
 use crate::report::text::number_format::significant;
 use crate::scenario::Scenario;
@@ -18,7 +19,7 @@ pub(crate) fn reproduction(analysis: &Analysis, scenario: &Scenario) -> Option<C
     let mut plot = Plot::new("The reproduction number over time", time, "New cases per case");
     plot.line("effective r", RED, Stroke::Solid, curve.collect());
     plot.level_rule("below 1, the infection declines", INK, 1.0);
-    Some(plot.draw())
+    Some(Chart::from(plot))
 }
 
 pub(crate) fn elasticities(analysis: &Analysis) -> Option<Chart> {
@@ -31,5 +32,5 @@ pub(crate) fn elasticities(analysis: &Analysis) -> Option<Chart> {
         parts: vec![(value, if value > 0.0 { RED } else { BLUE })],
     };
     let measure = "Change in R0 when the parameter rises by 1% (%)";
-    (!known.is_empty()).then(|| Bars::new("What moves R0", measure, known.iter().map(bar).collect()).draw())
+    (!known.is_empty()).then(|| Bars::new("What moves R0", measure, known.iter().map(bar).collect()).into())
 }

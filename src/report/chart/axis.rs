@@ -2,46 +2,17 @@
 
 use super::canvas::width_of;
 use crate::report::text::number_format::significant;
-use crate::scenario::Calendar;
-
-/// What an axis measures.
-#[derive(Clone)]
-pub(super) struct Quantity {
-    /// With its unit.
-    pub(super) label: String,
-    /// Where it is the time.
-    calendar: Option<Calendar>,
-}
-
-impl Quantity {
-    pub(super) fn new(label: impl Into<String>) -> Self {
-        Self { label: label.into(), calendar: None }
-    }
-
-    pub(super) fn time(calendar: Calendar) -> Self {
-        let from = calendar.start.map_or(String::new(), |date| format!(" from {date}"));
-        Self { label: format!("Time ({}s{from})", calendar.unit), calendar: Some(calendar) }
-    }
-
-    /// One value in words, for hovering.
-    pub(super) fn at(&self, value: f64) -> String {
-        let shown = significant(value, 5);
-        let Some(calendar) = self.calendar else { return format!("{}: {shown}", self.label) };
-        let date = calendar.date_of(value).map_or(String::new(), |date| format!(" ({date})"));
-        format!("{} {shown}{date}", calendar.unit)
-    }
-}
 
 /// A range of values that is never empty.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Span {
-    pub(super) low: f64,
-    pub(super) high: f64,
+pub(crate) struct Span {
+    pub(crate) low: f64,
+    pub(crate) high: f64,
 }
 
 impl Span {
     /// The least that holds the finite `values`.
-    pub(super) fn of(values: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn of(values: impl IntoIterator<Item = f64>) -> Self {
         let finite = values.into_iter().filter(|value| value.is_finite()).map(|value| value.clamp(-1e300, 1e300));
         let (low, high) = finite.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
         let size = low.abs().max(high.abs());
@@ -56,20 +27,20 @@ impl Span {
     }
 
     /// 1, 2 or 5 times a power of ten, that cuts the span into at most `parts`.
-    pub(super) fn step(self, parts: f64) -> f64 {
+    pub(crate) fn step(self, parts: f64) -> f64 {
         let least = (self.high - self.low) / parts;
         let power = 10_f64.powf(least.log10().floor());
         power * [1.0, 2.0, 5.0].into_iter().find(|each| each * power >= least * (1.0 - 1e-9)).unwrap_or(10.0)
     }
 
     /// Widened to half steps, so that no value lies far beyond the last tick or is cut off.
-    pub(super) fn rounded(self, parts: f64) -> Self {
+    pub(crate) fn rounded(self, parts: f64) -> Self {
         let step = self.step(parts) / 2.0;
         Self { low: (self.low / step + 1e-6).floor() * step, high: (self.high / step - 1e-6).ceil() * step }
     }
 
     /// The round values in the span, with their labels.
-    pub(super) fn ticks(self, parts: f64) -> Vec<(f64, String)> {
+    pub(crate) fn ticks(self, parts: f64) -> Vec<(f64, String)> {
         let (step, size) = (self.step(parts), self.low.abs().max(self.high.abs()));
         let (unit, suffix) = [(1e15, 1.0, ""), (1e12, 1e12, "T"), (1e9, 1e9, "B"), (1e6, 1e6, "M"), (1e4, 1e3, "k")]
             .into_iter()
@@ -83,7 +54,7 @@ impl Span {
     }
 
     /// As many ticks as fit side by side in `width`.
-    pub(super) fn ticks_across(self, width: f64) -> Vec<(f64, String)> {
+    pub(crate) fn ticks_across(self, width: f64) -> Vec<(f64, String)> {
         let fit = |ticks: &Vec<(f64, String)>| {
             ticks.iter().all(|(_, text)| (width_of(text) + 14.0) * ticks.len() as f64 <= width)
         };
@@ -91,7 +62,7 @@ impl Span {
     }
 
     /// Where `value` lies when the span is drawn from `from` to `to`.
-    pub(super) fn place(self, value: f64, [from, to]: [f64; 2]) -> f64 {
+    pub(crate) fn place(self, value: f64, [from, to]: [f64; 2]) -> f64 {
         from + (value - self.low) / (self.high - self.low) * (to - from)
     }
 }

@@ -3,38 +3,45 @@
 use maud::html;
 
 use super::axis::Span;
-use super::canvas::{Chart, Colour, GRID, INK, Key, WIDTH, fitted, hover, label, px, width_of};
-use super::plot::{AXIS_HEIGHT, axis_across};
+use super::canvas::{Colour, Drawing, GRID, INK, Key, WIDTH, fitted, hover, label, px, width_of};
+use super::frame::{AXIS_HEIGHT, axis_across};
 
 const ENDS: [f64; 2] = [30.0, WIDTH - 30.0];
 const ROW_HEIGHT: f64 = 42.0;
 const MAX_ROWS: usize = 12;
 
-pub(super) struct Bar {
-    pub(super) label: String,
+pub(crate) struct Bar {
+    pub(crate) label: String,
     /// Its value in words.
-    pub(super) value: String,
+    pub(crate) value: String,
     /// Where each part ends; all begin at the chart's origin.
-    pub(super) parts: Vec<(f64, Colour)>,
+    pub(crate) parts: Vec<(f64, Colour)>,
 }
 
-pub(super) struct Bars {
-    pub(super) title: String,
+impl Bar {
+    /// A bar from the chart's origin to `end`.
+    pub(crate) fn new(label: impl Into<String>, value: impl Into<String>, end: f64, colour: Colour) -> Self {
+        Self { label: label.into(), value: value.into(), parts: vec![(end, colour)] }
+    }
+}
+
+pub(crate) struct Bars {
+    pub(crate) title: String,
     /// With its unit.
-    pub(super) measure: String,
-    pub(super) origin: f64,
+    pub(crate) measure: String,
+    pub(crate) origin: f64,
     /// The most important first, since only the first few are drawn.
-    pub(super) bars: Vec<Bar>,
-    pub(super) keys: Vec<Key>,
+    pub(crate) bars: Vec<Bar>,
+    pub(crate) keys: Vec<Key>,
 }
 
 impl Bars {
     /// Bars from 0, which their labels tell apart.
-    pub(super) fn new(title: impl Into<String>, measure: impl Into<String>, bars: Vec<Bar>) -> Self {
+    pub(crate) fn new(title: impl Into<String>, measure: impl Into<String>, bars: Vec<Bar>) -> Self {
         Self { title: title.into(), measure: measure.into(), origin: 0.0, bars, keys: Vec::new() }
     }
 
-    pub(super) fn draw(&self) -> Chart {
+    pub(crate) fn draw(&self) -> Drawing {
         let shown = &self.bars[..self.bars.len().min(MAX_ROWS)];
         let ends = shown.iter().flat_map(|bar| &bar.parts).map(|part| part.0);
         let span = Span::of(ends.chain([self.origin])).rounded(6.0);
@@ -56,7 +63,7 @@ impl Bars {
             }
             (axis_across(span, ENDS, bottom, &self.measure))
         };
-        let chart = Chart::new(&self.title, body, bottom + AXIS_HEIGHT, &self.keys);
+        let chart = Drawing::new(&self.title, body, bottom + AXIS_HEIGHT, &self.keys);
         match self.bars.len() > MAX_ROWS {
             true => chart.noting(&format!("The first {MAX_ROWS} of {}.", self.bars.len())),
             false => chart,

@@ -5,27 +5,27 @@
 
 use maud::{Markup, PreEscaped, html};
 
-pub(super) const WIDTH: f64 = 500.0;
-pub(super) const FONT: f64 = 15.0;
+pub(crate) const WIDTH: f64 = 500.0;
+pub(crate) const FONT: f64 = 15.0;
 const LINE_HEIGHT: f64 = 20.0;
 
-pub(super) type Colour = &'static str;
+pub(crate) type Colour = &'static str;
 
 // Okabe and Ito's palette for colour-blind readers, with a grey in place of its yellow, which is faint on white.
-pub(super) const BLUE: Colour = "#0072b2";
-pub(super) const RED: Colour = "#d55e00";
-pub(super) const GREEN: Colour = "#009e73";
-pub(super) const ORANGE: Colour = "#e69f00";
-pub(super) const SKY: Colour = "#56b4e9";
-pub(super) const PINK: Colour = "#cc79a7";
-pub(super) const INK: Colour = "#1c2329";
-pub(super) const GREY: Colour = "#8a9299";
-pub(super) const PALETTE: [Colour; 8] = [BLUE, RED, GREEN, PINK, SKY, ORANGE, GREY, INK];
-pub(super) const MUTED: Colour = "#505a63";
-pub(super) const GRID: Colour = "#e3e7ea";
+pub(crate) const BLUE: Colour = "#0072b2";
+pub(crate) const RED: Colour = "#d55e00";
+pub(crate) const GREEN: Colour = "#009e73";
+pub(crate) const ORANGE: Colour = "#e69f00";
+pub(crate) const SKY: Colour = "#56b4e9";
+pub(crate) const PINK: Colour = "#cc79a7";
+pub(crate) const INK: Colour = "#1c2329";
+pub(crate) const GREY: Colour = "#8a9299";
+pub(crate) const PALETTE: [Colour; 8] = [BLUE, RED, GREEN, PINK, SKY, ORANGE, GREY, INK];
+pub(crate) const MUTED: Colour = "#505a63";
+pub(crate) const GRID: Colour = "#e3e7ea";
 
-/// A drawn chart.
-pub(crate) struct Chart {
+/// A chart as SVG elements.
+pub(crate) struct Drawing {
     title: String,
     body: Markup,
     height: f64,
@@ -33,16 +33,16 @@ pub(crate) struct Chart {
     note: String,
 }
 
-impl Chart {
+impl Drawing {
     /// `body` is `height` high; the legend goes under it.
-    pub(super) fn new(title: &str, body: Markup, height: f64, keys: &[Key]) -> Self {
+    pub(crate) fn new(title: &str, body: Markup, height: f64, keys: &[Key]) -> Self {
         let (legend, legend_height) = legend(keys);
         let body = html! { (body) g transform=(down(height)) { (legend) } };
         Self { title: title.to_owned(), body, height: height + legend_height, note: String::new() }
     }
 
     /// Adds a sentence to the note under the chart.
-    pub(super) fn noting(mut self, sentence: &str) -> Self {
+    pub(crate) fn noting(mut self, sentence: &str) -> Self {
         self.note = format!("{} {sentence}", self.note).trim().to_owned();
         self
     }
@@ -72,7 +72,7 @@ impl Chart {
 }
 
 /// A whole file with the charts under one another, below the scenario's title; none without a chart.
-pub(super) fn file(charts: &[Chart], heading: Option<&str>) -> Option<String> {
+pub(crate) fn file(charts: &[Drawing], heading: Option<&str>) -> Option<String> {
     let (mut body, mut height) = paragraph(heading.unwrap_or(""), 2);
     for (chart, chart_height) in charts.iter().map(|chart| chart.titled(&chart.note)) {
         body = html! { (body) g transform=(down(height)) { (chart) } };
@@ -107,30 +107,37 @@ fn paragraph(text: &str, most_lines: usize) -> (Markup, f64) {
 
 /// How a line is drawn.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Stroke {
+pub(crate) enum Stroke {
     Solid,
     Dashed,
     Dotted,
+    Thin,
 }
 
 impl Stroke {
-    pub(super) fn draw(self, path: &str, colour: Colour) -> Markup {
+    pub(crate) fn draw(self, path: &str, colour: Colour) -> Markup {
         let dashes = match self {
-            Self::Solid => None,
+            Self::Solid | Self::Thin => None,
             Self::Dashed => Some("7 5"),
             Self::Dotted => Some("2 3"),
         };
+        let width = match self {
+            Self::Solid => 2.4,
+            Self::Thin => 0.9,
+            _ => 1.8,
+        };
         html! {
-            path d=(path) fill="none" stroke=(colour) stroke-width=(if self == Self::Solid { 2.4 } else { 1.8 })
+            path d=(path) fill="none" stroke=(colour) stroke-width=(width)
                 stroke-linejoin="round" stroke-dasharray=[dashes] {}
         }
     }
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Symbol {
+pub(crate) enum Symbol {
     Line(Stroke),
-    Band,
+    /// With the number of bands under it.
+    Band(u8),
     Block,
     Dot,
     Ring,
@@ -138,14 +145,14 @@ pub(super) enum Symbol {
 
 impl Symbol {
     /// The symbol centred on a point.
-    pub(super) fn draw(self, x: f64, y: f64, colour: Colour) -> Markup {
+    pub(crate) fn draw(self, x: f64, y: f64, colour: Colour) -> Markup {
         let (x, y) = (px(x), px(y));
         html! {
             @match self {
                 Self::Line(stroke) => (stroke.draw(&format!("M{} {y}h20", px(x - 10.0)), colour)),
-                Self::Band | Self::Block => {
-                    rect x=(px(x - 8.0)) y=(px(y - 6.0)) width="16" height="12" fill=(colour)
-                        fill-opacity=[(self == Self::Band).then_some(0.25)] {}
+                Self::Band(_) | Self::Block => {
+                    @let opacity = if let Self::Band(depth) = self { Some(f64::from(depth.min(4) + 1) / 5.0) } else { None };
+                    rect x=(px(x - 8.0)) y=(px(y - 6.0)) width="16" height="12" fill=(colour) fill-opacity=[opacity] {}
                 }
                 Self::Dot => circle cx=(x) cy=(y) r="4.5" fill=(colour) {},
                 Self::Ring => circle cx=(x) cy=(y) r="4.5" fill="#fff" stroke=(colour) stroke-width="2" {},
@@ -156,10 +163,10 @@ impl Symbol {
 
 /// One entry of a legend.
 #[derive(Clone, PartialEq)]
-pub(super) struct Key {
-    pub(super) name: String,
-    pub(super) colour: Colour,
-    pub(super) symbol: Symbol,
+pub(crate) struct Key {
+    pub(crate) name: String,
+    pub(crate) colour: Colour,
+    pub(crate) symbol: Symbol,
 }
 
 fn legend(keys: &[Key]) -> (Markup, f64) {
@@ -177,17 +184,17 @@ fn legend(keys: &[Key]) -> (Markup, f64) {
 }
 
 /// Text whose middle is at height `y`; `anchor` is `start`, `middle` or `end`.
-pub(super) fn label(x: f64, y: f64, anchor: &str, text: &str) -> Markup {
+pub(crate) fn label(x: f64, y: f64, anchor: &str, text: &str) -> Markup {
     html! { text x=(px(x)) y=(px(y + 5.0)) text-anchor=[(anchor != "start").then_some(anchor)] { (text) } }
 }
 
 /// A clear box that shows `text` under the pointer.
-pub(super) fn hover([x, y, width, height]: [f64; 4], text: &str) -> Markup {
+pub(crate) fn hover([x, y, width, height]: [f64; 4], text: &str) -> Markup {
     html! { rect x=(px(x)) y=(px(y)) width=(px(width)) height=(px(height)) fill-opacity="0" { title { (text) } } }
 }
 
 /// A filled arrowhead with its tip on a point; `degrees` turn clockwise from pointing right.
-pub(super) fn arrowhead(x: f64, y: f64, degrees: f64, colour: Colour) -> Markup {
+pub(crate) fn arrowhead(x: f64, y: f64, degrees: f64, colour: Colour) -> Markup {
     html! { path d="M0 0l-10-5v10z" fill=(colour) transform={ "translate(" (px(x)) " " (px(y)) ")rotate(" (px(degrees)) ")" } {} }
 }
 
@@ -196,12 +203,12 @@ fn down(distance: f64) -> String {
 }
 
 /// A coordinate, to a tenth of a unit.
-pub(super) fn px(value: f64) -> f64 {
+pub(crate) fn px(value: f64) -> f64 {
     if value.is_finite() { (value.clamp(-1e4, 1e4) * 10.0).round() / 10.0 + 0.0 } else { 0.0 }
 }
 
 /// A generous guess, since the reader's font is not known.
-pub(super) fn width_of(text: &str) -> f64 {
+pub(crate) fn width_of(text: &str) -> f64 {
     let ems = |c: char| match c {
         ' ' | '.' | ',' | ':' | ';' | 'i' | 'j' | 'l' | 'I' | '\'' => 0.32,
         'f' | 'r' | 't' | '(' | ')' | '-' => 0.4,
@@ -213,7 +220,7 @@ pub(super) fn width_of(text: &str) -> f64 {
 }
 
 /// `text`, cut short with an ellipsis if it is wider than `width`.
-pub(super) fn fitted(text: &str, width: f64) -> String {
+pub(crate) fn fitted(text: &str, width: f64) -> String {
     if width_of(text) <= width + 0.01 {
         return text.to_owned();
     }

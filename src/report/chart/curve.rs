@@ -2,12 +2,12 @@
 
 pub(crate) type Point = [f64; 2];
 
-pub(super) fn points(xs: &[f64], ys: &[f64]) -> Vec<Point> {
+pub(crate) fn points(xs: &[f64], ys: &[f64]) -> Vec<Point> {
     xs.iter().zip(ys).map(|(&x, &y)| [x, y]).collect()
 }
 
 /// At most about `most` points: the ends, and the lowest and highest of each segment, so that no spike is lost.
-pub(super) fn thinned(points: &[Point], most: usize) -> Vec<Point> {
+pub(crate) fn thinned(points: &[Point], most: usize) -> Vec<Point> {
     if points.len() <= most {
         return points.to_vec();
     }
@@ -23,8 +23,15 @@ pub(super) fn thinned(points: &[Point], most: usize) -> Vec<Point> {
     kept.into_iter().map(|index| points[index]).collect()
 }
 
+/// The part between two places of a curve that runs from left to right.
+pub(crate) fn clipped(points: &[Point], [from, to]: [f64; 2]) -> Vec<Point> {
+    let edge = |x: f64| height_at(points, x).map(|y| [x, y]);
+    let inside = points.iter().copied().filter(|point| from < point[0] && point[0] < to);
+    edge(from).into_iter().chain(inside).chain(edge(to)).collect()
+}
+
 /// The height at `x` of a curve that runs from left to right, if it reaches there.
-pub(super) fn height_at(points: &[Point], x: f64) -> Option<f64> {
+pub(crate) fn height_at(points: &[Point], x: f64) -> Option<f64> {
     let after = points.partition_point(|point| point[0] < x);
     let [x1, y1] = *points.get(after)?;
     if x1 == x {

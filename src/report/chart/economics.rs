@@ -2,26 +2,28 @@
 
 use epicover_methods::economics::results::Evaluation;
 
-use super::Units;
-use super::axis::Quantity;
 use super::bars::{Bar, Bars};
-use super::canvas::{BLUE, Chart, GREEN, GREY, INK, ORANGE, RED, Stroke, Symbol};
+use super::canvas::{BLUE, GREEN, GREY, INK, ORANGE, RED, Stroke, Symbol};
 use super::curve::{Point, height_at, points};
+use super::figure::Chart;
 use super::plot::Plot;
-use crate::report::text::number_format::{significant, with_error};
+use super::quantity::Quantity;
+use crate::report::Units;
+use crate::report::document::{Precision, Value};
+use crate::report::text::number_format::significant;
 use crate::scenario::Scenario;
 
 pub(crate) fn savings(evaluation: &Evaluation, scenario: &Scenario) -> Chart {
     let bar = |label: &str, colour, figure: fn(&Evaluation) -> Option<f64>| {
         let (value, error) = (figure(evaluation)?, evaluation.standard_error.as_deref().and_then(figure));
-        Some(Bar { label: label.into(), value: with_error(value, error), parts: vec![(value, colour)] })
+        Some(Bar::new(label, Value::money(value).error(error).show(Precision::Brief), value, colour))
     };
     let bars = [
         bar("cost of the doses", GREY, |each| Some(each.programme_cost)),
         bar("savings, static view", ORANGE, |each| Some(each.static_view.as_ref()?.savings)),
         bar("savings, dynamic view", BLUE, |each| Some(each.dynamic.savings)),
     ];
-    Bars::new("Savings against cost", Units(scenario).axis("Amount"), bars.into_iter().flatten().collect()).draw()
+    Bars::new("Savings against cost", Units(scenario).axis("Amount"), bars.into_iter().flatten().collect()).into()
 }
 
 /// The net benefit over doses.
@@ -48,7 +50,7 @@ pub(crate) fn break_even(evaluation: &Evaluation, scenario: &Scenario) -> Option
             plot.dots(&format!("{name} ({})", significant(doses, 4)), colour, symbol, vec![[doses, net_benefit]]);
         }
     }
-    Some(plot.draw())
+    Some(Chart::from(plot))
 }
 
 /// In the static view every dose gains the same, until no case is left to avoid.
@@ -65,5 +67,5 @@ pub(crate) fn acceptability(evaluation: &Evaluation, scenario: &Scenario) -> Opt
     let percent: Vec<f64> = curve.chance.iter().map(|chance| 100.0 * chance).collect();
     plot.reach([0.0, 100.0]);
     plot.line("dynamic view", BLUE, Stroke::Solid, points(&curve.willingness_to_pay, &percent));
-    Some(plot.draw())
+    Some(Chart::from(plot))
 }

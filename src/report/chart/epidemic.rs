@@ -5,11 +5,13 @@ use std::borrow::Cow;
 use epicover_base::numeric::ByName;
 use epicover_model::{Compartment, Model, Roles};
 
-use super::axis::{Quantity, Span};
-use super::canvas::{BLUE, Chart, Colour, INK, PALETTE, RED, Stroke};
-use super::curve::{Point, points, thinned};
+use super::axis::Span;
+use super::canvas::{BLUE, Colour, INK, PALETTE, RED, Stroke};
+use super::curve::{Point, points};
+use super::figure::Chart;
 use super::heat::{Bands, HeatMap};
 use super::plot::Plot;
+use super::quantity::Quantity;
 use super::refine_grid::smooth_simulation;
 use crate::commands::simulation::Simulation;
 use crate::report::text::number_format::{number, significant};
@@ -17,9 +19,6 @@ use crate::scenario::Scenario;
 
 const MAX_ROWS: usize = 24;
 const MAX_COLUMNS: usize = 40;
-
-/// A named curve, kept from an earlier result.
-pub(crate) type PinnedCurve = (String, Vec<Point>);
 
 /// A compartment's name, colour and series.
 type Shown<'a> = (&'a str, Colour, &'a [f64]);
@@ -39,25 +38,17 @@ impl<'a> Epidemic<'a> {
         Quantity::time(self.scenario.inputs.calendar)
     }
 
-    /// The curves that [`Epidemic::compartments`] draws, to be pinned.
-    pub(crate) fn kept(&self) -> Vec<PinnedCurve> {
-        let keep = |(name, _, values): (&str, _, &[f64])| {
-            (name.to_owned(), thinned(&points(&self.simulation.times, values), 600))
-        };
-        self.shown(|_| true).0.into_iter().map(keep).collect()
-    }
-
-    pub(crate) fn compartments(&self, pinned: &[PinnedCurve]) -> Chart {
-        self.curves("People in each compartment", |_| true, pinned)
+    pub(crate) fn compartments(&self) -> Chart {
+        self.curves("People in each compartment", |_| true)
     }
 
     /// The infected on a scale of their own, where they are too few to read beside the rest.
-    pub(crate) fn infected(&self, pinned: &[PinnedCurve]) -> Option<Chart> {
+    pub(crate) fn infected(&self) -> Option<Chart> {
         let highest = |test| Span::of(self.shown(test).0.iter().flat_map(|shown| shown.2).copied()).high;
         let is_infected = |roles: Roles| roles.infected || roles.sick;
         (!self.scenario.model().compartments_where(is_infected).is_empty()
             && highest(is_infected) < 0.5 * highest(|_| true))
-        .then(|| self.curves("The infected, on a scale of their own", is_infected, pinned))
+        .then(|| self.curves("The infected, on a scale of their own", is_infected))
     }
 
     /// The compartments that pass `test`, or as many of the largest as there are colours; and how many pass.
@@ -77,9 +68,10 @@ impl<'a> Epidemic<'a> {
         (chosen.into_iter().enumerate().map(shown).collect(), count)
     }
 
-    fn curves(&self, title: &str, test: fn(Roles) -> bool, pinned: &[PinnedCurve]) -> Chart {
+    fn curves(&self, title: &str, test: fn(Roles) -> bool) -> Chart {
         let Simulation { times, quantiles, .. } = &*self.simulation;
-        let mut plot = Plot::new(title, self.time(), if quantiles.is_some() { "People (mean)" } else { "People" });
+        let mut plot =
+            Plot::new(title, self.time(), if quantiles.is_some() { "People (mean)" } else { "People" }).pinnable();
         let (shown, count) = self.shown(test);
         for &(name, colour, values) in &shown {
             plot.line(name, colour, Stroke::Solid, points(times, values));
@@ -87,13 +79,10 @@ impl<'a> Epidemic<'a> {
             if let (Some(low), Some(high)) = (edge("0.05"), edge("0.95")) {
                 plot.band(name, "5% to 95%", colour, [low, high]);
             }
-            if let Some((_, curve)) = pinned.iter().find(|(of, _)| of == name) {
-                plot.pinned(name, colour, curve.clone());
-            }
         }
         match count > shown.len() {
-            true => plot.draw().noting(&format!("The {} largest of {count} compartments.", shown.len())),
-            false => plot.draw(),
+            true => Chart::from(plot).noting(&format!("The {} largest of {count} compartments.", shown.len())),
+            false => Chart::from(plot),
         }
     }
 
@@ -102,7 +91,7 @@ impl<'a> Epidemic<'a> {
         let mut plot = Plot::new("The chance that the outbreak is over", self.time(), "Chance (%)");
         plot.reach([0.0, 100.0]);
         plot.line("nobody is infected", BLUE, Stroke::Solid, points(&self.simulation.times, &percent));
-        Some(plot.draw())
+        Some(Chart::from(plot))
     }
 
     /// The share who are sick, by cell and time. Many cells are pooled, in the order in which they peak.
@@ -137,11 +126,11 @@ impl<'a> Epidemic<'a> {
             values: rows.iter().map(shades).collect(),
             rows: Bands { label: "Cell".into(), names: rows.into_iter().map(|row| row.name).collect() },
             columns: Bands { label: self.time().label, names: (0..MAX_COLUMNS).map(period).collect() },
-            range: Some(range),
+            range: Some((range, self.time())),
             measure: "Sick, at most (% of the living)".into(),
         };
         let pooling = format!("The {} cells are pooled in the order in which they peak.", number(cells.len() as f64));
-        Some(map.draw().noting(if is_pooled { &pooling } else { "" }))
+        Some(Chart::from(map).noting(if is_pooled { &pooling } else { "" }))
     }
 }
 
@@ -178,7 +167,7 @@ impl Row {
 }
 
 /// The sum of the series whose compartments pass `test`, if any does.
-pub(super) fn total(model: &Model, series: &ByName<Vec<f64>>, test: fn(Roles) -> bool) -> Option<Vec<f64>> {
+pub(crate) fn total(model: &Model, series: &ByName<Vec<f64>>, test: fn(Roles) -> bool) -> Option<Vec<f64>> {
     sum(series.iter().zip(model.compartments.values()).filter(|(_, roles)| test(**roles)).map(|((_, each), _)| each))
 }
 

@@ -2,10 +2,11 @@
 
 use epicover_methods::fit::results::{Fit, FittedSeries};
 
-use super::axis::Quantity;
-use super::canvas::{BLUE, Chart, INK, Stroke, Symbol};
+use super::canvas::{BLUE, INK, Stroke, Symbol};
 use super::curve::points;
+use super::figure::Chart;
 use super::plot::Plot;
+use super::quantity::Quantity;
 use crate::scenario::Scenario;
 
 const MAX_SERIES: usize = 8;
@@ -20,7 +21,7 @@ pub(crate) fn against_data(fit: &Fit, scenario: &Scenario) -> Vec<Chart> {
         }
         plot.line("fitted", BLUE, Stroke::Solid, points(&series.times, &series.expected));
         plot.dots("observed", INK, Symbol::Dot, points(&series.times, &series.observed));
-        plot.draw().noting(if series.since.is_some() { "A count stands at the end of its period." } else { "" })
+        Chart::from(plot).noting(if series.since.is_some() { "A count stands at the end of its period." } else { "" })
     };
     let mut charts: Vec<Chart> = fit.fitted.iter().take(MAX_SERIES).map(draw).collect();
     if fit.fitted.len() > MAX_SERIES {

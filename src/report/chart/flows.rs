@@ -5,7 +5,7 @@ use epicover_model::{Compartment, CompiledModel, Flow};
 use indexmap::{IndexMap, IndexSet};
 use maud::{Markup, html};
 
-use super::canvas::{Chart, INK, MUTED, WIDTH, arrowhead, fitted, hover, label, px};
+use super::canvas::{Drawing, INK, MUTED, WIDTH, arrowhead, fitted, hover, label, px};
 use super::epidemic::colours;
 
 const MAX_COMPARTMENTS: usize = 24;
@@ -144,7 +144,7 @@ impl Diagram {
 }
 
 /// Absent for a model too large to draw.
-pub(crate) fn diagram(system: &CompiledModel) -> Option<Chart> {
+pub(crate) fn diagram(system: &CompiledModel) -> Option<Drawing> {
     let (model, arrows) = (&system.model, arrows(system));
     let count = model.compartments.len();
     if count > MAX_COMPARTMENTS || arrows.len() > MAX_ARROWS {
@@ -166,5 +166,5 @@ pub(crate) fn diagram(system: &CompiledModel) -> Option<Chart> {
             }
         }
     };
-    Some(Chart::new("How people move", body, layout.tops[count] - GAP + 8.0, &[]))
+    Some(Drawing::new("How people move", body, layout.tops[count] - GAP + 8.0, &[]))
 }

@@ -3,8 +3,9 @@
 use maud::{Markup, html};
 
 use super::axis::Span;
-use super::canvas::{Chart, WIDTH, fitted, label, px, width_of};
-use super::plot::{AXIS_HEIGHT, axis_across, label_up, labelled_axis};
+use super::canvas::{Drawing, WIDTH, fitted, label, px, width_of};
+use super::frame::{AXIS_HEIGHT, axis_across, label_up, labelled_axis};
+use super::quantity::Quantity;
 use crate::report::text::number_format::significant;
 
 const TOP: f64 = 8.0;
@@ -15,25 +16,25 @@ const SHADES: [[f64; 3]; 5] =
     [[255.0, 255.0, 217.0], [199.0, 233.0, 180.0], [65.0, 182.0, 196.0], [34.0, 94.0, 168.0], [8.0, 29.0, 88.0]];
 
 /// The rows or the columns of a heat map.
-pub(super) struct Bands {
-    pub(super) label: String,
-    pub(super) names: Vec<String>,
+pub(crate) struct Bands {
+    pub(crate) label: String,
+    pub(crate) names: Vec<String>,
 }
 
-pub(super) struct HeatMap {
-    pub(super) title: String,
-    pub(super) rows: Bands,
-    pub(super) columns: Bands,
+pub(crate) struct HeatMap {
+    pub(crate) title: String,
+    pub(crate) rows: Bands,
+    pub(crate) columns: Bands,
     /// Where the columns cut a range into equal parts, that range.
-    pub(super) range: Option<Span>,
+    pub(crate) range: Option<(Span, Quantity)>,
     /// What the colours measure, with its unit.
-    pub(super) measure: String,
+    pub(crate) measure: String,
     /// By row, then column; NaN where there is none.
-    pub(super) values: Vec<Vec<f64>>,
+    pub(crate) values: Vec<Vec<f64>>,
 }
 
 impl HeatMap {
-    pub(super) fn draw(&self) -> Chart {
+    pub(crate) fn draw(&self) -> Drawing {
         let (rows, columns) = (&self.rows.names, &self.columns.names);
         let left = 36.0 + rows.iter().map(|name| width_of(name)).fold(0.0, f64::max).min(120.0);
         let height = (24.0 * rows.len() as f64).clamp(150.0, 300.0);
@@ -57,8 +58,12 @@ impl HeatMap {
                 (label(left - 6.0, y(row).midpoint(y(row + 1)), "end", &fitted(name, 120.0)))
             }
             (label_up(&self.rows.label, [TOP, bottom]))
-            @match self.range {
-                Some(range) => (axis_across(range, [left, RIGHT], bottom, &self.columns.label)),
+            @match &self.range {
+                Some((range, quantity)) => {
+                    @let (ticks, text) = quantity.ticks_across(*range, RIGHT - left);
+                    @let ticks = ticks.into_iter().map(|(value, text)| (range.place(value, [left, RIGHT]), text));
+                    (labelled_axis(ticks, [left, RIGHT], bottom, &text))
+                }
                 None => {
                     @let widest = columns.iter().map(|name| width_of(name)).fold(0.0, f64::max).min(110.0);
                     @let stride = ((widest + 12.0) * columns.len() as f64 / (RIGHT - left)).ceil() as usize;
@@ -69,7 +74,7 @@ impl HeatMap {
             }
             (self.scale(span, [left, RIGHT], bottom + AXIS_HEIGHT + 12.0))
         };
-        Chart::new(&self.title, body, bottom + 2.0 * AXIS_HEIGHT + 24.0, &[])
+        Drawing::new(&self.title, body, bottom + 2.0 * AXIS_HEIGHT + 24.0, &[])
     }
 
     fn scale(&self, span: Span, ends: [f64; 2], top: f64) -> Markup {

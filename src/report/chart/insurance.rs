@@ -4,14 +4,14 @@ use std::borrow::Cow;
 
 use epicover_methods::insurance::results::Price;
 
-use super::Units;
-use super::axis::Quantity;
-use super::canvas::{BLUE, Chart, Colour, GREEN, INK, ORANGE, PINK, RED, SKY, Stroke};
-use super::curve::{Point, thinned};
-use super::epidemic::PinnedCurve;
+use super::canvas::{BLUE, Colour, GREEN, INK, ORANGE, PINK, RED, SKY, Stroke};
+use super::curve::Point;
+use super::figure::Chart;
 use super::plot::Plot;
+use super::quantity::Quantity;
 use super::refine_grid::smooth;
-use crate::report::text::number_format::{percent, significant};
+use crate::report::Units;
+use crate::report::text::number_format::{amount, percent};
 use crate::scenario::Scenario;
 
 /// A priced policy at times close enough to draw.
@@ -51,37 +51,19 @@ impl<'a> Reserves<'a> {
         reserve.times.iter().zip(&reserve.outgo).zip(&reserve.payer_time).map(point).collect()
     }
 
-    pub(crate) fn kept(&self) -> Vec<PinnedCurve> {
-        let finite = |premium| self.at(premium).into_iter().filter(|point| point[1].is_finite()).collect::<Vec<_>>();
-        self.premiums()
-            .into_iter()
-            .map(|(name, _, premium)| (name.to_owned(), thinned(&finite(premium), 600)))
-            .collect()
-    }
-
-    pub(crate) fn chart(&self, pinned: &[PinnedCurve]) -> Chart {
+    pub(crate) fn chart(&self) -> Chart {
         let what = if self.scenario.inputs.run.method.is_stochastic() || self.price.risk.is_some() {
             "Mean reserve"
         } else {
             "Reserve"
         };
         let time = Quantity::time(self.scenario.inputs.calendar);
-        let mut plot = Plot::new("What the insurer holds", time, Units(self.scenario).axis(what));
+        let mut plot = Plot::new("What the insurer holds", time, Units(self.scenario).axis(what)).pinnable();
         for (name, colour, premium) in self.premiums() {
-            plot.line(
-                &format!("{name} premium ({})", significant(premium, 4)),
-                colour,
-                Stroke::Solid,
-                self.at(premium),
-            );
-        }
-        for (name, curve) in pinned {
-            let colour =
-                [("solvent", RED), ("stated", GREEN)].iter().find(|each| each.0 == name).map_or(BLUE, |each| each.1);
-            plot.pinned(&format!("{name} premium"), colour, curve.clone());
+            plot.line(&format!("{name} premium ({})", amount(premium)), colour, Stroke::Solid, self.at(premium));
         }
         let is_shared = self.price.premium.solvent.is_some() && self.premiums().iter().all(|each| each.0 != "solvent");
-        plot.draw().noting(if is_shared { "The net premium is also the solvent one." } else { "" })
+        Chart::from(plot).noting(if is_shared { "The net premium is also the solvent one." } else { "" })
     }
 }
 
@@ -91,15 +73,17 @@ pub(crate) fn outgo(price: &Price, scenario: &Scenario) -> Option<Chart> {
     let histogram = risk.histogram.as_ref()?;
     let across = Quantity::new(Units(scenario).axis("Present value of the outgo"));
     let mut plot = Plot::new("How large the outgo can be", across, "Share of runs (%)");
-    let bins = histogram.edges.windows(2).zip(&histogram.shares);
-    plot.columns("runs", SKY, bins.map(|(edges, share)| [edges[0], edges[1], 100.0 * share]).collect());
-    plot.upright_rule(&format!("mean: {}", significant(price.outgo, 4)), BLUE, Stroke::Solid, price.outgo);
+    plot.histogram("runs", SKY, &histogram.edges, &histogram.shares);
+    plot.upright_rule(&format!("mean: {}", amount(price.outgo)), BLUE, Stroke::Solid, price.outgo);
     let levels = risk.var.iter().zip(risk.tvar.iter()).skip(risk.var.len().saturating_sub(3));
     let colours = if risk.var.len() > 2 { &[PINK, ORANGE, INK][..] } else { &[RED, INK] };
     for (((level, &var), (_, &tvar)), &colour) in levels.zip(colours) {
         let level = level.parse().map_or(level.to_owned(), percent);
-        plot.upright_rule(&format!("VaR {level}: {}", significant(var, 4)), colour, Stroke::Solid, var);
-        plot.upright_rule(&format!("TVaR {level}: {}", significant(tvar, 4)), colour, Stroke::Dashed, tvar);
+        plot.upright_rule(&format!("VaR {level}: {}", amount(var)), colour, Stroke::Solid, var);
+        plot.upright_rule(&format!("TVaR {level}: {}", amount(tvar)), colour, Stroke::Dashed, tvar);
     }
-    Some(plot.draw().noting("VaR is the outgo that this share of runs stays within; TVaR is the mean of the rest."))
+    Some(
+        Chart::from(plot)
+            .noting("VaR is the outgo that this share of runs stays within; TVaR is the mean of the rest."),
+    )
 }

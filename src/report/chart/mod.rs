@@ -1,6 +1,6 @@
-//! Charts as SVG, the same for a file, the report and the live page.
+//! Charts, the same for a file, the report and the live page.
 //!
-//! `canvas`, `axis`, `curve`, `plot`, `bars` and `heat` know how to draw; the other files know what a result means.
+//! The private modules hold the kinds of chart and draw them as SVG. The others know what a result means.
 
 pub(super) mod allocation;
 pub(super) mod analysis;
@@ -10,81 +10,25 @@ mod canvas;
 mod curve;
 pub(super) mod economics;
 pub(super) mod epidemic;
+mod figure;
 pub(super) mod fit;
 pub(super) mod flows;
+mod frame;
 mod heat;
 pub(super) mod insurance;
 pub(super) mod phase;
 mod plot;
+mod plot_svg;
+mod quantity;
 pub(super) mod refine_grid;
-mod sweep;
-mod units;
+pub(super) mod sweep;
 
-use canvas::Chart;
-pub(super) use canvas::legible;
-pub(super) use units::Units;
-
-use crate::results::{Allocation, Analysis, Evaluation, Fit, Outline, Price, Simulation, Sweep};
-use crate::scenario::Scenario;
-
-/// Figures that may have a main chart.
-pub trait Charted {
-    /// The main chart as a whole SVG file.
-    fn svg(&self, _: &Scenario) -> Option<String> {
-        None
-    }
-}
-
-/// The charts under one another, if there are any.
-fn file(charts: impl IntoIterator<Item = Chart>, scenario: &Scenario) -> Option<String> {
-    canvas::file(&charts.into_iter().collect::<Vec<_>>(), scenario.title())
-}
-
-impl Charted for Outline {
-    fn svg(&self, scenario: &Scenario) -> Option<String> {
-        let quiet = scenario.clone().with_control(scenario.control.without_listeners());
-        file(flows::diagram(&quiet.simulator(Vec::new()).ok()?.system), scenario)
-    }
-}
-
-impl Charted for Simulation {
-    fn svg(&self, scenario: &Scenario) -> Option<String> {
-        file([epidemic::Epidemic::new(self, scenario).compartments(&[])], scenario)
-    }
-}
-
-impl Charted for Analysis {
-    fn svg(&self, scenario: &Scenario) -> Option<String> {
-        file(analysis::reproduction(self, scenario), scenario)
-    }
-}
-
-impl Charted for Price {
-    fn svg(&self, scenario: &Scenario) -> Option<String> {
-        file([insurance::Reserves::new(self, scenario).chart(&[])], scenario)
-    }
-}
-
-impl Charted for Allocation {
-    fn svg(&self, scenario: &Scenario) -> Option<String> {
-        file([allocation::against_baselines(self, scenario), allocation::doses(self)], scenario)
-    }
-}
-
-impl Charted for Evaluation {
-    fn svg(&self, scenario: &Scenario) -> Option<String> {
-        file([economics::break_even(self, scenario).unwrap_or_else(|| economics::savings(self, scenario))], scenario)
-    }
-}
-
-impl Charted for Fit {
-    fn svg(&self, scenario: &Scenario) -> Option<String> {
-        file(fit::against_data(self, scenario), scenario)
-    }
-}
-
-impl Charted for Sweep {
-    fn svg(&self, scenario: &Scenario) -> Option<String> {
-        file(sweep::charts(self, scenario), scenario)
-    }
-}
+#[allow(unused_imports)]
+pub(crate) use {
+    bars::{Bar, Bars},
+    canvas::{BLUE, Colour, GREEN, GREY, INK, ORANGE, PALETTE, PINK, RED, SKY, Stroke, Symbol, legible},
+    curve::{Point, points},
+    figure::{Chart, Graphic, svg_file},
+    plot::{PinnedCurve, Plot},
+    quantity::Quantity,
+};

@@ -4,23 +4,44 @@
 //! living among theirs, as in the endemic equilibrium, or failing that as at the peak of the path.
 
 use epicover_base::numeric::find_root;
-use epicover_engine::Simulator;
+use epicover_engine::Method;
+use epicover_engine::ode::trajectory;
 use epicover_methods::analysis::results::{Analysis, Equilibrium};
 use epicover_model::{BoundModel, Compartment, Model, Rhs};
 
-use super::axis::{Quantity, Span};
-use super::canvas::{BLUE, Chart, GREEN, INK, RED, Stroke, Symbol};
-use super::curve::{Point, points};
-use super::epidemic::{Epidemic, total};
+use super::axis::Span;
+use super::canvas::{BLUE, GREEN, GREY, INK, RED, Stroke, Symbol};
+use super::curve::Point;
+use super::figure::Chart;
 use super::plot::Plot;
+use super::quantity::Quantity;
+use crate::scenario::Scenario;
 
 const GRID_LINES: u32 = 80;
 
-pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, simulator: &Simulator) -> Option<Chart> {
-    let (model, series) = (simulator.model(), &epidemic.simulation.series);
-    let susceptible = model.susceptible()?;
+/// Above this many states, another run costs more than the plane of totals is worth.
+const MAX_STATES: usize = 500;
+
+/// Other paths start with these shares of the susceptible at the plane's right edge, and of the infected at its top.
+const OTHER_STARTS: [Point; 5] = [[0.8, 0.03], [0.6, 0.03], [0.4, 0.03], [0.55, 0.5], [0.25, 0.7]];
+
+/// The paths are those of the differential equations, at the central values of uncertain parameters.
+pub(crate) fn phase_plane(analysis: &Analysis, scenario: &Scenario) -> Option<Chart> {
+    let model = scenario.model();
+    let susceptible = model.susceptible().filter(|_| model.cells.count() * model.compartments.len() <= MAX_STATES)?;
+    let mut simulator =
+        scenario.clone().with_control(scenario.control.without_listeners()).simulator(Vec::new()).ok()?;
+    simulator.run.method = Method::Ode;
     let (name, infected) = (model.compartment_name(susceptible), model.compartments_where(|roles| roles.infected));
-    let path = points(&series[name], &total(model, series, |roles| roles.infected)?);
+    let times: Vec<f64> = (0..=2000).map(|step| simulator.run.until * f64::from(step) / 2000.0).collect();
+    let solve = |instance: &BoundModel| trajectory(instance, &simulator, &times).ok().map(|solved| solved.series);
+    let in_plane = |series: &[Vec<f64>]| -> Vec<Point> {
+        let point = |time: usize| [series[susceptible.0][time], infected.iter().map(|each| series[each.0][time]).sum()];
+        (0..times.len()).map(point).collect()
+    };
+    let instance = simulator.instance().ok()?;
+    let series = solve(&instance)?;
+    let path = in_plane(&series);
     let names: Vec<&str> = infected.iter().map(|&each| model.compartment_name(each)).collect();
     let up =
         if names.len() > 2 { "Infected (people)".into() } else { format!("Infected, {} (people)", names.join(" + ")) };
@@ -38,12 +59,26 @@ pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, simulator: &
     plot.reach(window.map(|span| span.high));
 
     let peak = (0..path.len()).max_by(|&a, &b| path[a][1].total_cmp(&path[b][1]))?;
-    let pattern =
-        analysis.endemic.as_ref().map_or_else(|| series.iter().map(|(_, values)| values[peak]).collect(), people);
-    plot.orbit(if epidemic.simulation.sd.is_some() { "mean path" } else { "path" }, INK, path);
+    let pattern = analysis.endemic.as_ref().map_or_else(|| series.iter().map(|values| values[peak]).collect(), people);
+    plot.orbit("path", INK, path);
     let mut note = String::from("Summed over cells, where nullclines have no meaning.");
-    if let Some(instance) = simulator.instance().ok().filter(|_| model.cells.count() == 1) {
+    if model.cells.count() == 1 {
         let mut field = Field::new(&instance, susceptible, pattern);
+        for shares in OTHER_STARTS {
+            let start = [0, 1].map(|axis| window[axis].low + shares[axis] * (window[axis].high - window[axis].low));
+            let other = field.state(start).and_then(|initial| {
+                let mut other = instance.clone();
+                other.initial = initial;
+                solve(&other)
+            });
+            if let Some(series) = other {
+                let is_inside =
+                    |point: Point| (0..2).all(|axis| (window[axis].low..=window[axis].high).contains(&point[axis]));
+                let inside =
+                    in_plane(&series).into_iter().map(|point| if is_inside(point) { point } else { [f64::NAN; 2] });
+                plot.trace("from other starts", GREY, inside.collect());
+            }
+        }
         note = "No nullcline crosses this part of the plane.".into();
         for (axis, what, colour) in [(0, name, BLUE), (1, "infected", RED)] {
             let nullcline = field.nullcline(axis, window);
@@ -65,7 +100,7 @@ pub(crate) fn phase_plane(epidemic: &Epidemic, analysis: &Analysis, simulator: &
         };
         plot.dots(&format!("{kind} equilibrium{stability}"), colour, symbol, vec![place]);
     }
-    Some(plot.draw().noting(&note))
+    Some(Chart::from(plot).noting(&note))
 }
 
 /// From the origin to beyond the path and the equilibria; or round the path alone, where it would be a mere sliver.
@@ -102,21 +137,26 @@ impl<'a> Field<'a> {
         Self { drift: Rhs::new(instance), groups: [vec![susceptible.0], others(infected), others(rest)], pattern }
     }
 
-    /// The rate of change of the susceptible (`axis` 0) or the infected (1); NaN where there are not so many people.
-    fn change(&mut self, axis: usize, [susceptible, infected]: Point) -> f64 {
-        let sum = |group: &[usize], values: &[f64]| group.iter().map(|&each| values[each]).sum::<f64>();
+    /// The state at a point of the plane, unless there are not so many people.
+    fn state(&self, [susceptible, infected]: Point) -> Option<Vec<f64>> {
         let living: f64 = self.groups.iter().map(|group| sum(group, &self.pattern)).sum();
         let rest = living - susceptible - infected;
         if rest < -1e-9 * living && !self.groups[2].is_empty() {
-            return f64::NAN;
+            return None;
         }
         let mut state = self.pattern.clone();
-        for (group, people) in self.groups.iter().zip([susceptible, infected, rest]) {
+        for (group, people) in self.groups.iter().zip([susceptible, infected, rest.max(0.0)]) {
             let whole = sum(group, &self.pattern);
             for &each in group {
                 state[each] = people * if whole > 0.0 { self.pattern[each] / whole } else { 1.0 / group.len() as f64 };
             }
         }
+        Some(state)
+    }
+
+    /// The rate of change of the susceptible (`axis` 0) or the infected (1); NaN where there are not so many people.
+    fn change(&mut self, axis: usize, point: Point) -> f64 {
+        let Some(state) = self.state(point) else { return f64::NAN };
         let mut change = vec![0.0; state.len()];
         self.drift.evaluate(0.0, &state, &mut change);
         sum(&self.groups[axis], &change)
@@ -150,10 +190,13 @@ impl<'a> Field<'a> {
     }
 }
 
+fn sum(group: &[usize], values: &[f64]) -> f64 {
+    group.iter().map(|&each| values[each]).sum()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scenario::Scenario;
 
     #[test]
     fn the_nullclines_of_sirs_are_those_of_the_closed_form() {

@@ -6,7 +6,7 @@ use epicover_base::error::Result;
 use epicover_engine::Method;
 
 use super::axis::Span;
-use crate::commands::command::Command;
+use crate::commands::command::{Command, simulator_for};
 use crate::commands::simulation::Simulation;
 use crate::scenario::Scenario;
 
@@ -65,7 +65,7 @@ fn at_closer_times<T: Command>(times: &[f64], wanted: f64, scenario: &Scenario) 
 
 fn ask_every<T: Command>(scenario: &Scenario, every: f64) -> Result<(T, Vec<String>)> {
     let ask = || {
-        let mut simulator = scenario.simulator(T::params(&scenario.inputs.model))?;
+        let mut simulator = simulator_for::<T>(scenario)?;
         simulator.run.every = every;
         Ok((T::ask(&scenario.inputs, &simulator)?, simulator.control.warnings()))
     };

@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 
-use super::Units;
-use super::axis::Quantity;
 use super::bars::{Bar, Bars};
-use super::canvas::{BLUE, Chart, Key, ORANGE, PALETTE, Symbol};
+use super::canvas::{BLUE, Key, ORANGE, PALETTE, Symbol};
 use super::curve::Point;
+use super::figure::Chart;
 use super::heat::{Bands, HeatMap};
 use super::plot::Plot;
+use super::quantity::Quantity;
 use crate::commands::sweep::results::{self, Datum, Row, Sweep, Tornado};
+use crate::report::Units;
 use crate::report::text::number_format::{number, significant};
 use crate::scenario::Scenario;
 
@@ -20,7 +21,7 @@ const MAX_CHARTS: usize = 6;
 const MAX_LINES: usize = 4;
 const MAX_BANDS: usize = 41;
 
-pub(super) fn charts(sweep: &Sweep, scenario: &Scenario) -> Vec<Chart> {
+pub(crate) fn charts(sweep: &Sweep, scenario: &Scenario) -> Vec<Chart> {
     let units = Units(scenario);
     if !sweep.tornadoes.is_empty() {
         return sweep.tornadoes.iter().filter_map(|each| tornado(each, units)).take(MAX_CHARTS).collect();
@@ -81,7 +82,7 @@ impl<'a> Grid<'a> {
             Some(xs) if self.series.len() <= if is_by_words { PALETTE.len() } else { MAX_LINES } => {
                 self.lines(&xs, output, title, measure)
             }
-            None if self.series.len() == 1 => Bars::new(title, measure, self.bars(output)).draw(),
+            None if self.series.len() == 1 => Bars::new(title, measure, self.bars(output)).into(),
             _ => self.heat_map(output, title, measure),
         };
         match self.sweep.rows.iter().filter(|row| row.outputs[output].as_number().is_none()).count() {
@@ -97,11 +98,10 @@ impl<'a> Grid<'a> {
             && xs.iter().all(|x| *x > 0.0)
             && (xs[xs.len() - 1] / xs[0]).log10().abs() >= 1.9
             && xs.windows(2).all(|pair| (ratio(pair) / ratio(xs) - 1.0).abs() < 1e-3);
-        let across = Quantity::new(if is_geometric { format!("log10 of {input}") } else { input.clone() });
+        let across = if is_geometric { Quantity::log(input) } else { Quantity::new(input) };
         let mut plot = Plot::new(title, across, measure).floating();
         for ((name, rows), colour) in self.series.iter().zip(PALETTE) {
-            let x = |column: usize| if is_geometric { xs[column].log10() } else { xs[column] };
-            let mut curve: Vec<Point> = rows.iter().map(|(&column, row)| [x(column), value(row, output)]).collect();
+            let mut curve: Vec<Point> = rows.iter().map(|(&column, row)| [xs[column], value(row, output)]).collect();
             curve.sort_by(|a, b| a[0].total_cmp(&b[0]));
             let name = match self.others.is_empty() {
                 true => self.sweep.outputs[output].clone(),
@@ -109,7 +109,7 @@ impl<'a> Grid<'a> {
             };
             plot.joined_dots(&name, colour, curve);
         }
-        plot.draw()
+        Chart::from(plot)
     }
 
     fn bars(&self, output: usize) -> Vec<Bar> {
@@ -145,7 +145,7 @@ impl<'a> Grid<'a> {
             self.columns.len(),
             self.series.len()
         );
-        map.draw().noting(if self.columns.len().max(self.series.len()) > MAX_BANDS { &note } else { "" })
+        Chart::from(map).noting(if self.columns.len().max(self.series.len()) > MAX_BANDS { &note } else { "" })
     }
 }
 
@@ -172,7 +172,7 @@ fn tornado(tornado: &Tornado, units: Units) -> Option<Chart> {
         keys: vec![key("below", BLUE), key("above", ORANGE)],
     };
     let note = if tornado.baseline.is_some() { "Bars start at the figure of the scenario as it stands." } else { "" };
-    (!tornado.bars.is_empty()).then(|| bars.draw().noting(note))
+    (!tornado.bars.is_empty()).then(|| Chart::from(bars).noting(note))
 }
 
 fn value(row: &Row, output: usize) -> f64 {

@@ -1,15 +1,9 @@
-//! Reports for a person at a terminal: a file for each question, and the tools that they share.
+//! A document as text for a terminal.
 
-mod allocation;
-mod analysis;
-mod evaluation;
-mod fit;
+mod fitted_first;
 pub(crate) mod number_format;
-mod outline;
 mod plot;
-mod price;
-mod simulation;
-mod sweep;
 mod writer;
 
-pub(crate) use writer::TextWriter;
+pub(super) use fitted_first::{describe_fit, estimate_digits};
+pub(super) use writer::to_text;

@@ -32,6 +32,14 @@ pub(crate) fn with_error(value: f64, error: Option<f64>) -> String {
     }
 }
 
+/// Money for a report: whole units from 1,000, hundredths from 10, and four digits below that.
+pub(crate) fn amount(value: f64) -> String {
+    match value.abs() {
+        10.0..1000.0 if value.fract() != 0.0 => to_decimals(value, 2),
+        _ => significant(value, 4),
+    }
+}
+
 /// A share as a percentage, to four digits.
 pub(crate) fn percent(share: f64) -> String {
     format!("{}%", significant(100.0 * share, 4))

@@ -1,134 +1,125 @@
-//! Lays out a text report: headings, aligned figures and tables, in the scenario's units.
+//! Lays out a document as text: captions, aligned metrics and tables, and wrapped sentences.
 
 use epicover_base::error::printable;
 
-use super::number_format::{number, with_error};
+use super::fitted_first::brief;
+use super::number_format::number;
+use super::plot::plot;
 use crate::commands::Answer;
-use crate::scenario::Scenario;
+use crate::report::document::{Block, Document, Metric, Precision, Table};
 
 const WIDTH: usize = 100;
 
-/// A report being written. All text is made printable on its way in.
-pub struct TextWriter<'a> {
-    pub(crate) scenario: &'a Scenario,
-    text: String,
-    /// Figures that wait to be aligned: label, value and note.
-    figures: Vec<[String; 3]>,
+pub(crate) fn to_text<T>(answer: &Answer<T>, document: &Document) -> String {
+    let mut writer = TextWriter::default();
+    writer.introduce(answer);
+    if !document.summary.is_empty() {
+        writer.gap();
+        writer.wrap("", &document.summary);
+    }
+    for section in &document.sections {
+        for (place, block) in section.blocks.iter().enumerate() {
+            writer.block(block, if place == 0 { &section.heading } else { "" });
+        }
+    }
+    writer.text
 }
 
-impl<'a> TextWriter<'a> {
-    pub(crate) fn new(scenario: &'a Scenario) -> Self {
-        Self { scenario, text: String::new(), figures: Vec::new() }
-    }
+/// All text is made printable on its way in.
+#[derive(Default)]
+struct TextWriter {
+    text: String,
+}
 
+impl TextWriter {
     /// The title, the method, and the fit that came first.
-    pub(crate) fn introduce<T>(&mut self, answer: &Answer<T>) {
-        if let Some(title) = self.scenario.title() {
+    fn introduce<T>(&mut self, answer: &Answer<T>) {
+        if let Some(title) = answer.scenario.title() {
             self.line(title);
         }
         match (answer.method, answer.runs.zip(answer.seed)) {
             (Some(method), Some((runs, seed))) => {
-                self.line(&format!(
-                    "Method {method}, {} runs, seed {seed}; \u{b1} is one standard error.",
-                    number(runs as f64)
-                ));
+                let runs = number(runs as f64);
+                self.line(&format!("Method {method}, {runs} runs, seed {seed}; \u{b1} is one standard error."));
             }
             (Some(method), None) => self.line(&format!("Method {method}.")),
             (None, _) => {}
         }
-        if let Some(fit) = &answer.fit {
-            super::fit::write_brief(fit, self);
+        if let Some((how, estimates)) = answer.fit.as_ref().map(brief) {
+            self.line(&how);
+            self.wrap("  ", &estimates);
         }
     }
 
-    pub(crate) fn finish(mut self) -> String {
-        self.align_figures();
-        self.text
+    /// A block without a caption goes under `heading`, or if that is empty, under the block before it.
+    fn block(&mut self, block: &Block, heading: &str) {
+        let caption = match block {
+            Block::Metrics(caption, _) | Block::Code(caption, _) | Block::Sketch { caption, .. } => caption,
+            Block::Table(table) => &table.caption,
+            _ => "",
+        };
+        let caption = if caption.is_empty() { heading } else { caption };
+        if !caption.is_empty() {
+            self.gap();
+            self.line(caption);
+        }
+        match block {
+            Block::Metrics(_, metrics) => self.metrics(metrics),
+            Block::Table(table) => self.table(table),
+            Block::Sketch { across, up, unit, .. } => plot(across, up, unit).iter().for_each(|line| self.line(line)),
+            Block::Code(_, lines) => lines.iter().for_each(|line| self.line(&format!("  {line}"))),
+            Block::Note(text) | Block::Failure(text) => self.wrap("  ", text),
+            Block::Chart(_) => {}
+        }
     }
 
-    pub(crate) fn line(&mut self, line: &str) {
-        self.align_figures();
+    fn line(&mut self, line: &str) {
         self.text.push_str(printable(line).trim_end());
         self.text.push('\n');
     }
 
-    pub(crate) fn heading(&mut self, heading: &str) {
-        if !(self.text.is_empty() && self.figures.is_empty()) {
-            self.line("");
+    fn gap(&mut self) {
+        if !self.text.is_empty() {
+            self.text.push('\n');
         }
-        self.line(heading);
     }
 
-    /// Sentences, indented and wrapped.
-    pub(crate) fn paragraph(&mut self, text: &str) {
-        let mut line = String::from(" ");
+    fn wrap(&mut self, indent: &str, text: &str) {
+        let mut line = String::new();
         for word in text.split_whitespace() {
-            if line.len() > 1 && line.chars().count() + word.chars().count() >= WIDTH {
-                self.line(&std::mem::replace(&mut line, String::from(" ")));
+            if !line.is_empty() && indent.len() + line.chars().count() + word.chars().count() >= WIDTH {
+                self.line(&format!("{indent}{}", std::mem::take(&mut line)));
             }
-            line = format!("{line} {word}");
+            line = if line.is_empty() { word.to_owned() } else { format!("{line} {word}") };
         }
-        self.line(&line);
+        self.line(&format!("{indent}{line}"));
     }
 
-    /// One figure, aligned with those next to it. The note gives its unit or meaning.
-    pub(crate) fn figure(&mut self, label: &str, value: String, note: &str) {
-        self.figures.push([printable(label), printable(&value), printable(note)]);
+    fn metrics(&mut self, metrics: &[Metric]) {
+        let row = |metric: &Metric| vec![metric.label.clone(), metric.value.show(Precision::Full), metric.note.clone()];
+        self.align(metrics.iter().map(row).collect(), &[false, true, false]);
     }
 
-    /// A figure with its standard error; where it does not exist, "none" and the reason `why_not`.
-    pub(crate) fn estimate(&mut self, label: &str, value: Option<f64>, error: Option<f64>, note: &str, why_not: &str) {
-        match value {
-            Some(value) => self.figure(label, with_error(value, error), note),
-            None => self.figure(label, "none".into(), why_not),
-        }
+    fn table(&mut self, table: &Table) {
+        let (rows, note) = table.first_rows();
+        let rows = rows.iter().map(|row| row.iter().map(|value| value.show(Precision::Full)).collect());
+        let to_right: Vec<bool> = (0..table.header.len()).map(|column| table.is_numeric(column)).collect();
+        self.align([table.header.clone()].into_iter().chain(rows).collect(), &to_right);
+        note.into_iter().for_each(|note| self.wrap("  ", &note));
     }
 
-    fn align_figures(&mut self) {
-        let figures = std::mem::take(&mut self.figures);
-        let [labels, values] =
-            [0, 1].map(|column| figures.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
-        for [label, value, note] in figures {
-            self.line(&format!(
-                "  {label:<labels$}  {value:>values$}  {note}",
-                labels = labels.min(WIDTH),
-                values = values.min(WIDTH)
-            ));
-        }
-    }
-
-    /// Rows under a header, with the first column to the left and the others to the right.
-    pub(crate) fn table(&mut self, header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
-        let header = header.iter().map(|name| (*name).to_owned()).collect();
-        let rows: Vec<Vec<String>> =
-            [header].into_iter().chain(rows).map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
+    fn align(&mut self, mut rows: Vec<Vec<String>>, to_right: &[bool]) {
+        rows.iter_mut().flatten().for_each(|cell| *cell = printable(cell));
         let width = |column: usize| {
             rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0).min(WIDTH)
         };
-        let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
+        let widths: Vec<usize> = (0..to_right.len()).map(width).collect();
         for row in &rows {
-            let cell = |(column, (text, &width)): (usize, (&String, &usize))| {
-                if column == 0 { format!("  {text:<width$}") } else { format!("  {text:>width$}") }
+            let cell = |((text, &width), &to_right): ((&String, &usize), &bool)| match to_right {
+                true => format!("  {text:>width$}"),
+                false => format!("  {text:<width$}"),
             };
-            self.line(&row.iter().zip(&widths).enumerate().map(cell).collect::<String>());
-        }
-    }
-
-    /// `day`, `week`, `month` or `year`.
-    pub(crate) fn unit(&self) -> &'static str {
-        self.scenario.inputs.calendar.unit
-    }
-
-    /// The currency and then `rest`, as in "EUR per dose".
-    pub(crate) fn money(&self, rest: &str) -> String {
-        format!("{} {rest}", self.scenario.inputs.currency.as_deref().unwrap_or("")).trim().to_owned()
-    }
-
-    /// The note for a time: "months", or with a start date "months (1666-08-01)".
-    pub(crate) fn when(&self, time: Option<f64>) -> String {
-        match time.and_then(|time| self.scenario.inputs.calendar.date_of(time)) {
-            Some(date) => format!("{}s ({date})", self.unit()),
-            None => format!("{}s", self.unit()),
+            self.line(&row.iter().zip(&widths).zip(to_right).map(cell).collect::<String>());
         }
     }
 }

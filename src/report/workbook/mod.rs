@@ -13,7 +13,7 @@ use payments::Payments;
 use serde::Serialize;
 use writer::{SheetWriter, WorkbookWriter};
 
-use crate::commands::{self, Answer};
+use crate::commands::{Answer, functions as commands};
 use crate::scenario::Scenario;
 
 /// Everything that the scenario has sections for, as the bytes of an `.xlsx` file.

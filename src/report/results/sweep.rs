@@ -1,10 +1,11 @@
-//! `sweep` as text and as a table.
+//! The result of `sweep`.
 
 use epicover_base::error::shorten;
 
-use super::TextWriter;
-use super::number_format::{number, significant};
 use crate::commands::sweep::results::{Datum, Row, Sweep, Tornado};
+use crate::report::chart::sweep::charts;
+use crate::report::document::{Document, Table, Value};
+use crate::report::text::number_format::{number, significant};
 use crate::report::{Cell, CsvWriter, Render};
 use crate::scenario::Scenario;
 
@@ -16,12 +17,14 @@ const MAX_FAILURES: usize = 10;
 const BAR_WIDTH: f64 = 24.0;
 
 impl Render for Sweep {
-    fn write(&self, page: &mut TextWriter) {
+    fn write(&self, document: &mut Document) {
+        let scenario = document.scenario.clone();
+        document.main_charts(|| charts(self, &scenario));
         match self.tornadoes.is_empty() {
-            true => self.write_rows(page),
-            false => self.tornadoes.iter().for_each(|tornado| write_tornado(page, tornado)),
+            true => self.write_rows(document),
+            false => self.tornadoes.iter().for_each(|tornado| write_tornado(document, tornado)),
         }
-        self.write_failures(page);
+        self.write_failures(document);
     }
 
     fn sheet(&self, _: &Scenario) -> CsvWriter {
@@ -42,42 +45,41 @@ impl Render for Sweep {
 }
 
 impl Sweep {
-    fn write_rows(&self, page: &mut TextWriter) {
+    fn write_rows(&self, document: &mut Document) {
         let (count, kept) = (self.rows.len(), self.rows.len().min(MAX_ROWS));
-        page.heading(&format!("Sweep of {} point{}", number(count as f64), if count == 1 { "" } else { "s" }));
+        let caption = format!("Sweep of {} point{}", number(count as f64), if count == 1 { "" } else { "s" });
         let header: Vec<&str> = self.inputs.iter().chain(&self.outputs).map(String::as_str).collect();
         let rows = (0..kept).map(|index| &self.rows[index * (count - 1) / (kept - 1).max(1)]).map(|row| {
             let has_failed = |datum: &Datum| row.error.is_some() && *datum == Datum::Null;
             let outputs =
-                row.outputs.iter().map(|datum| if has_failed(datum) { "failed".into() } else { shown(datum, 6) });
-            row.inputs.iter().map(|datum| shown(datum, 10)).chain(outputs).collect()
+                row.outputs.iter().map(|datum| if has_failed(datum) { "failed".into() } else { cell(datum, 6) });
+            row.inputs.iter().map(|datum| cell(datum, 10)).chain(outputs).collect()
         });
-        page.table(&header, rows);
+        document.table(Table::new(caption, header, rows));
         if kept < count {
-            page.line(&format!("  These are {kept} rows, evenly spread; --out FILE.csv or --json gives all."));
+            document.note(format!("These are {kept} rows, evenly spread; --out FILE.csv or --json gives all."));
         }
         if let [input] = &self.inputs[..] {
-            self.outputs.iter().enumerate().for_each(|(output, path)| self.plot(page, input, output, path));
+            self.outputs.iter().enumerate().for_each(|(output, path)| self.plot(document, input, output, path));
         }
     }
 
     /// Draws a figure that is a number all along an input that rises.
-    fn plot(&self, page: &mut TextWriter, input: &str, output: usize, path: &str) {
+    fn plot(&self, document: &mut Document, input: &str, output: usize, path: &str) {
         let point = |row: &Row| row.inputs[0].as_number().zip(row.outputs[output].as_number());
         let points: Option<(Vec<f64>, Vec<f64>)> = self.rows.iter().map(point).collect();
         if let Some((places, values)) =
             points.filter(|(places, _)| places.len() >= 8 && places.is_sorted_by(|a, b| a < b))
         {
-            page.heading(path);
-            page.plot(&places, &values, input);
+            document.sketch(path, &places, &values, input);
         }
     }
 
-    fn write_failures(&self, page: &mut TextWriter) {
+    fn write_failures(&self, document: &mut Document) {
         let failures: Vec<(&Row, &String)> =
             self.rows.iter().filter_map(|row| Some((row, row.error.as_ref()?))).collect();
         if !failures.is_empty() {
-            page.heading("Points that failed");
+            document.section("Points that failed");
         }
         for (row, reason) in failures.iter().take(MAX_FAILURES) {
             // One at a time, a point is known by the input that differs from the first row's.
@@ -86,19 +88,19 @@ impl Sweep {
             let place = |index: usize| format!("{} = {}", self.inputs[index], shown(&row.inputs[index], 10));
             let places: Vec<String> = (0..self.inputs.len()).filter(is_telling).map(place).collect();
             let places = if places.is_empty() { "the scenario as it stands".into() } else { places.join(", ") };
-            page.paragraph(&format!("{places}: {reason}"));
+            document.note(format!("{places}: {reason}"));
         }
         if failures.len() > MAX_FAILURES {
-            page.line(&format!("  and {} more", number((failures.len() - MAX_FAILURES) as f64)));
+            document.note(format!("and {} more", number((failures.len() - MAX_FAILURES) as f64)));
         }
     }
 }
 
-fn write_tornado(page: &mut TextWriter, tornado: &Tornado) {
+fn write_tornado(document: &mut Document, tornado: &Tornado) {
     let baseline = tornado.baseline.map_or("none".into(), number);
-    page.heading(&format!("What moves {}, which is {baseline} as the scenario stands", tornado.output));
+    document.section(format!("What moves {}, which is {baseline} as the scenario stands", tornado.output));
     if tornado.bars.is_empty() {
-        return page.line("  No point gives it as a number.");
+        return document.note("No point gives it as a number.");
     }
     let least = tornado.bars.iter().map(|bar| bar.low).fold(f64::INFINITY, f64::min);
     let most = tornado.bars.iter().map(|bar| bar.high).fold(least, f64::max);
@@ -109,11 +111,16 @@ fn write_tornado(page: &mut TextWriter, tornado: &Tornado) {
             false if (column(bar.low)..=column(bar.high)).contains(&place) => '\u{2588}',
             false => ' ',
         };
-        let at = |datum: &Datum| if *datum == Datum::Null { "default".into() } else { shown(datum, 6) };
-        let drawing = (0..=BAR_WIDTH as usize).map(glyph).collect();
-        vec![bar.input.clone(), at(&bar.low_at), number(bar.low), drawing, number(bar.high), at(&bar.high_at)]
+        let at = |datum: &Datum| if *datum == Datum::Null { "default".into() } else { cell(datum, 6) };
+        let drawing = Value::Code((0..=BAR_WIDTH as usize).map(glyph).collect());
+        let [low, high] = [bar.low, bar.high].map(Value::number);
+        vec![bar.input.as_str().into(), at(&bar.low_at), low, drawing, high, at(&bar.high_at)]
     });
-    page.table(&["", "at", "lowest", "", "highest", "at"], rows);
+    document.table(Table::new("", ["", "At", "Lowest", "", "Highest", "At"], rows));
+}
+
+fn cell(datum: &Datum, digits: i32) -> Value {
+    datum.as_number().map_or_else(|| shown(datum, digits).into(), |value| Value::digits(value, digits))
 }
 
 fn shown(datum: &Datum, digits: i32) -> String {

@@ -1,0 +1,135 @@
+//! Lays out documents as HTML: their answers and headlines first, and then their sections.
+
+use maud::{Markup, html};
+use serde::{Deserialize, Serialize};
+
+use crate::report::chart::{Graphic, PinnedCurve};
+use crate::report::document::{Block, Metric, Precision, Table, Value};
+use crate::report::gather::Gathered;
+use crate::report::text::number_format::number;
+
+/// Two full rows of cards on a wide screen.
+const MAX_HEADLINES: usize = 8;
+
+/// A table with more columns than this takes the width of the page.
+const MAX_NARROW_COLUMNS: usize = 5;
+
+/// The main curves and the headlines of one result, to compare the next with.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Pinned {
+    curves: Vec<PinnedCurve>,
+    /// Each label with its value.
+    headlines: Vec<(String, String)>,
+}
+
+/// The page from its lead to its last section, and what to keep of it for a comparison.
+pub(super) fn body(gathered: Gathered, runs: Option<usize>, pinned: &Pinned) -> (Markup, Pinned) {
+    let documents: Vec<_> = gathered.documents.into_iter().map(|(_, document)| document).collect();
+    let headlines: Vec<&Metric> =
+        documents.iter().flat_map(|document| &document.headlines).take(MAX_HEADLINES).collect();
+    let shown = |metric: &&Metric| (metric.label.clone(), metric.value.show(Precision::Brief));
+    let mut pin = Pinned { curves: Vec::new(), headlines: headlines.iter().map(shown).collect() };
+    let lead = html! {
+        section.lead {
+            div.answer { @for each in documents.iter().filter(|each| !each.summary.is_empty()) { p { (each.summary) } } }
+            dl.headlines.many[headlines.len() > 6] { @for metric in headlines { (headline(metric, pinned)) } }
+            @if let Some(runs) = runs {
+                p.note { "Results are means over " (number(runs as f64)) " runs unless they say otherwise; \u{b1} is one standard error." }
+            }
+            @if !gathered.warnings.is_empty() {
+                aside.warnings { strong { "Warnings" } ul { @for warning in &gathered.warnings { li { (warning) } } } }
+            }
+        }
+    };
+    let sections = documents.into_iter().flat_map(|document| document.sections).filter(|each| !each.blocks.is_empty());
+    let body = html! {
+        (lead)
+        @for section in sections {
+            section.topic { h2 { (section.heading) } (panels(section.blocks, pinned, &mut pin)) }
+        }
+    };
+    (body, pin)
+}
+
+fn headline(metric: &Metric, pinned: &Pinned) -> Markup {
+    let shown = metric.value.show(Precision::Brief);
+    html! {
+        div {
+            dt { (metric.label) }
+            dd.value {
+                @match shown.split_once('\u{b1}') {
+                    Some((value, error)) => { (value) small { "\u{b1} " (error.trim()) } }
+                    None => (shown),
+                }
+            }
+            @if let Some((_, earlier)) = pinned.headlines.iter().find(|(label, _)| *label == metric.label) {
+                dd.pinned { "pinned: " (earlier) }
+            }
+            dd.note { (metric.note) }
+        }
+    }
+}
+
+/// Each block is a panel, together with the notes that follow it. Panels fill two balanced columns.
+fn panels(blocks: Vec<Block>, pinned: &Pinned, pin: &mut Pinned) -> Markup {
+    let mut panels: Vec<(bool, Markup)> = Vec::new();
+    for mut block in blocks {
+        if let Block::Chart(chart) = &mut block
+            && let Graphic::Plot(plot) = &mut chart.graphic
+        {
+            pin.curves.extend(plot.pin(&pinned.curves));
+        }
+        let is_wide = match &block {
+            Block::Table(table) => table.header.len() > MAX_NARROW_COLUMNS,
+            other => matches!(other, Block::Note(_) | Block::Failure(_)),
+        };
+        match panels.last_mut().filter(|_| matches!(block, Block::Note(_))) {
+            Some((_, panel)) => panel.0.push_str(&markup(block).0),
+            None => panels.push((is_wide, markup(block))),
+        }
+    }
+    html! { div.panels { @for (is_wide, panel) in panels { div.wide[is_wide] { (panel) } } } }
+}
+
+fn markup(block: Block) -> Markup {
+    html! {
+        @match block {
+            Block::Metrics(caption, metrics) => table.figures {
+                @if !caption.is_empty() { caption { (caption) } }
+                @for metric in metrics {
+                    tr { th scope="row" { (metric.label) } td.number { (cell(&metric.value)) } td.note { (metric.note) } }
+                }
+            },
+            Block::Table(rows) => (table(&rows)),
+            Block::Chart(chart) => (chart.draw().figure()),
+            Block::Code(caption, lines) => { p.caption { (caption) } pre { (lines.join("\n")) } }
+            Block::Note(text) => p.note { (text) },
+            Block::Failure(text) => div.failure { p { "This section could not be computed." } pre { (text) } },
+            Block::Sketch { .. } => {}
+        }
+    }
+}
+
+fn table(table: &Table) -> Markup {
+    let (rows, note) = table.first_rows();
+    let is_numeric: Vec<bool> = (0..table.header.len()).map(|column| table.is_numeric(column)).collect();
+    html! {
+        table {
+            @if !table.caption.is_empty() { caption { (table.caption) } }
+            thead { tr { @for (name, &is_numeric) in table.header.iter().zip(&is_numeric) { th.number[is_numeric] scope="col" { (name) } } } }
+            @for row in rows {
+                tr {
+                    @for (column, (value, &is_numeric)) in row.iter().zip(&is_numeric).enumerate() {
+                        @if column == 0 { th scope="row" { (cell(value)) } } @else { td.number[is_numeric] { (cell(value)) } }
+                    }
+                }
+            }
+        }
+        @if let Some(note) = note { p.note { (note) } }
+    }
+}
+
+fn cell(value: &Value) -> Markup {
+    html! { @if let Value::Code(text) = value { code { (text) } } @else { (value.show(Precision::Brief)) } }
+}

@@ -1,0 +1,202 @@
+//! The result of `evaluate`: whether the campaign pays, in the dynamic and the static view.
+
+use epicover_methods::economics::results::{Acceptability, Evaluation, Uncertainty, View};
+
+use crate::report::chart::economics::{acceptability, break_even, savings};
+use crate::report::document::{Document, Estimates, Metric, Precision, Table, Value};
+use crate::report::text::number_format::{number, percent};
+use crate::report::{CsvWriter, Render, Units};
+use crate::scenario::Scenario;
+
+type Evaluated<'a> = Estimates<'a, Evaluation>;
+type Reading = fn(&View) -> Option<f64>;
+type Styled = fn(Option<f64>) -> Value;
+
+/// Each result of a view, with its key, its label and its style.
+const RESULTS: [(&str, &str, Reading, Styled); 9] = [
+    ("cases_without", "Cases without", |view| Some(view.cases_without), Value::count),
+    ("cases_with", "Cases with", |view| Some(view.cases_with), Value::count),
+    ("cases_avoided", "Cases avoided", |view| Some(view.cases_avoided), Value::count),
+    ("savings", "Savings", |view| Some(view.savings), Value::money),
+    ("net_benefit", "Net benefit", |view| Some(view.net_benefit), Value::money),
+    ("benefit_cost_ratio", "Benefit-cost ratio", |view| view.benefit_cost_ratio, Value::number),
+    ("break_even_price", "Break-even price of a dose", |view| view.break_even_price, Value::money),
+    ("qalys_gained", "QALYs gained", |view| view.qalys_gained, Value::number),
+    ("cost_per_qaly", "Cost per QALY (ICER)", |view| view.cost_per_qaly, Value::money),
+];
+
+/// A view with its name, and with its standard errors where it is sampled.
+struct Column<'a> {
+    name: &'static str,
+    view: &'a View,
+    errors: Option<&'a View>,
+}
+
+impl Render for Evaluation {
+    fn write(&self, document: &mut Document) {
+        let scenario = document.scenario.clone();
+        let (evaluation, units) = (Estimates(self, self.standard_error.as_deref()), Units(&scenario));
+        document.say(in_words(evaluation, units));
+        let net_benefit = evaluation.money(|it| it.dynamic.net_benefit);
+        document.headlines([Metric::new("Net benefit", net_benefit, units.money("", "from the campaign"))]);
+        document.section("Whether the campaign pays");
+        document.main_charts(|| [break_even(self, &scenario).unwrap_or_else(|| savings(self, &scenario))]);
+        let has_curve = self.dynamic.curve.doses.len() > 1;
+        document
+            .charts(|| has_curve.then(|| savings(self, &scenario)).into_iter().chain(acceptability(self, &scenario)));
+        write_costs(evaluation, document, units);
+        write_views(self, document, units);
+        if let Some(uncertainty) = evaluation.part(|it| it.dynamic.uncertainty.as_ref()) {
+            write_uncertainty(uncertainty, document, units);
+        }
+        write_doses(evaluation, document, units);
+    }
+
+    fn sheet(&self, _: &Scenario) -> CsvWriter {
+        let columns = columns(self);
+        let values = columns.iter().map(|column| (column.name.to_owned(), column.view));
+        let errors =
+            columns.iter().filter_map(|column| Some((format!("standard_error.{}", column.name), column.errors?)));
+        let (names, views): (Vec<String>, Vec<&View>) = values.chain(errors).unzip();
+        let mut sheet = CsvWriter::new(["figure".to_owned()].into_iter().chain(names));
+        for (key, _, figure, _) in RESULTS {
+            sheet.row([key.into()].into_iter().chain(views.iter().map(|view| figure(view).into())));
+        }
+        sheet
+    }
+}
+
+fn columns(evaluation: &Evaluation) -> Vec<Column<'_>> {
+    let errors = evaluation.standard_error.as_deref();
+    let dynamic =
+        Column { name: "dynamic", view: &evaluation.dynamic, errors: errors.map(|errors| &errors.dynamic.view) };
+    let errors = errors.and_then(|errors| errors.static_view.as_ref());
+    let fixed = evaluation.static_view.as_ref().map(|view| Column { name: "static", view, errors });
+    [dynamic].into_iter().chain(fixed).collect()
+}
+
+fn in_words(evaluation: Evaluated, units: Units) -> String {
+    let dynamic = &evaluation.0.dynamic;
+    let outcome = |net_benefit: f64, error: Option<f64>| {
+        let amount = units.money(&Value::money(net_benefit.abs()).error(error).about(), "");
+        format!("{} of {amount}", if net_benefit >= 0.0 { "gain" } else { "loss" })
+    };
+    let error = evaluation.1.map(|errors| errors.dynamic.net_benefit);
+    let verdict = match dynamic.net_benefit {
+        gain if error.is_some_and(|error| gain.abs() < 2.0 * error) => {
+            "These runs cannot tell whether the campaign pays"
+        }
+        0.0 => "The campaign breaks even",
+        0.0.. => "The campaign pays",
+        _ => "The campaign does not pay in money alone",
+    };
+    let mut words = format!(
+        "{verdict}: it costs {} and {} {} cases, for a net {}.",
+        units.money(&evaluation.money(|it| it.programme_cost).about(), ""),
+        if dynamic.cases_avoided >= 0.0 { "avoids" } else { "adds" },
+        evaluation.count(|it| it.dynamic.cases_avoided.abs()).about(),
+        outcome(dynamic.net_benefit, error),
+    );
+    if let Some(view) = &evaluation.0.static_view {
+        words += &format!(" Counting only the vaccinated would show a {}.", outcome(view.net_benefit, None));
+    }
+    if let Some(doses) = dynamic.best_doses.filter(|doses| *doses > 0.0) {
+        words += &format!(" The gain is greatest with {} doses.", Value::count(doses).about());
+    }
+    words
+}
+
+fn write_costs(evaluation: Evaluated, document: &mut Document, units: Units) {
+    let per_case = units.money("", "per case");
+    let item = |(name, _): (&str, _)| Metric::new(name, evaluation.money(|it| it.costs.get(name).copied()), &per_case);
+    let doses = units.money("", &format!("for {} doses", number(evaluation.0.doses)));
+    let totals = [
+        Metric::new("In all", evaluation.money(|it| it.cost_per_case), &per_case),
+        Metric::new("Programme", evaluation.money(|it| it.programme_cost), doses),
+    ];
+    document.metrics("Costs", evaluation.0.costs.iter().map(item).chain(totals));
+}
+
+fn write_views(evaluation: &Evaluation, document: &mut Document, units: Units) {
+    let (columns, inputs) = (columns(evaluation), &units.0.inputs);
+    let money = inputs.currency.as_ref().map_or(String::new(), |name| format!(", money in {name}"));
+    let shown = RESULTS.iter().filter(|(key, ..)| !key.contains("qaly") || evaluation.dynamic.qalys_gained.is_some());
+    let rows = shown.map(|&(key, label, read, styled)| {
+        let cell = |column: &Column| match (key, read(column.view)) {
+            ("benefit_cost_ratio", None) => "none: no cost".into(),
+            ("break_even_price", None) => "none: no doses".into(),
+            (_, None) => "none gained".into(),
+            ("cost_per_qaly", _) if column.view.qalys_gained < Some(0.0) => "loses health".into(),
+            ("cost_per_qaly", Some(..0.0)) => "saves money".into(),
+            (_, value) => styled(value).error(column.errors.and_then(read)),
+        };
+        [label.into()].into_iter().chain(columns.iter().map(cell)).collect()
+    });
+    let caption = format!("Outcome up to {} {}{money}", units.time(), number(inputs.run.until));
+    document.table(Table::new(caption, ["", "Dynamic", "Static"].into_iter().take(1 + columns.len()), rows));
+    let Some(fixed) = &evaluation.static_view else { return };
+    let (direct, all) = (fixed.cases_avoided, evaluation.dynamic.cases_avoided);
+    let gap = match all > direct {
+        true => format!("It misses {} of the cases avoided.", percent((all - direct) / all)),
+        false => "It counts no fewer cases avoided than the model does: its attack rate may be too high, or \
+                  the doses come too late to protect everyone who gets one."
+            .to_owned(),
+    };
+    document.note(format!(
+        "The dynamic view includes those who are protected indirectly. The static view counts only the \
+         vaccinated, at a fixed attack rate. {}",
+        if direct > 0.0 { &gap } else { "" }
+    ));
+}
+
+fn write_doses(evaluation: Evaluated, document: &mut Document, units: Units) {
+    let (dynamic, caption) = (&evaluation.0.dynamic, "Net benefit by the number of doses, on the same dates");
+    if dynamic.curve.doses.is_empty() {
+        return document.metrics(caption, [Metric::new("Best", "none", "the search failed, as the warning says")]);
+    }
+    document.sketch(caption, &dynamic.curve.doses, &dynamic.curve.net_benefit, "doses");
+    let caption = if document.is_terminal() { "" } else { caption };
+    if dynamic.best_doses == Some(0.0) {
+        return document.metrics(caption, [Metric::new("Best", "none", "no number of doses pays in money alone")]);
+    }
+    let gain = units.money(&evaluation.money(|it| it.dynamic.best_net_benefit).show(Precision::Brief), "");
+    let metrics = [
+        Metric::new(
+            "Best",
+            evaluation.count(|it| it.dynamic.best_doses),
+            format!("doses, for a net benefit of {gain}"),
+        )
+        .or("doses are free, so there is no telling where to stop"),
+        Metric::new("Break-even", evaluation.count(|it| it.dynamic.break_even_doses), "doses, the most that pay")
+            .or("doses are free"),
+    ];
+    document.metrics(caption, metrics);
+}
+
+fn write_uncertainty(uncertainty: Estimates<Uncertainty>, document: &mut Document, units: Units) {
+    let knowing = units.money("", "gained by knowing the outcome before choosing");
+    let metrics = [
+        Metric::new("Probability that it pays", uncertainty.percent(|it| it.chance_it_pays), ""),
+        Metric::new("Value of perfect information", uncertainty.money(|it| it.evpi), knowing),
+    ];
+    document.metrics("Over runs, in the dynamic view", metrics);
+    let rows = RESULTS.iter().filter_map(|&(key, label, _, styled)| {
+        let (bounds, errors) = (uncertainty.0.intervals.get(key)?, uncertainty.1.and_then(|it| it.intervals.get(key)));
+        let bound = |side: usize| styled(Some(bounds[side])).error(errors.map(|errors| errors[side]));
+        Some(vec![label.into(), bound(0), bound(1)])
+    });
+    document.table(Table::new("The middle 95% of runs", ["", "From", "To"], rows));
+    if let Some(curve) = uncertainty.part(|it| it.acceptability.as_ref()) {
+        write_acceptability(curve, document, units);
+    }
+}
+
+fn write_acceptability(curve: Estimates<Acceptability>, document: &mut Document, units: Units) {
+    let count = curve.0.willingness_to_pay.len();
+    let rows = (0..count).step_by((count / 8).max(1)).map(|index| {
+        let price = Value::money(curve.0.willingness_to_pay[index]);
+        vec![price, curve.percent(|it| it.chance[index]), curve.money(|it| it.evpi[index])]
+    });
+    let header = [&units.money("", "per QALY"), "Probability that it is worth it", "Value of perfect information"];
+    document.table(Table::new("With a price on health", header, rows));
+}

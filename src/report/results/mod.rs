@@ -1,0 +1,10 @@
+//! Each command's result as a document and as a CSV table.
+
+mod allocation;
+mod analysis;
+mod evaluation;
+mod fit;
+mod outline;
+mod price;
+mod simulation;
+mod sweep;
