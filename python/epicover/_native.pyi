@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 from ._cluster import Workers
 
-_Plan: TypeAlias = tuple[list[tuple[str, str | None, list[str]]], list[str], bool]
+_Plan: TypeAlias = tuple[list[tuple[str, str | None, list[str]]], list[str], bool, bool]
 
 VERSION: str
 

@@ -140,11 +140,13 @@ class Scenario:
         figures: str | Iterable[str],
         *,
         one_at_a_time: bool = False,
+        together: bool = False,
         client: Client | None = None,
     ) -> Sweep:
         """The `figures`, such as `"price.premium.net"`, at every combination of the values in `vary`.
 
-        Each path in `vary` takes a list, or text such as `"0.2:0.4:5"`. A `client` shares out the rows.
+        Each path in `vary` takes a list, or text such as `"0.2:0.4:5"`. With `together`, the lists are stepped
+        side by side. A `client` shares out the rows.
         """
         writer = Writer()
         varied: list[tuple[str, str | None, list[str]]] = [
@@ -153,7 +155,7 @@ class Scenario:
         ]
         if writer.files:
             raise InputError("a sweep cannot vary a data frame\n  help: call with_ for each one")
-        plan = (varied, [figures] if isinstance(figures, str) else list(figures), one_at_a_time)
+        plan = (varied, [figures] if isinstance(figures, str) else list(figures), one_at_a_time, together)
         native = self._native.sweep(plan) if client is None else Workers(client).sweep(self._native, plan)
         return _warned(Sweep(native), depth=3)
 

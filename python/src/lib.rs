@@ -34,18 +34,20 @@ impl Answer {
     }
 }
 
-/// A sweep as Python passes it: each key with its typed range or its list, the figures, and one at a time or not.
+/// A sweep as Python passes it: each key with its typed range or its list, the figures, and whether the keys
+/// change one at a time or together.
 #[derive(FromPyObject)]
-struct Plan(Vec<(String, Option<String>, Vec<String>)>, Vec<String>, bool);
+struct Plan(Vec<(String, Option<String>, Vec<String>)>, Vec<String>, bool, bool);
 
 impl Plan {
     fn build(self) -> SweepPlan {
-        let Self(varied, figures, one_at_a_time) = self;
+        let Self(varied, figures, one_at_a_time, together) = self;
         let plan = varied.into_iter().fold(SweepPlan::new(), |plan, (path, typed, listed)| match typed {
             Some(typed) => plan.vary(&path, &typed),
             None => plan.vary_over(&path, listed),
         });
         let plan = figures.iter().fold(plan, |plan, path| plan.figure(path));
+        let plan = if together { plan.together() } else { plan };
         if one_at_a_time { plan.one_at_a_time() } else { plan }
     }
 }

@@ -15,6 +15,9 @@ pub(super) struct SweepArgs {
     /// Change one key at a time, and rank the keys by their effect on each figure
     #[arg(long, visible_alias = "tornado")]
     one_at_a_time: bool,
+    /// Step the lists of --vary side by side, in place of taking every combination
+    #[arg(long)]
+    together: bool,
 }
 
 impl SweepArgs {
@@ -27,6 +30,7 @@ impl SweepArgs {
             })?;
             plan = plan.vary(path, values);
         }
+        let plan = if self.together { plan.together() } else { plan };
         Ok(if self.one_at_a_time { plan.one_at_a_time() } else { plan })
     }
 }

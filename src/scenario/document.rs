@@ -28,7 +28,7 @@ impl Document {
         let mut document = Self { name: name.into(), text: text.into(), table: Arc::default(), changes: Vec::new() };
         let table = document.text.parse().map_err(|error: toml::de::Error| {
             let offset = error.span().map_or(0, |span| span.start);
-            let help = syntax_help(document.line_at(offset).1, error.message());
+            let help = syntax_help(document.line_at(offset).1, is_repeated_key(&document.text, &error));
             document
                 .point(Error::input(format!("this is not valid TOML: {}", error.message().trim())).help(help), offset)
         })?;
@@ -73,6 +73,11 @@ impl Document {
         Ok(())
     }
 
+    /// The keys along each path that was set.
+    pub(super) fn changed_keys(&self) -> impl Iterator<Item = Vec<String>> {
+        self.changes.iter().filter_map(|(path, _)| split_path(path))
+    }
+
     /// The text as it was read, or where keys were changed, the table written afresh.
     pub(super) fn to_toml(&self) -> String {
         if self.changes.is_empty() { self.text.to_string() } else { self.table.to_string() }
@@ -109,8 +114,17 @@ impl Document {
     }
 }
 
-fn syntax_help(line: &str, message: &str) -> &'static str {
-    if message.contains("duplicate") {
+/// Whether `error` points at a valid key, and goes away when that key gets another name.
+fn is_repeated_key(text: &str, error: &toml::de::Error) -> bool {
+    const OTHER: &str = "a_key_that_no_scenario_has";
+    let Some((span, key)) = error.span().and_then(|span| Some((span.clone(), text.get(span)?))) else { return false };
+    let renamed = [&text[..span.start], OTHER, &text[span.end..]].concat();
+    let is_elsewhere = |error: toml::de::Error| error.span().is_some_and(|next| next.start > span.start + OTHER.len());
+    format!("{key} = 0").parse::<Table>().is_ok() && renamed.parse::<Table>().err().is_none_or(is_elsewhere)
+}
+
+fn syntax_help(line: &str, is_repeated: bool) -> &'static str {
+    if is_repeated {
         "a key or a [section] may stand only once: merge the two"
     } else if line.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}', '\u{201e}', '\u{a0}']) {
         "a word processor has changed this line: use straight quotes (\") and plain spaces"

@@ -7,6 +7,7 @@ mod bundle;
 mod calendar;
 mod cell_choice;
 mod centres;
+mod changes;
 mod document;
 mod economics;
 mod examples;
@@ -171,6 +172,8 @@ fn read(source: &ScenarioBuilder) -> Result<Inputs> {
     validate::check(&reader.model)?;
     vaccination::read_shares(&root, &mut reader)?;
     ages::warn_unless_reciprocal(&mut reader);
+    let estimated: Vec<&str> = fit.iter().flat_map(|plan| &plan.unknowns).map(|each| each.name.as_str()).collect();
+    reader.warnings.extend(changes::overridden(&source.document, &reader.model, &estimated));
     Ok(Inputs {
         source: source.clone(),
         title: label("title")?,

@@ -3,6 +3,7 @@
 mod allocate;
 mod analyse;
 mod centres;
+mod changes;
 mod cluster;
 mod command_line;
 mod data;

@@ -90,7 +90,7 @@ pub(super) fn work_out(grid: &Grid, rows: Range<usize>) -> Result<Vec<Point>> {
 }
 
 /// The model's name for the key, if it is a parameter or a starting value.
-pub(super) fn setting_name(axis: &Axis) -> Option<String> {
+fn setting_name(axis: &Axis) -> Option<String> {
     let path = unquoted(&axis.path);
     match path.split('.').collect::<Vec<_>>()[..] {
         ["parameters", name] => Some(name.to_owned()),

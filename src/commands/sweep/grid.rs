@@ -14,7 +14,15 @@ pub(super) struct Grid<'a> {
     pub(super) commands: Vec<SweptCommand>,
     pub(super) rows: usize,
     outputs: usize,
-    is_one_at_a_time: bool,
+    design: Design,
+}
+
+/// How the values of the axes make rows.
+#[derive(Clone, Copy)]
+enum Design {
+    EveryCombination,
+    OneAtATime,
+    Together,
 }
 
 impl<'a> Grid<'a> {
@@ -23,14 +31,31 @@ impl<'a> Grid<'a> {
             let help = "name a key and its values, as in --vary parameters.beta=0.2:0.4:5";
             return Err(Error::input("the sweep has nothing to vary").help(help));
         }
+        let design = match (plan.is_one_at_a_time, plan.is_together) {
+            (false, false) => Design::EveryCombination,
+            (true, false) => Design::OneAtATime,
+            (false, true) => Design::Together,
+            (true, true) => {
+                let error = Error::input("a sweep cannot change its keys both together and one at a time");
+                return Err(error.help("leave out one of --together and --one-at-a-time"));
+            }
+        };
         let (mut axes, mut rows) = (Vec::<Axis>::new(), 1_usize);
         for (path, values) in &plan.varied {
             if axes.iter().any(|axis| unquoted(&axis.path) == unquoted(path)) {
                 return Err(Error::input(format!("`{path}` is varied twice")).help("give all its values in one list"));
             }
             let axis = Axis::new(path, values, scenario)?;
-            rows =
-                if plan.is_one_at_a_time { rows + axis.values.len() } else { rows.saturating_mul(axis.values.len()) };
+            let count = axis.values.len();
+            rows = match (design, axes.first()) {
+                (Design::EveryCombination, _) => rows.saturating_mul(count),
+                (Design::OneAtATime, _) => rows + count,
+                (Design::Together, Some(first)) if count != rows => {
+                    let error = Error::input(format!("`{}` has {rows} values and `{path}` has {count}", first.path));
+                    return Err(error.help("keys that are stepped together need the same number of values"));
+                }
+                (Design::Together, _) => count,
+            };
             if rows > MAX_ROWS {
                 let error = Error::input("the sweep is past the limit of 1,000,000 rows");
                 return Err(error.help("take fewer values, or change one key at a time with --one-at-a-time"));
@@ -38,16 +63,17 @@ impl<'a> Grid<'a> {
             axes.push(axis);
         }
         let (commands, outputs) = (commands(&plan.figures)?, plan.figures.len());
-        Ok(Self { scenario, axes, commands, rows, outputs, is_one_at_a_time: plan.is_one_at_a_time })
+        Ok(Self { scenario, axes, commands, rows, outputs, design })
     }
 
     /// Which of its values `axis` has in `row`; `None` where it stays as in the scenario.
     pub(super) fn choice(&self, row: usize, axis: usize) -> Option<usize> {
         let length = |axis: &Axis| axis.values.len();
         let count = length(&self.axes[axis]);
-        match self.is_one_at_a_time {
-            true => row.checked_sub(1 + self.axes[..axis].iter().map(length).sum::<usize>()).filter(|&at| at < count),
-            false => Some(row / self.axes[axis + 1..].iter().map(length).product::<usize>() % count),
+        match self.design {
+            Design::Together => Some(row),
+            Design::OneAtATime => row.checked_sub(1 + self.axes[..axis].iter().map(length).sum::<usize>()).filter(|&at| at < count),
+            Design::EveryCombination => Some(row / self.axes[axis + 1..].iter().map(length).product::<usize>() % count),
         }
     }
 

@@ -21,6 +21,8 @@ pub struct SweepPlan {
     pub(super) varied: Vec<(String, Values)>,
     pub(super) figures: Vec<String>,
     pub(super) is_one_at_a_time: bool,
+    #[serde(default)]
+    pub(super) is_together: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -61,6 +63,13 @@ impl SweepPlan {
             self.figures.push(path);
         }
         self
+    }
+
+    /// Steps the keys' values side by side in place of taking every combination: the first of each, then the second
+    /// of each, and so on. Every key needs the same number of values.
+    #[must_use]
+    pub fn together(self) -> Self {
+        Self { is_together: true, ..self }
     }
 
     /// Changes one key at a time in place of taking every combination, and ranks the keys by their effect.

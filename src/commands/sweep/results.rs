@@ -17,7 +17,7 @@ pub struct Sweep {
     /// The paths of the figures.
     pub outputs: Vec<String>,
     /// Every combination, the last input changing fastest. One at a time: the scenario as it stands, and then each
-    /// input's values in turn.
+    /// input's values in turn. Together: the first value of each input, then the second of each, and so on.
     pub rows: Vec<Row>,
     /// One at a time: a tornado for each output. Otherwise empty.
     pub tornadoes: Vec<Tornado>,

@@ -4,7 +4,6 @@ use epicover_base::error::{ErrorKind, Result};
 use epicover_engine::Control;
 use indexmap::IndexMap;
 
-use super::execute::setting_name;
 use super::grid::Grid;
 use super::outputs::SweptCommand;
 use super::results::{Datum, Gap, Point};
@@ -68,13 +67,7 @@ pub(super) fn warn(grid: &Grid, figures: &[String], points: &[Point], control: &
     let inputs = &grid.scenario.inputs;
     inputs.warnings.iter().for_each(|warning| control.warn(warning));
     if inputs.fit.is_some() {
-        control.warn(
-            "the scenario has [fit], so each point is fitted first; a varied parameter that is also estimated \
-             is only the first guess",
-        );
-    }
-    for name in grid.axes.iter().filter_map(setting_name).filter(|name| inputs.model.uncertain.contains_key(name)) {
-        control.warn(format!("`{name}` is drawn from [uncertain] in each run, whatever value it is given here"));
+        control.warn("the scenario has [fit], so each point is fitted first");
     }
     let rows = |count: usize| format!("{count} of {} rows", points.len());
     let reasons: Vec<&String> = points.iter().filter_map(|point| point.row.error.as_ref()).collect();

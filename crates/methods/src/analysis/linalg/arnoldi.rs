@@ -2,7 +2,8 @@
 
 use epicover_base::error::{Error, Result};
 
-use super::{Complex, DenseMatrix, axpy, combination, length, normalise, project_out};
+use super::dense::{Complex, DenseMatrix};
+use super::vector::{axpy, combination, length, normalise, project_out};
 
 /// An approximate eigenpair.
 pub struct Ritz {

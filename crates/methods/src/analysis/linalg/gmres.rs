@@ -6,7 +6,9 @@ use epicover_base::error::{Error, Result};
 
 use super::dense::Lu;
 use super::ilut::Ilut;
-use super::{CsrMatrix, DenseMatrix, SMALL, axpy, combination, length, normalise, project_out};
+use super::sparse::{CsrMatrix};
+use super::dense::{DenseMatrix, SMALL};
+use super::vector::{axpy, combination, length, normalise, project_out};
 
 const RESTART: usize = 80;
 

@@ -8,7 +8,10 @@
 use epicover_base::error::{Error, Result};
 use epicover_engine::Control;
 
-use super::{CsrMatrix, Solver, arnoldi, axpy, normalise};
+use super::sparse::{CsrMatrix};
+use super::gmres::{Solver};
+use super::arnoldi::{arnoldi};
+use super::vector::{axpy, normalise};
 
 /// The error allowed in the root, as a share of its scale.
 const TOLERANCE: f64 = 1e-11;

@@ -1,8 +1,11 @@
-//! The irreducible blocks of a matrix: the strongly connected parts of its graph, by Tarjan's method.
+//! The irreducible blocks of a matrix: the strongly connected components of its graph.
 //!
 //! A matrix has the eigenvalues of its blocks, so centres that nobody moves between are never solved together.
 
-use super::CsrMatrix;
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::sparse::{CsrMatrix};
 
 pub struct StrongComponents {
     /// The rows of each block, rising.
@@ -11,34 +14,15 @@ pub struct StrongComponents {
     places: Vec<(usize, usize)>,
 }
 
-const NONE: usize = usize::MAX;
-
 impl StrongComponents {
     pub fn of(matrix: &CsrMatrix) -> Self {
-        let size = matrix.size();
-        let mut blocks = Self { members: Vec::new(), places: vec![(NONE, 0); size] };
-        // A row's depth is its place in `open`, and its reach the least depth that it leads back to.
-        let (mut depth, mut reach) = (vec![NONE; size], vec![NONE; size]);
-        let (mut open, mut path) = (Vec::new(), Vec::new());
-        for find_root in 0..size {
-            path.extend((depth[find_root] == NONE).then_some((find_root, 0)));
-            while let Some((row, tried)) = path.pop() {
-                if tried == 0 {
-                    (depth[row], reach[row]) = (open.len(), open.len());
-                    open.push(row);
-                }
-                let columns = matrix.columns_in(row);
-                if let Some(skipped) = columns[tried..].iter().position(|&next| depth[next as usize] == NONE) {
-                    path.extend([(row, tried + skipped + 1), (columns[tried + skipped] as usize, 0)]);
-                    continue;
-                }
-                let still_open =
-                    columns.iter().map(|&next| next as usize).filter(|&next| blocks.block_of(next) == NONE);
-                reach[row] = still_open.map(|next| reach[next]).fold(reach[row], usize::min);
-                if reach[row] == depth[row] {
-                    blocks.add(open.split_off(depth[row]));
-                }
-            }
+        let mut graph = DiGraph::<(), ()>::with_capacity(matrix.size(), 0);
+        (0..matrix.size()).for_each(|_| _ = graph.add_node(()));
+        graph.extend_with_edges(matrix.entries().map(|(row, column, _)| (row as u32, column as u32)));
+        let mut blocks = Self { members: Vec::new(), places: vec![(0, 0); matrix.size()] };
+        // Tarjan's method in petgraph recurses, which a long chain of centres would take past the end of the stack.
+        for members in kosaraju_scc(&graph) {
+            blocks.add(members.into_iter().map(NodeIndex::index).collect());
         }
         blocks
     }

@@ -1,4 +1,7 @@
 //! A square matrix stored by rows.
+//!
+//! faer's `SparseRowMat` is not used, as it took 1.2 to 1.5 times as long to assemble and to multiply by a vector, on
+//! random matrices of 600 and 9,000 rows. It keeps each row sorted, which nothing here needs.
 
 /// Row, column and value.
 pub type Entry = (usize, usize, f64);
@@ -59,10 +62,6 @@ impl CsrMatrix {
         self.values.is_empty()
     }
 
-    pub(super) fn columns_in(&self, row: usize) -> &[u32] {
-        &self.columns[self.starts[row]..self.starts[row + 1]]
-    }
-
     /// Columns and values, in no special order.
     #[inline]
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
@@ -112,6 +111,6 @@ impl CsrMatrix {
     }
 
     pub fn largest_entry(&self) -> f64 {
-        super::largest(self.values.iter().copied())
+        super::vector::largest(self.values.iter().copied())
     }
 }
