@@ -37,7 +37,9 @@ pub(super) fn overridden(document: &Document, model: &Model, estimated: &[&str])
                 "each run draws it from [uncertain], so it is only the central value for `check` and `analyse`. \
                  Change its distribution, or remove it there"
             }
-            Some(Override::Estimated) => "[fit] estimates it, so it is only a first guess. To fix it, stop estimating it",
+            Some(Override::Estimated) => {
+                "[fit] estimates it, so it is only a first guess. To fix it, stop estimating it"
+            }
             Some(Override::InEveryCentre) => "every centre has a value of its own. Change those in [centres]",
             None if read.contains(name.as_str()) || !used.contains(name.as_str()) => return None,
             None => "it is used only by parameters that are estimated, or that every centre gives a value of its own",
@@ -57,7 +59,9 @@ fn changed_settings(document: &Document) -> BTreeSet<String> {
             _ => continue,
         };
         let all = document.table.get(&keys[0]).and_then(toml::Value::as_table).into_iter().flat_map(toml::Table::keys);
-        names.extend(all.filter(|name| keys.get(1).is_none_or(|key| key == *name)).map(|name| format!("{prefix}{name}")));
+        names.extend(
+            all.filter(|name| keys.get(1).is_none_or(|key| key == *name)).map(|name| format!("{prefix}{name}")),
+        );
     }
     names
 }

@@ -18,6 +18,7 @@ mod model;
 mod parameters;
 mod policy;
 mod run;
+mod schedule;
 mod series;
 mod strata;
 mod uncertain;

@@ -128,12 +128,10 @@ impl Reader<'_> {
                 return self.by_group(&list, dimension, outer);
             }
         }
-        let schedule = if section.get("file").is_some() {
-            self.schedule_from_table(&section)?
-        } else {
-            self.schedule(&section, item)?
-        };
-        Ok(Value::Schedule(Arc::new(schedule)))
+        match section.get("file") {
+            Some(_) => Ok(Value::Schedule(Arc::new(self.schedule_from_table(&section)?))),
+            None => super::schedule::read(&section, item, &self.calendar, &mut self.model),
+        }
     }
 
     /// A list with a value for each group of `dimension`.
@@ -150,25 +148,6 @@ impl Reader<'_> {
         let values =
             list.iter().map(|entry| self.value_within(entry, outer | 1 << dimension)).collect::<Result<_>>()?;
         Ok(Value::ByGroup(Arc::new(ByGroup { dimension, values })))
-    }
-
-    fn schedule(&self, section: &Section, item: &KeyedValue) -> Result<Schedule> {
-        let [(kind, points)] = &section.entries().collect::<Vec<_>>()[..] else {
-            return Err(item.expected("one of `steps`, `linear` or `file`, as in { steps = [[0, 0.4], [30, 0.1]] }"));
-        };
-        let mut schedule = Schedule { is_linear: *kind == "linear", times: Vec::new(), values: Vec::new() };
-        for point in points.list()? {
-            let [time, value] = &point.one_or_more()[..] else { return Err(point.expected("a pair, [time, value]")) };
-            let time = self.calendar.time(time)?;
-            if schedule.times.last().is_some_and(|&last| time <= last) {
-                return Err(point
-                    .error("the times of a schedule must rise")
-                    .help("put the points in order, each time once"));
-            }
-            schedule.times.push(time);
-            schedule.values.push(self.calendar.formula(value)?);
-        }
-        if schedule.times.is_empty() { Err(points.expected("at least one pair, [time, value]")) } else { Ok(schedule) }
     }
 
     fn schedule_from_table(&mut self, section: &Section) -> Result<Schedule> {

@@ -1,6 +1,6 @@
 //! Input that would change nothing is named.
 
-use epicover::{Scenario, SweepPlan, check, simulate, sweep};
+use epicover::{Scenario, SweepPlan, check, sweep};
 
 use crate::support::{scenario, try_scenario};
 
@@ -11,7 +11,8 @@ const TOWN: &str = r#"
     run = { until = 30, runs = 4 }
 "#;
 
-const FIT: [&str; 2] = ["observations=[{ level = 'I', times = [1, 2, 3], values = [12, 15, 18] }]", "fit.noise=poisson"];
+const FIT: [&str; 2] =
+    ["observations=[{ level = 'I', times = [1, 2, 3], values = [12, 15, 18] }]", "fit.noise=poisson"];
 
 fn overridden(changes: &[&str]) -> Vec<String> {
     let warnings = check(&scenario(TOWN, changes)).unwrap().warnings;
@@ -43,18 +44,6 @@ fn a_sweep_of_an_overridden_value_says_so() {
 }
 
 #[test]
-fn keys_that_are_swept_together_step_side_by_side() {
-    let town = scenario(TOWN, &[]);
-    let plan = SweepPlan::new().vary("parameters.r0", "2:4:3").together().figure("simulate.summary.infections");
-    let rows = sweep(&town, &plan.clone().vary("run.until", "10,20,40")).unwrap().figures.rows;
-    let alone = simulate(&scenario(TOWN, &["parameters.r0=3", "run.until=20"])).unwrap().summary.infections;
-    assert_eq!(rows.len(), 3);
-    crate::support::assert_close(rows[1].outputs[0].as_number().unwrap(), alone, 1e-7);
-    assert!(sweep(&town, &plan.clone().vary("run.until", "10,20")).unwrap_err().message().contains("has 2"));
-    assert!(sweep(&town, &plan.one_at_a_time()).unwrap_err().message().contains("both together"));
-}
-
-#[test]
 fn a_series_without_values_is_called_missing() {
     let changes = [FIT[0], "fit.estimate.r0=[1, 4]", "observations.0.values=[nan, nan, nan]"];
     let error = try_scenario(TOWN, &changes).unwrap_err().to_string();
@@ -64,6 +53,8 @@ fn a_series_without_values_is_called_missing() {
 #[test]
 fn only_a_repeated_key_is_called_one() {
     let is_repeated = |text: &str| Scenario::from_toml(text).unwrap_err().to_string().contains("only once");
-    assert!(["a = 1\na = 2", "[run]\n[run]\n", "a = { b = 1, b = 2 }", "a = 1\na = 2\na = 3"].into_iter().all(is_repeated));
+    assert!(
+        ["a = 1\na = 2", "[run]\n[run]\n", "a = { b = 1, b = 2 }", "a = 1\na = 2\na = 3"].into_iter().all(is_repeated)
+    );
     assert!(!["a = hello", "a = 1/14", "a = 0,5", "a = [1,\nb = 2", "a b = 1", "a = 01"].into_iter().any(is_repeated));
 }

@@ -49,6 +49,16 @@ fn a_date_is_a_time_wherever_it_stands() {
 }
 
 #[test]
+fn the_times_of_a_schedule_may_be_formulas() {
+    let (steps, lines) = ("{ steps = [[0, 2], ['lock', 1], ['lock + 10', 0]] }", "{ linear = [['lock', 2], [50, 0]] }");
+    assert_close(integral(steps, &["parameters.lock=2024-01-21"]), 50.0, 1e-12);
+    assert_close(integral(lines, &["parameters.lock=20"]), 70.0, 1e-12);
+    assert_close(integral(steps, &["uncertain.lock=uniform(19.9, 20.1)", "run.runs=20"]), 50.0, 0.004);
+    let late = scenario(COUNTER, &[&format!("parameters.rate={lines}"), "parameters.lock=60"]);
+    assert_eq!(simulate(&late).unwrap_err().key(), Some("parameters.rate.linear.1"));
+}
+
+#[test]
 fn what_only_looks_like_a_date_is_refused() {
     let refusal = |text: &str, rate: &str| {
         let changes = [&format!("model.flows.arrival=-> X: {rate}")[..]];

@@ -26,4 +26,5 @@ mod stochastic;
 mod strata;
 mod support;
 mod sweep;
+mod sweep_series;
 mod workbook;

@@ -66,6 +66,8 @@ pub struct Model {
     /// Empty without age groups.
     pub contacts: Arc<Vec<crate::ContactSetting>>,
     pub group_moves: Vec<crate::GroupMove>,
+    /// The positions among `amounts` of the gaps between a schedule's times, where those are formulas.
+    pub schedule_gaps: Vec<usize>,
     /// What gives a date in a formula its time; absent without a start date.
     pub origin: Option<crate::formula::TimeOrigin>,
     /// Parameters by name, and starting values as `initial.S` or `initial.population`.

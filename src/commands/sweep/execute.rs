@@ -204,9 +204,9 @@ impl Compiled {
 /// Takes the figures that `ask` finds into `point`, and says whether it succeeded and found them all.
 fn fill(point: &mut Point, ask: impl FnOnce(OutputSink) -> bool) -> bool {
     let mut is_whole = true;
-    let is_answered = ask(&mut |output, figure: Option<Datum>| {
+    let is_answered = ask(&mut |output, figure: Option<Datum>, times| {
         is_whole &= figure.is_some();
-        point.row.outputs[output] = figure.unwrap_or_default();
+        point.row.set(output, figure.unwrap_or_default(), times);
     });
     is_answered && is_whole
 }

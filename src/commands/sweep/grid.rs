@@ -72,7 +72,9 @@ impl<'a> Grid<'a> {
         let count = length(&self.axes[axis]);
         match self.design {
             Design::Together => Some(row),
-            Design::OneAtATime => row.checked_sub(1 + self.axes[..axis].iter().map(length).sum::<usize>()).filter(|&at| at < count),
+            Design::OneAtATime => {
+                row.checked_sub(1 + self.axes[..axis].iter().map(length).sum::<usize>()).filter(|&at| at < count)
+            }
             Design::EveryCombination => Some(row / self.axes[axis + 1..].iter().map(length).product::<usize>() % count),
         }
     }
@@ -83,7 +85,7 @@ impl<'a> Grid<'a> {
             self.choice(row, index).map_or(&axis.own, |choice| &axis.values[choice].datum).clone()
         };
         let (inputs, outputs) = (self.axes.iter().enumerate().map(input).collect(), vec![Datum::Null; self.outputs]);
-        Point { row: Row { inputs, outputs, error: None, warnings: Vec::new() }, gaps: Vec::new() }
+        Point { row: Row { inputs, outputs, error: None, warnings: Vec::new(), times: Vec::new() }, gaps: Vec::new() }
     }
 
     /// The scenario with the changes of `row`, as `--set` makes them.
@@ -105,8 +107,8 @@ impl<'a> Grid<'a> {
     pub(super) fn point_afresh(&self, row: usize) -> Result<Point> {
         let (mut point, scenario) = (self.blank(row), self.scenario_of(row));
         for command in &self.commands {
-            let mut take = |output: usize, figure: Option<Datum>| match figure {
-                Some(figure) => point.row.outputs[output] = figure,
+            let mut take = |output: usize, figure: Option<Datum>, times: Vec<f64>| match figure {
+                Some(figure) => point.row.set(output, figure, times),
                 None => point.set_gap(output, Gap::Absent),
             };
             let answered = scenario.as_ref().map_err(Error::clone);

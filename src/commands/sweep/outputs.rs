@@ -15,8 +15,9 @@ use crate::commands::table::{self, FromCommand};
 use crate::report::Render;
 use crate::scenario::{Inputs, Scenario};
 
-/// Takes the value at each path of a command, or `None` where its answer has no such path.
-pub(super) type OutputSink<'a> = &'a mut dyn FnMut(usize, Option<Datum>);
+/// Takes the value at each path of a command, or `None` where its answer has no such path; and the value's
+/// times, which are empty unless it is a series.
+pub(super) type OutputSink<'a> = &'a mut dyn FnMut(usize, Option<Datum>, Vec<f64>);
 
 /// One command, with the figures that are wanted of it.
 #[derive(Clone)]
@@ -55,7 +56,28 @@ impl SweptCommand {
     }
 
     pub(super) fn read(&self, figures: &impl Serialize, take: OutputSink) {
-        self.paths.iter().for_each(|(output, path)| take(*output, seek(figures, path)));
+        for (output, path) in &self.paths {
+            let figure = seek(figures, path);
+            let times = figure.as_ref().and_then(|figure| times_of(figure, figures, path));
+            take(*output, figure, times.unwrap_or_default());
+        }
+    }
+}
+
+/// A series is a list of numbers with as long a list of `times` beside it, or beside a table that holds it.
+fn times_of(figure: &Datum, figures: &impl Serialize, path: &str) -> Option<Vec<f64>> {
+    let Datum::List(values) = figure else { return None };
+    // These lists run over something else, whatever their length.
+    let is_not_in_time = |key: &str| ["distribution", "histogram", "summary", "eigenvalues"].contains(&key);
+    let has_numbers = values.iter().all(|value| matches!(value, Datum::Number(_) | Datum::Null));
+    if !has_numbers || path.split('.').any(is_not_in_time) {
+        return None;
+    }
+    let path = path.trim_start_matches("standard_error.");
+    let mut parents = path.rmatch_indices('.').map(|(dot, _)| &path[..=dot]).chain([""]);
+    match parents.find_map(|parent| seek(figures, &format!("{parent}times")))? {
+        Datum::List(times) if times.len() == values.len() => times.iter().map(Datum::as_number).collect(),
+        _ => None,
     }
 }
 

@@ -35,6 +35,32 @@ pub struct Row {
     pub error: Option<String>,
     /// What the reader of this point's figures should know.
     pub warnings: Vec<String>,
+    /// The position of each output that is a series, with its times.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) times: Vec<(usize, Vec<f64>)>,
+}
+
+impl Row {
+    pub(super) fn set(&mut self, output: usize, figure: Datum, times: Vec<f64>) {
+        self.outputs[output] = figure;
+        if !times.is_empty() {
+            self.times.push((output, times));
+        }
+    }
+
+    /// Each time with its value, if the output at this position is a series.
+    pub fn series(&self, output: usize) -> Option<impl Iterator<Item = (f64, Option<f64>)>> {
+        let (_, times) = self.times.iter().find(|(position, _)| *position == output)?;
+        let Datum::List(values) = self.outputs.get(output)? else { return None };
+        Some(times.iter().copied().zip(values.iter().map(Datum::as_number)))
+    }
+}
+
+impl Sweep {
+    /// Whether a time stands for the same date in every row.
+    pub(crate) fn keeps_calendar(&self) -> bool {
+        !self.inputs.iter().any(|path| path == "start_date" || path == "time_unit")
+    }
 }
 
 /// The inputs ranked by their effect on one figure.

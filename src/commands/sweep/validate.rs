@@ -36,7 +36,7 @@ pub(super) fn refuse_faulty_plan(grid: &Grid, points: &[Point]) -> Result<()> {
 
 fn whole_answer(grid: &Grid, command: &SweptCommand, row: usize) -> Result<Datum> {
     let (command, mut whole) = (SweptCommand { paths: vec![(0, String::new())], ..command.clone() }, Datum::Null);
-    (command.answer)(&command, &grid.scenario_of(row)?, &mut |_, datum| whole = datum.unwrap_or_default())?;
+    (command.answer)(&command, &grid.scenario_of(row)?, &mut |_, datum, _| whole = datum.unwrap_or_default())?;
     Ok(whole)
 }
 

@@ -22,6 +22,7 @@ mod plot_svg;
 mod quantity;
 pub(super) mod refine_grid;
 pub(super) mod sweep;
+mod sweep_series;
 
 #[allow(unused_imports)]
 pub(crate) use {

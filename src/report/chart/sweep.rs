@@ -1,4 +1,4 @@
-//! The charts of a sweep, one for each figure: lines, bars, a heat map or a tornado.
+//! The charts of a sweep, one for each figure: curves through time, lines, bars, a heat map or a tornado.
 
 use std::collections::BTreeMap;
 
@@ -11,6 +11,7 @@ use super::figure::Chart;
 use super::heat::{Bands, HeatMap};
 use super::plot::Plot;
 use super::quantity::Quantity;
+use super::sweep_series;
 use crate::commands::sweep::results::{self, Datum, Row, Sweep, Tornado};
 use crate::report::Units;
 use crate::report::text::number_format::{number, significant};
@@ -23,12 +24,16 @@ const MAX_BANDS: usize = 41;
 
 pub(crate) fn charts(sweep: &Sweep, scenario: &Scenario) -> Vec<Chart> {
     let units = Units(scenario);
-    if !sweep.tornadoes.is_empty() {
-        return sweep.tornadoes.iter().filter_map(|each| tornado(each, units)).take(MAX_CHARTS).collect();
-    }
-    let Some(grid) = Grid::new(sweep) else { return Vec::new() };
-    let has_numbers = |output: &usize| sweep.rows.iter().any(|row| row.outputs[*output].as_number().is_some());
-    (0..sweep.outputs.len()).filter(has_numbers).take(MAX_CHARTS).map(|output| grid.chart(output, units)).collect()
+    let grid = sweep.tornadoes.is_empty().then(|| Grid::new(sweep)).flatten();
+    let chart = |output: usize| {
+        let has_numbers = sweep.rows.iter().any(|row| row.outputs[output].as_number().is_some());
+        match sweep.tornadoes.get(output) {
+            _ if !has_numbers => sweep_series::chart(sweep, output, scenario),
+            Some(ranked) => tornado(ranked, units),
+            None => Some(grid.as_ref()?.chart(output, units)),
+        }
+    };
+    (0..sweep.outputs.len()).filter_map(chart).take(MAX_CHARTS).collect()
 }
 
 /// The rows of a sweep, with one input across and each combination of the others as a series.
@@ -53,8 +58,10 @@ impl<'a> Grid<'a> {
             (values.len() > 1, values.values().all(|value| value.as_number().is_some()), values.len())
         };
         let across = (0..values.len()).max_by_key(rank)?;
+        // Inputs that are stepped together lie along one line.
+        let is_grid = values[across].len() < sweep.rows.len();
         let others: Vec<usize> =
-            (0..values.len()).filter(|&input| input != across && values[input].len() > 1).collect();
+            (0..values.len()).filter(|&input| is_grid && input != across && values[input].len() > 1).collect();
         let columns = values.swap_remove(across);
         let mut series: IndexMap<String, BTreeMap<usize, &Row>> = IndexMap::new();
         for row in &sweep.rows {

@@ -27,9 +27,14 @@ impl Render for Sweep {
         self.write_failures(document);
     }
 
-    fn sheet(&self, _: &Scenario) -> CsvWriter {
+    /// A line for each point; or where a figure is a series, for each point and time.
+    fn sheet(&self, scenario: &Scenario) -> CsvWriter {
         let has_failures = self.rows.iter().any(|row| row.error.is_some());
-        let paths = self.inputs.iter().chain(&self.outputs).map(String::as_str);
+        let has_times = self.rows.iter().any(|row| !times_of(row).is_empty());
+        let calendar = scenario.inputs.calendar;
+        let has_dates = has_times && calendar.start.is_some() && self.keeps_calendar();
+        let when = has_times.then_some("time").into_iter().chain(has_dates.then_some("date"));
+        let paths = self.inputs.iter().map(String::as_str).chain(when).chain(self.outputs.iter().map(String::as_str));
         let mut sheet = CsvWriter::new(paths.chain(has_failures.then_some("error")));
         let cell = |datum: &Datum| match datum {
             Datum::Null => Cell::Empty,
@@ -37,11 +42,31 @@ impl Render for Sweep {
             other => Cell::Text(other.to_string()),
         };
         for row in &self.rows {
-            let error = has_failures.then(|| row.error.as_deref().into());
-            sheet.row(row.inputs.iter().chain(&row.outputs).map(cell).chain(error));
+            let mut series: Vec<_> =
+                (0..row.outputs.len()).map(|output| row.series(output).map(Iterator::peekable)).collect();
+            let times = times_of(row);
+            for time in times.iter().copied().map(Some).chain(times.is_empty().then_some(None)) {
+                let date = time.and_then(|time| calendar.date_of(time)).map(|date| date.to_string());
+                let when = has_times.then(|| time.into()).into_iter().chain(has_dates.then(|| date.into()));
+                let outputs = row.outputs.iter().zip(&mut series).map(|(datum, series)| match series {
+                    Some(series) => series.next_if(|(at, _)| Some(*at) == time).and_then(|(_, value)| value).into(),
+                    None => cell(datum),
+                });
+                let error = has_failures.then(|| row.error.as_deref().into());
+                sheet.row(row.inputs.iter().map(cell).chain(when).chain(outputs).chain(error));
+            }
         }
         sheet
     }
+}
+
+/// The times of all the row's series, rising.
+fn times_of(row: &Row) -> Vec<f64> {
+    let series = (0..row.outputs.len()).filter_map(|output| row.series(output));
+    let mut times: Vec<f64> = series.flatten().map(|(time, _)| time).collect();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    times
 }
 
 impl Sweep {
@@ -58,6 +83,11 @@ impl Sweep {
         document.table(Table::new(caption, header, rows));
         if kept < count {
             document.note(format!("These are {kept} rows, evenly spread; --out FILE.csv or --json gives all."));
+        }
+        if self.rows.iter().any(|row| !times_of(row).is_empty()) {
+            document.note(
+                "For a series, --out FILE.svg draws a curve for each point, and FILE.csv has a line for each time.",
+            );
         }
         if let [input] = &self.inputs[..] {
             self.outputs.iter().enumerate().for_each(|(output, path)| self.plot(document, input, output, path));

@@ -8,7 +8,7 @@ use faer::linalg::lu::partial_pivoting::factor::{lu_in_place, lu_in_place_scratc
 use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Mat, MatMut, Par};
 
-use super::sparse::{Entry};
+use super::sparse::Entry;
 
 /// Up to this many rows, dense methods are the faster.
 pub const SMALL: usize = 150;

@@ -5,9 +5,9 @@ use std::cell::OnceCell;
 use epicover_base::error::{Error, Result};
 
 use super::dense::Lu;
-use super::ilut::Ilut;
-use super::sparse::{CsrMatrix};
 use super::dense::{DenseMatrix, SMALL};
+use super::ilut::Ilut;
+use super::sparse::CsrMatrix;
 use super::vector::{axpy, combination, length, normalise, project_out};
 
 const RESTART: usize = 80;

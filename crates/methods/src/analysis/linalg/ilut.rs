@@ -6,8 +6,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::sparse::{CsrMatrix};
-use super::vector::{largest};
+use super::sparse::CsrMatrix;
+use super::vector::largest;
 
 pub(super) struct Ilut {
     /// Below a diagonal of ones.

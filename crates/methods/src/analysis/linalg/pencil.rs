@@ -8,9 +8,9 @@
 use epicover_base::error::{Error, Result};
 use epicover_engine::Control;
 
-use super::sparse::{CsrMatrix};
-use super::gmres::{Solver};
-use super::arnoldi::{arnoldi};
+use super::arnoldi::arnoldi;
+use super::gmres::Solver;
+use super::sparse::CsrMatrix;
 use super::vector::{axpy, normalise};
 
 /// The error allowed in the root, as a share of its scale.

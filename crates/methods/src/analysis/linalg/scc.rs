@@ -5,7 +5,7 @@
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::sparse::{CsrMatrix};
+use super::sparse::CsrMatrix;
 
 pub struct StrongComponents {
     /// The rows of each block, rising.
