@@ -32,6 +32,7 @@ pub const EXAMPLES: &[Example] = examples![
     "" "eyam" [],
     "" "two-towns" [],
     "" "country" ["country-contacts.csv"],
+    "" "school-terms" [],
     "" "ring" ["ring-towns.csv", "ring-roads.csv"],
     "" "village-risk" [],
     "" "scarce-doses" [],

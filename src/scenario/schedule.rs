@@ -53,8 +53,9 @@ fn as_formula(
         return Err(item.expected(&format!("at most {MAX_POINTS_WITH_FORMULAS} points where a time is a formula")));
     }
     let text = |value: &Value| match value {
-        Value::Formula(formula) => format!("({})", formula.text),
-        value => format!("({})", value.as_number().unwrap_or_default()),
+        Value::Formula(formula) if formula.terms.len() > 1 => format!("({})", formula.text),
+        Value::Formula(formula) => formula.text.clone(),
+        value => value.as_number().unwrap_or_default().to_string(),
     };
     let formula = |text: &str, key: &str| Formula::parse(text, key).map(|formula| Value::Formula(Arc::new(formula)));
     let (at, of) = (times.iter().map(text).collect::<Vec<_>>(), values.iter().map(text).collect::<Vec<_>>());
