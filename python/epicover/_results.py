@@ -19,6 +19,15 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 
 
+def read_table(csv: str) -> pd.DataFrame:
+    """A table that epicover wrote, with every number exact."""
+    import pandas as pd
+
+    # Only an empty field is missing, and codes keep their zeros: a cell may be called NA or 06037.
+    text = io.StringIO(csv)
+    return pd.read_csv(text, dtype={"cell": str}, keep_default_na=False, na_values=[""], float_precision="round_trip")
+
+
 def _dress(value: Any) -> Any:
     if isinstance(value, dict):
         return Figures(value)
@@ -116,11 +125,7 @@ class Answer(Figures):
 
     def to_pandas(self) -> pd.DataFrame:
         """The main table, with a column for each variable and a row for each observation."""
-        import pandas as pd
-
-        # Only an empty field is missing, and codes keep their zeros: a cell may be called NA or 06037.
-        text = io.StringIO(self.to_csv())
-        return pd.read_csv(text, dtype={"cell": str}, keep_default_na=False, na_values=[""])
+        return read_table(self.to_csv())
 
 
 class Outline(Answer):

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from . import _native
 from ._cluster import Workers
 from ._errors import EpicoverWarning, InputError
-from ._results import Allocation, Analysis, Answer, Evaluation, Fit, Outline, Price, Simulation, Sweep
+from ._results import Allocation, Analysis, Answer, Evaluation, Fit, Outline, Price, Simulation, Sweep, read_table
 from ._toml import Writer
 
 if TYPE_CHECKING:
+    import pandas as pd
     from distributed import Client
 
 A = TypeVar("A", bound=Answer)
@@ -158,6 +159,12 @@ class Scenario:
         plan = (varied, [figures] if isinstance(figures, str) else list(figures), one_at_a_time, together)
         native = self._native.sweep(plan) if client is None else Workers(client).sweep(self._native, plan)
         return _warned(Sweep(native), depth=3)
+
+    def per_run(self, command: str, *, client: Client | None = None) -> pd.DataFrame:
+        """What `--per-run` writes for a `command` such as `"price"`: each sampled run's number, draws and results."""
+        native, table = self._native.ask_per_run(command, _workers(client))
+        _warned(Answer(native), depth=3)
+        return read_table(table.decode())
 
     def report(self, path: StrPath, *, client: Client | None = None) -> None:
         """Write everything that the scenario has sections for, to a `.html` or `.xlsx` file."""

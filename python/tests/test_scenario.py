@@ -70,6 +70,26 @@ def test_each_answer_is_that_of_the_installed_command(question, example):
     assert missing <= {"sd", "quantiles", "distribution", "sum_of_squares", "dispersion", "rhat", "ess"}
 
 
+def test_every_command_that_takes_a_scenario_is_a_method():
+    names = re.findall(r"^  ([a-z]+)  ", command("--help").stdout, re.MULTILINE)
+    on_scenarios = {name for name in names if "<SCENARIO>" in command(name, "--help").stdout}
+    assert {"price", "sweep", "report"} <= on_scenarios <= set(dir(Scenario))
+
+
+@pytest.mark.parametrize("question", ["simulate", "price", "analyse"])
+def test_the_table_of_runs_or_its_refusal_is_that_of_the_command(question, tmp_path):
+    path, out = ROOT / "examples/eyam.toml", tmp_path / "runs.csv"
+    scenario = Scenario.from_file(path).with_(run={"method": "gillespie", "runs": 50})
+    written = command(question, path, "--method", "gillespie", "--runs", "50", "--per-run", out)
+    if written.returncode == 0:
+        table = scenario.per_run(question)
+        assert len(table) == 50 and table.equals(pd.read_csv(out, float_precision="round_trip"))
+    else:
+        with pytest.raises(epicover.InputError) as caught:
+            scenario.per_run(question)
+        assert written.stderr == f"error: {caught.value}\n"
+
+
 def test_errors_and_warnings_have_the_commands_words(tmp_path):
     path = tmp_path / "slip.toml"
     path.write_text((ROOT / "examples/eyam.toml").read_text().replace("interest =", "intrest ="))

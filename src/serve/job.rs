@@ -35,8 +35,8 @@ impl OutputKind {
         let scenario = request.scenario(given)?.with_control(control);
         match self {
             Self::Live => {
-                let live = html::live(&scenario, request.pinned.as_ref(), false)?;
-                Ok(json!({ "html": live.html, "pin": live.pin }).to_string().into_bytes())
+                let live = html::live(&scenario, request.pinned.as_ref(), request.slow)?;
+                Ok(json!({ "html": live.html, "pin": live.pin, "has_slow": live.has_slow }).to_string().into_bytes())
             }
             Self::Html => report::html_report(&scenario).map(String::into_bytes),
             Self::Workbook => report::workbook_report(&scenario),

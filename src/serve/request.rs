@@ -24,6 +24,9 @@ pub(super) struct JobRequest {
     #[serde(default)]
     files: Vec<DataFile>,
     pub(super) pinned: Option<Pinned>,
+    /// Whether it asks for the sections that are too slow to follow a slider, in place of the others.
+    #[serde(default)]
+    pub(super) slow: bool,
 }
 
 #[derive(Deserialize)]

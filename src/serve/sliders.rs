@@ -11,8 +11,21 @@ use toml::de::{DeTable, DeValue};
 const MAX_SLIDERS: usize = 200;
 
 /// In the order of their sliders.
-const SECTIONS: [&str; 8] =
-    ["parameters", "initial", "vaccination", "policy", "migration", "economics", "run", "centres"];
+const SECTIONS: [&str; 13] = [
+    "parameters",
+    "initial",
+    "interventions",
+    "transfers",
+    "vaccination",
+    "policy",
+    "portfolio",
+    "catastrophe",
+    "treaties",
+    "migration",
+    "economics",
+    "run",
+    "centres",
+];
 
 #[derive(Debug, Serialize)]
 pub(super) struct Slider {
@@ -70,6 +83,7 @@ impl<'a> Finder<'a> {
                         (_, "steps" | "linear", DeValue::Array(points)) => self.visit_schedule(points, label, key),
                         ("run", name @ ("until" | "runs"), _) => self.visit(each, name, name),
                         ("run", ..) | ("policy", "levels", _) | ("centres", "columns", _) => {}
+                        ("catastrophe", "return_periods", _) | ("transfers", "from" | "to" | "cell", _) => {}
                         ("migration" | "centres", "from" | "to" | "sheet", _) => {}
                         (_, name, _) => self.visit(each, &below(name), name),
                     }
@@ -103,7 +117,7 @@ impl<'a> Finder<'a> {
         let counts = match self.section {
             "initial" => true,
             "centres" => !is_parameter && (key == "population" || key.starts_with(char::is_uppercase)),
-            _ => !is_parameter && ["doses", "runs"].contains(&key),
+            _ => !is_parameter && ["doses", "runs", "times", "years", "lives", "people"].contains(&key),
         };
         let is_plain = part.len() == typed.len();
         let is_share =

@@ -102,6 +102,44 @@ fn a_result_comes_with_sliders_and_can_be_pinned() {
 }
 
 #[test]
+fn interventions_and_treaties_have_sliders() {
+    let text = "interventions.lockdown = { start = 20, times = 2 }\ntreaties.layer.share = 0.9\n\
+                catastrophe = { frequency = 0.05, return_periods = [10, 200] }";
+    let event = Served::start(examples(), &[]).post("/live", order(text)).event(|_| true);
+    let sliders = event["sliders"].as_array().unwrap().iter();
+    let found: Value = sliders.map(|each| json!([each["label"], each["is_whole"], each["is_share"]])).collect();
+    let expected = json!([
+        ["lockdown.start", false, false],
+        ["lockdown.times", true, false],
+        ["frequency", false, false],
+        ["layer.share", false, true]
+    ]);
+    assert_eq!(found, expected);
+}
+
+#[test]
+fn the_quick_and_the_slow_sections_together_are_those_of_the_report() {
+    let (server, example) = (Served::start(examples(), &[]), Example::named("influenza").unwrap());
+    let live = |slow: bool| -> Value {
+        let request = json!({ "name": "a", "text": example.text, "slow": slow });
+        serde_json::from_slice(&server.post("/live", request.to_string()).outcome().unwrap()).unwrap()
+    };
+    let headings = |html: &str| -> Vec<String> {
+        html.split("<h2>").skip(1).map(|rest| rest.split('<').next().unwrap().to_owned()).collect()
+    };
+    let (quick, slow) = (live(false), live(true));
+    assert_eq!(quick["has_slow"], true);
+    let [quick, slow] = [quick, slow].map(|live| headings(live["html"].as_str().unwrap()));
+    assert!(!quick.is_empty() && !slow.is_empty());
+    let (mut shown, mut printed) =
+        ([quick, slow].concat(), headings(&html_report(&example.scenario().unwrap()).unwrap()));
+    assert_eq!(printed.pop().unwrap(), "How to reproduce this");
+    shown.sort();
+    printed.sort();
+    assert_eq!(shown, printed);
+}
+
+#[test]
 fn downloads_are_the_reports_of_the_command() {
     let (server, scenario) = (Served::start(examples(), &[]), eyam().scenario().unwrap());
     let download = |path: &str| server.post(path, order(eyam().text)).outcome().unwrap();

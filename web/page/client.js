@@ -17,16 +17,44 @@
 const NEWLINE = 10;
 const UNREACHABLE = { text: "The server does not answer. Start it again with `epicover serve`; your text is still here." };
 
+/** The server's own limit takes its place when the page starts. */
+let maxRequestBytes = Infinity;
+
+/** @param {number} bytes */
+export function limitRequests(bytes) {
+  maxRequestBytes = bytes;
+}
+
 /**
- * Aborting the signal hangs up, which stops the work; the outcome is then to be passed over.
+ * Says why the files cannot be sent, if they cannot. A browser may report the server's own refusal as a lost connection.
+ * @param {File[]} files
+ * @param {number} otherBytes
+ * @returns {Problem | null}
+ */
+export function checkSize(files, otherBytes = 0) {
+  const bytes = files.reduce((sum, file) => sum + file.size, otherBytes);
+  if (bytes <= maxRequestBytes) return null;
+  const megabytes = (/** @type {number} */ count) => `${Math.ceil(count / 2 ** 20)} MB`;
+  const names = files.length > 0 ? ` (${files.map((file) => file.name).join(", ")})` : "";
+  return {
+    text:
+      `The scenario and its files${names} come to ${megabytes(bytes)}, and the page can send ${megabytes(maxRequestBytes)}. ` +
+      "Put them in one folder and run `epicover serve SCENARIO`, which reads data files from there.",
+  };
+}
+
+/**
+ * Aborting the signal hangs up, which stops the work; the outcome is then to be ignored.
  * @param {string} path
- * @param {Source & { pinned?: unknown }} order
+ * @param {Source & { pinned?: unknown, slow?: boolean }} order
  * @param {AbortSignal} signal
  * @param {(message: Message) => void} listen
  * @returns {Promise<Blob | Problem>}
  */
 export async function ask(path, order, signal, listen) {
   const head = JSON.stringify({ ...order, files: order.files.map(({ name, size }) => ({ name, size })) });
+  const refusal = checkSize(order.files, new Blob([head, "\n"]).size);
+  if (refusal) return refusal;
   try {
     const body = order.files.length > 0 ? new Blob([head, "\n", ...order.files]) : head;
     const response = await fetch(path, { method: "POST", body, signal });

@@ -33,3 +33,25 @@ export function save(name, contents) {
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
+
+/**
+ * Takes files that are dropped anywhere on the page, which the browser would otherwise open in the page's place.
+ * @param {HTMLElement} hint Shown while files are held over the page.
+ * @param {(files: File[]) => void} listener
+ */
+export function onDrop(hint, listener) {
+  const hasFiles = (/** @type {DragEvent} */ event) => event.dataTransfer?.types.includes("Files");
+  addEventListener("dragover", (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    hint.hidden = false;
+  });
+  // The hint covers the window, so leaving it is leaving the page.
+  hint.addEventListener("dragleave", () => (hint.hidden = true));
+  addEventListener("drop", (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    hint.hidden = true;
+    listener([...(event.dataTransfer?.files ?? [])]);
+  });
+}

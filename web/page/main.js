@@ -1,22 +1,32 @@
 // Joins the page's parts: every change of the text asks the server for fresh results, and stops the job before it.
 
-import { ask } from "./client.js";
+import { ask, checkSize, limitRequests } from "./client.js";
 import { find, make } from "./dom.js";
 import * as editor from "./editor.js";
-import { copyOf, readText, save } from "./files.js";
+import { copyOf, onDrop, readText, save } from "./files.js";
 import * as sliders from "./sliders.js";
 
 /** @import { Message, Progress, Source } from "./client.js" */
 
+/**
+ * @typedef {object} Start What the server gives the page to begin with.
+ * @property {{ name: string, text: string } | null} given
+ * @property {{ name: string, title: string, text: string }[]} examples
+ * @property {number} max_request_bytes
+ */
+
 const TYPING_PAUSE_MS = 250;
 /** A job may run this long before its progress shows, or a slider stops it; so quick results keep up with a drag. */
 const PATIENCE_MS = 300;
+/** The slow sections start only after this long without a change. */
+const SLOW_PAUSE_MS = 500;
 /** It has no fit, so every slider moves its curves. */
 const FIRST_EXAMPLE = "eyam";
 
 const menu = find("scenarios", HTMLSelectElement);
 const picker = find("picker", HTMLInputElement);
 const results = find("results", HTMLElement);
+const slowResults = find("slow-results", HTMLElement);
 const work = find("work", HTMLElement);
 const bar = find("progress", HTMLProgressElement);
 const task = find("task", HTMLElement);
@@ -31,6 +41,8 @@ let source = { name: "scenario.toml", text: "", files: [] };
 let job = null;
 /** @type {ReturnType<typeof setTimeout> | undefined} The refresh that is to come. */
 let timer;
+/** @type {ReturnType<typeof setTimeout> | undefined} The same for the slow sections. */
+let slowTimer;
 let hasUnsavedTyping = false;
 /** @type {unknown} What the server needs to draw the result on show again. */
 let shown = null;
@@ -47,6 +59,7 @@ function showProgress(progress) {
 
 function stop() {
   clearTimeout(timer);
+  clearTimeout(slowTimer);
   timer = undefined;
   job?.stop.abort();
   job = null;
@@ -57,12 +70,13 @@ function stop() {
  * Runs a job in place of any other, and shows what goes wrong.
  * @param {string} path
  * @param {(message: Message) => void} listen
+ * @param {{ slow?: boolean }} options
  * @returns {Promise<Blob | undefined>} Nothing where it failed or was stopped.
  */
-async function run(path, listen) {
+async function run(path, listen, options = {}) {
   stop();
   const own = (job = { stop: new AbortController(), started: performance.now() });
-  const outcome = await ask(path, { ...source, pinned }, own.stop.signal, (message) => {
+  const outcome = await ask(path, { ...source, pinned, ...options }, own.stop.signal, (message) => {
     if (job !== own) return;
     if (message.progress && performance.now() - own.started > PATIENCE_MS) showProgress(message.progress);
     listen(message);
@@ -92,15 +106,33 @@ async function refresh() {
     results.innerHTML = live.html;
     shown = live.pin;
     markStale(!isCurrent());
+    if (!live.has_slow) {
+      slowResults.replaceChildren();
+      slowResults.classList.toggle("stale", !isCurrent());
+    } else if (isCurrent() && slowResults.classList.contains("stale")) {
+      slowTimer = setTimeout(refreshSlow, SLOW_PAUSE_MS);
+    }
   }
   // A slider has moved meanwhile, and was waiting for this job.
   if (live && !job && timer !== undefined) await refresh();
+}
+
+/** The sections that take many runs stand under the others, so that those neither wait for them nor move. */
+async function refreshSlow() {
+  const [asked, text] = [source, source.text];
+  const product = await run("live", () => {}, { slow: true });
+  const live = product && JSON.parse(await product.text());
+  if (!live || source !== asked) return;
+  slowResults.innerHTML = live.html;
+  slowResults.classList.toggle("stale", source.text !== text);
 }
 
 /** @param {number} delay */
 function changed(delay) {
   source.text = editor.read();
   markStale(true);
+  slowResults.classList.add("stale");
+  clearTimeout(slowTimer);
   clearTimeout(timer);
   timer = setTimeout(refresh, delay);
 }
@@ -134,19 +166,25 @@ function choose(option) {
   editor.load(source.text);
   sliders.clear();
   results.replaceChildren();
+  slowResults.replaceChildren();
   changed(0);
 }
 
-/** @param {File[]} files A scenario, data files, or both. Data files alone join the scenario on show. */
+/**
+ * Data files alone join the scenario on show.
+ * @param {File[]} files A scenario, data files, or both.
+ */
 async function open(files) {
+  if (files.length === 0) return;
+  const refusal = checkSize(files);
+  if (refusal) return editor.showProblem(refusal);
   const scenario = files.find((file) => /\.toml$/i.test(file.name));
   const data = await Promise.all(files.filter((file) => file !== scenario).map(copyOf));
-  if (scenario) {
-    choose(addSource("Your files", scenario.name, { name: scenario.name, text: await readText(scenario), files: data }));
-  } else {
-    source.files = [...data, ...source.files.filter((old) => data.every((file) => file.name !== old.name))];
-    changed(0);
-  }
+  const add = (/** @type {string} */ name, /** @type {string} */ text) =>
+    choose(addSource("Your files", name, { name, text, files: data }));
+  if (scenario) return add(scenario.name, await readText(scenario));
+  source.files = [...data, ...source.files.filter((old) => data.every((file) => file.name !== old.name))];
+  changed(0);
 }
 
 /** @param {string} extension */
@@ -155,7 +193,7 @@ async function saveReport(extension) {
   const product = await run(`report.${extension}`, () => {});
   if (!product) return;
   save(name, product);
-  if (results.classList.contains("stale")) await refresh();
+  if (document.querySelector("#output > .stale")) await refresh();
 }
 
 /** @param {unknown} result */
@@ -167,8 +205,9 @@ function setPinned(result) {
 async function start() {
   const response = await fetch("scenarios.json");
   if (!response.ok) throw new Error(await response.text());
-  /** @type {{ given: { name: string, text: string } | null, examples: { name: string, title: string, text: string }[] }} */
-  const { given, examples } = await response.json();
+  /** @type {Start} */
+  const { given, examples, max_request_bytes } = await response.json();
+  limitRequests(max_request_bytes);
   const own = given && addSource("Your files", given.name, { ...given, files: [] });
   const options = examples.map(({ name, title, text }) =>
     addSource("Examples", title || name, { name: `${name}.toml`, text, example: name, files: [] }),
@@ -198,6 +237,7 @@ picker.addEventListener("change", () => {
   open([...(picker.files ?? [])]).catch(showError);
   picker.value = "";
 });
+onDrop(find("drop", HTMLElement), (files) => open(files).catch(showError));
 onClick("open", () => picker.click());
 onClick("stop", stop);
 onClick("pin", () => {

@@ -28,7 +28,7 @@ run = { until = 500, method = "gillespie", runs = 1000000 }
 const settled = (page) => page.locator("#results:not(.stale) .report").waitFor();
 
 /** @param {Page} page */
-const editor = (page) => page.getByRole("textbox");
+const editor = (page) => page.getByRole("textbox", { name: "Scenario, in TOML" });
 
 /**
  * @param {Page} page
@@ -41,6 +41,26 @@ const slider = (page, name) => page.getByRole("slider", { name, exact: true });
  * @param {string} name
  */
 const press = (page, name) => page.getByRole("button", { name, exact: true }).click();
+
+/**
+ * Drops a file that holds `text`, so many times over.
+ * @param {Page} page
+ * @param {string} name
+ * @param {string} text
+ */
+async function drop(page, name, text, repeats = 1) {
+  const dataTransfer = await page.evaluateHandle(
+    (file) => {
+      const transfer = new DataTransfer();
+      transfer.items.add(new File([file.text.repeat(file.repeats)], file.name));
+      return transfer;
+    },
+    { name, text, repeats },
+  );
+  await page.dispatchEvent("#output", "dragover", { dataTransfer });
+  assert.ok(await page.locator("#drop").isVisible());
+  await page.dispatchEvent("#drop", "drop", { dataTransfer });
+}
 
 /**
  * Checks the premium on show against the command's, for the text in the editor; and gives it.
@@ -139,7 +159,7 @@ test("the scenario, the report and the workbook download as edited", async (t) =
 test("a long run shows progress, and the next change cancels it", async (t) => {
   const page = await openEyam(t);
   // More runs than the server takes at once: the last result comes only if each has really stopped.
-  for (let run = 0; run < 5; run++) {
+  for (let run = 0; run < 9; run++) {
     await editor(page).fill(`${ENDLESS}# ${run}`);
     await page.locator("progress[value]").waitFor();
   }
@@ -163,10 +183,30 @@ test("a scenario opens from a file, and its data file after it", async (t) => {
   assert.match((await page.locator("#results").textContent()) ?? "", /town12/);
 });
 
+test("a dropped file can join the open scenario, and one that is too large is refused with its size", async (t) => {
+  const page = await openEyam(t);
+  await Promise.all([page.waitForResponse(/live$/), drop(page, "towns.csv", "centre,S,I\nhill,90,1\nport,50,2\n")]);
+  await settled(page);
+  await drop(page, "huge.csv", "0123456789", 7 * 2 ** 20);
+  await page.getByRole("alert").filter({ hasText: /huge\.csv.* 70 MB.* 64 MB.*epicover serve/ }).waitFor();
+  await editor(page).fill(`model.use = "sir"\nparameters = { beta = 0.4, gamma = 0.2 }\ncentres.file = "towns.csv"\nrun.until = 50`);
+  await settled(page);
+  assert.match((await page.locator("#results").textContent()) ?? "", /hill/);
+});
+
+test("the slow sections follow the quick ones, and follow a slider too", async (t) => {
+  const page = await visit(t, (await serve(t, join(EXAMPLES, "influenza.toml"))).address);
+  const slow = page.locator("#slow-results:not(.stale) .report");
+  const before = await slow.innerText();
+  assert.match(before, /net benefit/i);
+  await slider(page, "doses").press("ArrowLeft");
+  assert.notEqual(await slow.innerText(), before);
+});
+
 test("every example shows its results on a phone", async (t) => {
   const page = await visit(t, (await serve(t)).address, PHONE);
   await settled(page);
-  for (const label of await page.getByRole("option").allInnerTexts()) {
+  for (const label of await page.locator("#scenarios option").allInnerTexts()) {
     await page.getByRole("combobox").selectOption({ label });
     await editor(page).fill((await editor(page).inputValue()).replace(/^runs = \d+/m, "runs = 20"));
     await page.locator("#results:not(.stale) .report, #problem:visible").waitFor();

@@ -7,7 +7,7 @@ use super::body::{Pinned, body};
 use crate::commands::listing::Shown;
 use crate::report::chart::legible;
 use crate::report::document::Medium;
-use crate::report::gather::{Gathered, reported};
+use crate::report::gather::{Gathered, ReportedCommand, reported};
 use crate::report::text::number_format::number;
 use crate::scenario::Scenario;
 
@@ -25,27 +25,28 @@ pub(crate) struct Live {
     /// One element, which [`STYLE`] styles.
     pub(crate) html: String,
     pub(crate) pin: Pinned,
-    /// Whether slow sections were left out.
-    #[allow(dead_code)]
-    pub(crate) is_partial: bool,
+    /// Whether the scenario has sections that are too slow to follow a slider.
+    pub(crate) has_slow: bool,
 }
 
-/// The quick sections, or all if `is_whole`, with a pinned result dashed in the charts and beside the headlines.
+/// The quick sections, or the others if `is_slow`, with a pinned result dashed in the charts and beside the headlines.
 #[cfg(feature = "serve")]
-pub(crate) fn live(scenario: &Scenario, pinned: Option<&Pinned>, is_whole: bool) -> Result<Live> {
-    let least = if is_whole { Shown::Report } else { Shown::Live };
-    let (gathered, runs) = gather(scenario, least)?;
-    let is_partial = gathered.documents.len() < reported(scenario, Shown::Report).len();
+pub(crate) fn live(scenario: &Scenario, pinned: Option<&Pinned>, is_slow: bool) -> Result<Live> {
+    let (slow, quick): (Vec<_>, Vec<_>) = reported(scenario, Shown::Report)
+        .into_iter()
+        .partition(|command| (command.listing.shown)(scenario) == Shown::Report);
+    let has_slow = !slow.is_empty();
+    let (gathered, runs) = gather(scenario, if is_slow { slow } else { quick })?;
     let (body, pin) = body(gathered, runs, pinned.unwrap_or(&Pinned::default()));
-    Ok(Live { html: legible(&html! { div.report { (body) } }.0), pin, is_partial })
+    Ok(Live { html: legible(&html! { div.report { (body) } }.0), pin, has_slow })
 }
 
 /// The documents, and the number of runs where they are sampled.
-fn gather(scenario: &Scenario, least: Shown) -> Result<(Gathered, Option<usize>)> {
+fn gather(scenario: &Scenario, commands: Vec<ReportedCommand>) -> Result<(Gathered, Option<usize>)> {
     // A fit that fails would fail again in every section.
     let simulator = scenario.simulator(Vec::new()).map_err(|error| scenario.locate(error))?;
     let mut gathered = Gathered::default();
-    gathered.add(reported(scenario, least), scenario, Medium::Page)?;
+    gathered.add(commands, scenario, Medium::Page)?;
     Ok((gathered, simulator.is_sampled().then_some(simulator.run.runs)))
 }
 
@@ -59,7 +60,7 @@ fn gather(scenario: &Scenario, least: Shown) -> Result<(Gathered, Option<usize>)
 /// # Ok::<(), epicover::Error>(())
 /// ```
 pub fn html_report(scenario: &Scenario) -> Result<String> {
-    let (gathered, runs) = gather(scenario, Shown::Report)?;
+    let (gathered, runs) = gather(scenario, reported(scenario, Shown::Report))?;
     let (body, _) = body(gathered, runs, &Pinned::default());
     let title = scenario.title().unwrap_or("Epidemic report");
     let page = html! {

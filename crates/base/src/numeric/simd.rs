@@ -1,7 +1,8 @@
 //! Chooses the instruction set at run time, so that one binary is fast on every machine.
 //!
 //! Each kernel is compiled once for each set. None may use a fused multiply-add that another
-//! set lacks: every set then gives the same bits.
+//! set lacks: every set then gives the same bits. That holds for these kernels alone, since faer and nuts-rs choose
+//! their own instructions.
 
 use std::sync::LazyLock;
 
