@@ -39,9 +39,9 @@ test("the report leads with the program's premium, also without scripts", async 
 
 test("pointing at a chart shows the values there", async (t) => {
   const text = await hoverText(await visit(t, report(EYAM)));
-  /** @type {{ series: { S: number[], I: number[] } }} */
-  const { series } = JSON.parse(epicover("simulate", EYAM, "--json"));
-  assert.ok(series.S.some((healthy, index) => holdsNumber(text, healthy) && holdsNumber(text, series.I[index])), text);
+  /** @type {{ reserve: { times: number[], values: number[] } }} */
+  const { reserve } = JSON.parse(epicover("price", EYAM, "--json"));
+  assert.ok(reserve.times.some((time, index) => holdsNumber(text, time) && holdsNumber(text, Math.abs(reserve.values[index]))), text);
 });
 
 test("markup in titles and names stays text", async (t) => {
