@@ -16,13 +16,6 @@ use super::{Control, RunConfig, Simulator};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-/// Other machines, to which [`Control::with_cluster`] sends the runs of an ensemble and other independent tasks.
-pub trait Cluster: Send + Sync {
-    /// Cuts `0..blocks` into ranges, has `compute_blocks` called on `task` for each, and passes the replies to
-    /// `take` in order, until that gives `false`. A failure of the machines themselves is returned as its message.
-    fn compute(&self, task: &[u8], blocks: usize, take: &mut dyn FnMut(&[u8]) -> bool) -> Result<(), String>;
-}
-
 #[derive(Serialize, Deserialize)]
 struct Task {
     model: Arc<Model>,

@@ -1,6 +1,7 @@
 //! The methods that run a model. Each answers two requests: [`trajectory`], and the accumulators of an accumulator spec ([`accounts`]).
 
 mod accumulator;
+mod cluster;
 mod config;
 mod control;
 mod distributed;
@@ -16,9 +17,9 @@ pub use accumulator::{
     Accumulator, AccumulatorResults, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Balance, BalancePath,
     BalancePoint, BalanceResolution, Role, RunningMax, Runs, StoppingRule, Weights, dot,
 };
+pub use cluster::Cluster;
 pub use config::{Method, RunConfig};
 pub use control::Control;
-pub use distributed::Cluster;
 use epicover_base::error::{Error, Result};
 pub use piecewise::{Knot, PiecewisePolynomial};
 pub use simulator::Simulator;
