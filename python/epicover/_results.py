@@ -20,12 +20,12 @@ Array = NDArray[np.float64]
 
 
 def read_table(csv: str) -> pd.DataFrame:
-    """A table that epicover wrote, with every number exact."""
+    """A CSV table that epicover wrote."""
     import pandas as pd
 
     # Only an empty field is missing, and codes keep their zeros: a cell may be called NA or 06037.
     text = io.StringIO(csv)
-    return pd.read_csv(text, dtype={"cell": str}, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    return pd.read_csv(text, dtype={"cell": str}, keep_default_na=False, na_values=[""])
 
 
 def _dress(value: Any) -> Any:

@@ -83,7 +83,7 @@ def test_the_table_of_runs_or_its_refusal_is_that_of_the_command(question, tmp_p
     written = command(question, path, "--method", "gillespie", "--runs", "50", "--per-run", out)
     if written.returncode == 0:
         table = scenario.per_run(question)
-        assert len(table) == 50 and table.equals(pd.read_csv(out, float_precision="round_trip"))
+        assert len(table) == 50 and table.equals(pd.read_csv(out))
     else:
         with pytest.raises(epicover.InputError) as caught:
             scenario.per_run(question)
