@@ -29,6 +29,7 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 pub use builder::ScenarioBuilder;
+#[cfg(feature = "serve")]
 pub(crate) use builder::read_scenario;
 pub(crate) use calendar::Calendar;
 use epicover_base::error::{Error, Result};
