@@ -105,7 +105,9 @@ fn read_unknowns(section: &Section, reader: &mut Reader) -> Result<Vec<Estimated
         if unknowns.iter().any(|unknown| unknown.name == name) {
             return Err(item.error(format!("`{name}` is estimated twice")).help("remove one of the two"));
         }
-        unknowns.push(open(&name, &item, read_prior(&item)?, reader)?);
+        let value = &reader.calendar.with_times(&item)?;
+        let prior = read_prior(&KeyedValue { value, key: item.key.clone() })?;
+        unknowns.push(open(&name, &item, prior, reader)?);
     }
     Ok(unknowns)
 }

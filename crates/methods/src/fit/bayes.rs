@@ -7,12 +7,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;
-use epicover_engine::Control;
+use epicover_engine::{Control, Tasks, run_tasks};
 use nuts_rs::{Chain, CpuMath, DiagNutsSettings, Settings};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
+use super::job::FitJob;
+use super::whitening::Whitening;
 use super::multistart::search;
 use super::objective::Objective;
 use super::plan::Draw;
@@ -28,12 +31,12 @@ const DRAWS: usize = 1000;
 /// A path has at most 2 to this power steps, which bounds the time that a hopeless posterior takes.
 const DEEPEST_TREE: u64 = 7;
 
-pub(super) fn fit(objective: &Objective, seed: u64, control: &Control) -> Result<(Fit, Vec<Draw>)> {
+pub(super) fn fit(job: &FitJob, objective: &Objective, control: &Control) -> Result<(Fit, Vec<Draw>)> {
     let (space, plan) = (&objective.space, objective.space.plan);
     let peaks = search(objective, space, control)?;
     let peak = &peaks[0].point;
     let spreads = objective.likelihood.best_spreads(&objective.expected(&peak.place)?);
-    let positions = sample(&Posterior::around(objective, peak, &spreads), seed, control)?;
+    let positions = sample(job, &Posterior::around(objective, peak, &spreads), control)?;
     let draws = positions.iter().map(|position| space.draw(&position.place, &position.spreads));
     let draws: Vec<Draw> = draws.collect::<Result<_>>()?;
     let (mut fit, centre) = summarise(space, &draws, CHAINS, control)?;
@@ -42,7 +45,7 @@ pub(super) fn fit(objective: &Objective, seed: u64, control: &Control) -> Result
     fit.fitted = plan.beside(&expected, &centre.series);
     let some: Vec<&Draw> = draws.iter().step_by(draws.len().div_ceil(predictive::DRAWS)).collect();
     let means: Vec<Vec<f64>> = some.par_iter().map(|draw| objective.expected_at(draw)).collect::<Result<_>>()?;
-    predictive::band(plan, &mut fit.fitted, seed, means.len(), |draw, row| (means[draw][row], some[draw]));
+    predictive::band(plan, &mut fit.fitted, job.run.seed, means.len(), |draw, row| (means[draw][row], some[draw]));
     diagnostics::of_information(plan, peak, control);
     diagnostics::of_bounds_on_posterior(space, peak, control);
     diagnostics::warn_multimodal(space, &fit, peak, &peaks[1..], control);
@@ -51,14 +54,18 @@ pub(super) fn fit(objective: &Objective, seed: u64, control: &Control) -> Result
 }
 
 /// The draws of every chain, one chain after another.
-fn sample(posterior: &Posterior, seed: u64, control: &Control) -> Result<Vec<Position>> {
-    let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let streams: Vec<_> = (0..CHAINS).map(|_| Xoshiro256PlusPlus::from_rng(&mut seeds)).collect();
-    let finished = AtomicUsize::new(0);
-    let chains: Vec<Result<_>> =
-        streams.into_par_iter().map(|random| run_chain(posterior, random, &finished, control)).collect();
-    control.check_cancelled()?;
-    let (draws, divergent): (Vec<Vec<Position>>, Vec<usize>) = chains.into_iter().collect::<Result<_>>()?;
+fn sample(job: &FitJob, posterior: &Posterior, control: &Control) -> Result<Vec<Position>> {
+    let chains = if control.has_cluster() {
+        let chains = NutsChains { job: job.clone(), shape: posterior.shape.clone() };
+        run_tasks(&chains, CHAINS, "sampling the posterior", control)?
+    } else {
+        let finished = AtomicUsize::new(0);
+        let run = |chain| run_chain(posterior, stream(job.run.seed, chain), &finished, control);
+        let chains: Vec<Result<_>> = (0..CHAINS).into_par_iter().map(run).collect();
+        control.check_cancelled()?;
+        chains.into_iter().collect::<Result<_>>()?
+    };
+    let (draws, divergent): (Vec<Vec<Position>>, Vec<usize>) = chains.into_iter().unzip();
     let share = divergent.iter().sum::<usize>() as f64 / (CHAINS * DRAWS) as f64;
     if share > 0.005 {
         control.warn(format!(
@@ -68,6 +75,31 @@ fn sample(posterior: &Posterior, seed: u64, control: &Control) -> Result<Vec<Pos
         ));
     }
     Ok(draws.into_iter().flatten().collect())
+}
+
+/// The chains of one posterior, for other machines.
+#[derive(Serialize, Deserialize)]
+pub struct NutsChains {
+    job: FitJob,
+    shape: Whitening,
+}
+
+impl Tasks for NutsChains {
+    const NAME: &'static str = "No-U-Turn chains";
+    type Output = (Vec<Position>, usize);
+
+    fn run(&self, number: usize, control: &Control) -> Result<Self::Output> {
+        let simulator = self.job.simulator(control)?;
+        let objective = Objective::new(&simulator, &self.job.plan);
+        let posterior = Posterior { objective: &objective, shape: self.shape.clone() };
+        run_chain(&posterior, stream(self.job.run.seed, number), &AtomicUsize::new(0), control)
+    }
+}
+
+fn stream(seed: u64, chain: usize) -> Xoshiro256PlusPlus {
+    let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
+    (0..chain).for_each(|_| drop(Xoshiro256PlusPlus::from_rng(&mut seeds)));
+    Xoshiro256PlusPlus::from_rng(&mut seeds)
 }
 
 /// The draws after the warm-up, and how many of their paths diverged.

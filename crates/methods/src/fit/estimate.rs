@@ -3,17 +3,14 @@
 use std::sync::Arc;
 
 use epicover_base::error::Result;
-use epicover_engine::{Control, Method, RunConfig, Simulator};
-use epicover_model::formula::{Expr, Input};
-use epicover_model::{FreeParam, JointDraws, Model};
+use epicover_engine::{Control, Method, RunConfig};
+use epicover_model::{JointDraws, Model};
 
+use super::job::{FitJob, moves_start};
 use super::objective::Objective;
 use super::plan::{Draw, FitMethod, FitPlan};
 use super::results::Fit;
 use super::{bayes, final_size, mle};
-
-/// The loosest tolerance of the solver under which a search can still tell its last steps from noise.
-const TOLERANCE: f64 = 1e-9;
 
 /// The estimates, and the model with them in place.
 #[derive(Debug, Clone)]
@@ -29,13 +26,12 @@ pub fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Co
         let error = epicover_base::error::Error::input("this version fits only the differential equations");
         return Err(error.help("remove `process`").at("fit.process"));
     }
-    let run = RunConfig { method: Method::Ode, tolerance: run.tolerance.min(TOLERANCE), ..run };
-    let params = plan.unknowns.iter().map(|unknown| FreeParam::Value(unknown.name.clone())).collect();
-    let simulator = Simulator::new(model.clone(), run, params, control.without_listeners())?;
+    let job = FitJob { model: model.clone(), run, plan: plan.clone() };
+    let simulator = job.simulator(control)?;
     let (mut fit, draws) = match plan.method {
         FitMethod::FinalSize => (final_size::fit(&simulator, plan)?, Vec::new()),
         FitMethod::LeastSquares | FitMethod::Likelihood => mle::fit(&Objective::new(&simulator, plan), control)?,
-        FitMethod::Bayes => bayes::fit(&Objective::new(&simulator, plan), run.seed, control)?,
+        FitMethod::Bayes => bayes::fit(&job, &Objective::new(&simulator, plan), control)?,
     };
     plan.describe(&mut fit);
     let mut model = Model::clone(model);
@@ -48,11 +44,4 @@ pub fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Co
     let starts = names.enumerate().filter(|&(index, _)| moves_start(&simulator, index));
     model.fitted_starts = starts.map(|(_, name)| name).collect();
     Ok(Fitted { fit, model: Arc::new(model), draws: Arc::new(draws) })
-}
-
-/// Whether a starting value depends on free parameter number `param`.
-fn moves_start(simulator: &Simulator, param: usize) -> bool {
-    let system = &simulator.system;
-    let needed = system.graph.needed_by(&system.fixed[..system.slots]);
-    needed.iter().any(|&node| system.graph.expr(node) == Expr::Input(Input::FreeParam(param)))
 }

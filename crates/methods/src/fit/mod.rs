@@ -12,6 +12,7 @@ mod delay;
 mod diagnostics;
 mod estimate;
 mod final_size;
+mod job;
 mod likelihood;
 mod mcmc_diagnostics;
 mod mle;
@@ -30,7 +31,9 @@ mod series;
 mod space;
 mod transform;
 mod trust_region;
+mod whitening;
 
+pub use bayes::NutsChains;
 pub use delay::Delay;
 pub use estimate::{Fitted, estimate};
 pub use noise::{Noise, ObservationModel};
