@@ -173,12 +173,9 @@ impl Command for Evaluation {
 impl Command for Fit {
     const USES_METHOD: bool = false;
 
-    fn ask(inputs: &Inputs, _: &Simulator) -> Result<Self> {
-        inputs
-            .fitted
-            .get()
-            .map(|(fitted, _)| fitted.fit.clone())
-            .ok_or_else(|| missing("fit", "to say what to estimate", "serbia"))
+    fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
+        let (fitted, _) = inputs.fitted.get().ok_or_else(|| missing("fit", "to say what to estimate", "serbia"))?;
+        fitted.to_save(&simulator.control)
     }
 
     fn amend(answer: &mut Answer<Self>) {

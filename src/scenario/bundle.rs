@@ -58,7 +58,7 @@ fn find_file_names<'a>(path: &str, value: &'a toml::Value, names: &mut Vec<&'a s
         |parent: &str| ["parameters", "uncertain", "model.flows"].contains(&parent) || parent.ends_with(".where");
     match value {
         toml::Value::String(name)
-            if path == "ages.contacts"
+            if ["ages.contacts", "fit.saved"].contains(&path)
                 || path.starts_with("ages.contacts.") && path.ends_with(".matrix")
                 || path.strip_suffix(".file").is_some_and(|parent| !is_named_by_user(parent)) =>
         {

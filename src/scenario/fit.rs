@@ -3,7 +3,10 @@
 mod counts;
 mod observations;
 mod reports;
+mod saved;
 mod sums;
+
+use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
 use epicover_engine::Method;
@@ -14,7 +17,7 @@ use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
 
 pub(super) const KEYS: &[&str] =
-    &["method", "process", "particles", "noise", "dispersion", "deviation", "from", "until", "estimate"];
+    &["method", "process", "particles", "noise", "dispersion", "deviation", "from", "until", "estimate", "saved"];
 
 /// Beside those that pick a series out of a file.
 #[rustfmt::skip]
@@ -68,7 +71,8 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Option<FitPlan
     let particles =
         section.optional("particles", |item| item.number_where("a whole number from 10 to 10,000,000", is_count))?;
     let particles = particles.map(|count| count as usize);
-    Ok(Some(FitPlan { method, process, particles, unknowns, observations, spreads }))
+    let saved = section.optional("saved", |item| saved::read(item, reader.files))?.map(Arc::new);
+    Ok(Some(FitPlan { method, process, particles, unknowns, observations, spreads, saved }))
 }
 
 fn read_process(item: &KeyedValue) -> Result<Method> {

@@ -21,6 +21,7 @@ mod ode_batch;
 mod output_files;
 mod price;
 mod report;
+mod saved_fit;
 mod serve;
 mod stochastic;
 mod strata;

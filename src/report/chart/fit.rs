@@ -19,9 +19,16 @@ pub(crate) fn against_data(fit: &Fit, scenario: &Scenario) -> Vec<Chart> {
         if series.since.is_none() {
             plot = plot.floating();
         }
+        if !series.lower.is_empty() {
+            let edges = [&series.lower, &series.upper].map(|edge| points(&series.times, edge));
+            plot.band("fitted", "90% predictive band", BLUE, edges);
+        }
         plot.line("fitted", BLUE, Stroke::Solid, points(&series.times, &series.expected));
         plot.dots("observed", INK, Symbol::Dot, points(&series.times, &series.observed));
-        Chart::from(plot).noting(if series.since.is_some() { "A count stands at the end of its period." } else { "" })
+        let counts = series.since.as_ref().map(|_| "A count stands at the end of its period.");
+        let is_filtered = fit.process != "ode" || fit.particles.is_some();
+        let filtered = is_filtered.then_some("Each value is predicted from the observations before it.");
+        Chart::from(plot).noting(&Vec::from_iter(counts.into_iter().chain(filtered)).join(" "))
     };
     let mut charts: Vec<Chart> = fit.fitted.iter().take(MAX_SERIES).map(draw).collect();
     if fit.fitted.len() > MAX_SERIES {

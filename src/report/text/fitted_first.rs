@@ -9,11 +9,14 @@ pub(crate) fn describe_fit(fit: &Fit) -> String {
     let count: usize = fit.fitted.iter().map(|series| series.times.len()).sum();
     let data = format!("{} observation{}", number(count as f64), if count == 1 { "" } else { "s" });
     let noise = fit.noise.unwrap_or_default();
+    let noise = if noise == "none" { "no" } else { noise };
+    let process = if fit.process == "ode" { String::new() } else { format!(", under `{}`", fit.process) };
     match fit.method {
+        _ if fit.estimates.is_empty() => format!("with nothing to estimate, to {data}{process}"),
         "final-size" => "from the final size".to_owned(),
         "least-squares" => format!("by least squares, from {data}"),
-        "bayes" => format!("as posterior means, from {data} with {noise} noise"),
-        _ => format!("by maximum likelihood, from {data} with {noise} noise"),
+        "bayes" => format!("as posterior means, from {data} with {noise} noise{process}"),
+        _ => format!("by maximum likelihood, from {data} with {noise} noise{process}"),
     }
 }
 

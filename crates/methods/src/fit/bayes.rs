@@ -15,13 +15,13 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::job::FitJob;
-use super::whitening::Whitening;
 use super::multistart::search;
 use super::objective::Objective;
 use super::plan::Draw;
 use super::posterior::{Position, Posterior};
 use super::posterior_summary::summarise;
 use super::results::Fit;
+use super::whitening::Whitening;
 use super::{diagnostics, predictive, residuals};
 
 const CHAINS: usize = 4;

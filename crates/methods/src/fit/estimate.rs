@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use epicover_base::error::Result;
-use epicover_engine::{Control, Method, RunConfig};
+use epicover_engine::{Control, Method, RunConfig, Simulator};
 use epicover_model::{JointDraws, Model};
 
 use super::job::{FitJob, moves_start};
 use super::objective::Objective;
 use super::plan::{Draw, FitMethod, FitPlan};
 use super::results::Fit;
-use super::{bayes, final_size, mle};
+use super::{bayes, final_size, mle, saved};
 
 /// The estimates, and the model with them in place.
 #[derive(Debug, Clone)]
@@ -19,6 +19,9 @@ pub struct Fitted {
     pub model: Arc<Model>,
     /// Equally likely draws from the posterior; or the estimates alone.
     pub draws: Arc<Vec<Draw>>,
+    job: FitJob,
+    /// Those of the fit itself.
+    warnings: Vec<String>,
 }
 
 pub fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Control) -> Result<Fitted> {
@@ -28,10 +31,10 @@ pub fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Co
     }
     let job = FitJob { model: model.clone(), run, plan: plan.clone() };
     let simulator = job.simulator(control)?;
-    let (mut fit, draws) = match plan.method {
-        FitMethod::FinalSize => (final_size::fit(&simulator, plan)?, Vec::new()),
-        FitMethod::LeastSquares | FitMethod::Likelihood => mle::fit(&Objective::new(&simulator, plan), control)?,
-        FitMethod::Bayes => bayes::fit(&job, &Objective::new(&simulator, plan), control)?,
+    let earlier = control.warnings().len();
+    let (mut fit, draws) = match &plan.saved {
+        Some(stored) => saved::restore(&simulator, plan, stored, control)?,
+        None => fit_afresh(&job, &simulator, control)?,
     };
     plan.describe(&mut fit);
     let mut model = Model::clone(model);
@@ -43,5 +46,25 @@ pub fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Co
     }
     let starts = names.enumerate().filter(|&(index, _)| moves_start(&simulator, index));
     model.fitted_starts = starts.map(|(_, name)| name).collect();
-    Ok(Fitted { fit, model: Arc::new(model), draws: Arc::new(draws) })
+    let warnings = control.warnings().split_off(earlier);
+    Ok(Fitted { fit, model: Arc::new(model), draws: Arc::new(draws), job, warnings })
+}
+
+fn fit_afresh(job: &FitJob, simulator: &Simulator, control: &Control) -> Result<(Fit, Vec<Draw>)> {
+    let plan = &job.plan;
+    match plan.method {
+        FitMethod::FinalSize => Ok((final_size::fit(simulator, plan)?, Vec::new())),
+        FitMethod::LeastSquares | FitMethod::Likelihood => mle::fit(&Objective::new(simulator, plan), control),
+        FitMethod::Bayes => bayes::fit(job, &Objective::new(simulator, plan), control),
+    }
+}
+
+impl Fitted {
+    /// The results, with all that is needed to use them again.
+    pub fn to_save(&self, control: &Control) -> Result<Fit> {
+        let simulator = self.job.simulator(control)?;
+        let saved = saved::save(&simulator, &self.job.plan, &self.fit, &self.draws, self.warnings.clone());
+        control.check_cancelled()?;
+        Ok(Fit { saved: Some(saved), ..self.fit.clone() })
+    }
 }

@@ -26,6 +26,8 @@ mod predictive;
 mod profile_likelihood;
 mod residuals;
 pub mod results;
+mod saved;
+mod saved_format;
 mod series;
 #[allow(dead_code)]
 mod space;
@@ -38,4 +40,5 @@ pub use delay::Delay;
 pub use estimate::{Fitted, estimate};
 pub use noise::{Noise, ObservationModel};
 pub use plan::{Draw, EstimatedParam, FitMethod, FitPlan, Spread};
+pub use saved_format::FORMAT as SAVED_FORMAT;
 pub use series::{Observations, SeriesParams, Week};

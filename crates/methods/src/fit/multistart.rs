@@ -8,12 +8,15 @@ use rayon::prelude::*;
 
 use super::cost::Cost;
 use super::space::ParameterSpace;
-use super::trust_region::{OptimResult, minimise};
+use super::trust_region::{OptimResult, SLIGHT, minimise};
 
 const TRIALS_PER_UNKNOWN: usize = 30;
 
 /// Starts that are taken as drawn, in case the best trials all lie in one local minimum.
 const UNCHOSEN_STARTS: usize = 2;
+
+/// Where there are many starts, the search ends once most of those so far have led to the best optimum.
+const STARTS_AT_ONCE: usize = 8;
 
 /// Descents are compared once they promise less than this. Only the best goes on to full accuracy.
 const ROUGH_GAIN: f64 = 1e-6;
@@ -42,8 +45,18 @@ pub(super) fn trials(objective: &dyn Cost, space: &ParameterSpace, count: usize)
 /// As [`search`], from the given starts, of which the first is the first guess.
 pub(super) fn descend(objective: &dyn Cost, starts: Vec<Vec<f64>>, control: &Control) -> Result<Vec<OptimResult>> {
     let from = |place| Ok(minimise(objective, objective.point(place)?, None, ROUGH_GAIN));
-    let ends: Vec<Result<OptimResult>> = starts.into_par_iter().map(from).collect();
-    control.check_cancelled()?;
+    let mut ends: Vec<Result<OptimResult>> = Vec::new();
+    for batch in starts.chunks(STARTS_AT_ONCE) {
+        ends.par_extend(batch.to_vec().into_par_iter().map(from));
+        control.check_cancelled()?;
+        control.progress("fitting", 0.1 + 0.4 * ends.len() as f64 / starts.len() as f64);
+        let costs = || ends.iter().flatten().map(|end| end.point.cost);
+        let least = costs().fold(f64::INFINITY, f64::min);
+        let agreeing = costs().filter(|&cost| cost < least + SLIGHT).count();
+        if 2 * agreeing > ends.len() && starts.len() > 2 * STARTS_AT_ONCE {
+            break;
+        }
+    }
     if let (Some(Err(error)), true) = (ends.first(), ends.iter().all(Result::is_err)) {
         let others = if ends.len() > 1 { "; every other start failed too" } else { "" };
         return Err(error.clone().during(&format!("at the first guess of the fit{others}")));

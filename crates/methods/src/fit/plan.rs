@@ -1,5 +1,7 @@
 //! What is to be estimated, from which observations, and how.
 
+use std::sync::Arc;
+
 use epicover_engine::Method;
 use epicover_engine::ode::sensitivity::ObservationSpec;
 use epicover_model::Distribution;
@@ -40,6 +42,9 @@ pub struct FitPlan {
     pub observations: Vec<Observations>,
     /// One for each group of series that share their noise. Under least squares there is one, which is normal.
     pub spreads: Vec<Spread>,
+    /// An earlier fit to use in place of a new one.
+    #[serde(skip)]
+    pub saved: Option<Arc<Fit>>,
 }
 
 /// A parameter or starting value to be estimated.

@@ -3,6 +3,8 @@
 use epicover_base::numeric::ByName;
 use serde::{Deserialize, Serialize};
 
+use super::saved_format::SavedFit;
+
 /// Estimates from observations, with how well they are known and how well they fit.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -50,6 +52,10 @@ pub struct Fit {
     pub standard_error: Option<FitErrors>,
     /// Each series of observations beside the model at the estimates.
     pub fitted: Vec<FittedSeries>,
+    /// In the answer of `fit` itself: what lets a scenario use that answer's JSON as its `fit.saved`.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub saved: Option<SavedFit>,
 }
 
 /// How far the results of a fit would move with another seed.
