@@ -44,7 +44,7 @@ pub(super) struct DataArgs {
     /// Print JSON in place of the report for a person
     #[arg(long)]
     json: bool,
-    /// Also write the series to a .json or .csv file
+    /// Also write the series to a .json or .csv file, or its chart to an .svg file
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
 }
@@ -74,11 +74,16 @@ impl DataArgs {
 }
 
 pub(super) fn run(arguments: &DataArgs, terminal: &Terminal) -> Result<()> {
-    let out = arguments.out.as_deref().map(|path| Target::new(path, &["json", "csv"])).transpose()?;
+    let out = arguments.out.as_deref().map(|path| Target::new(path, &["json", "csv", "svg"])).transpose()?;
     let series = read_series(&Files::in_folder(PathBuf::new()), &arguments.request()?)?;
     series.warnings.iter().for_each(|warning| terminal.warn(warning));
     if let Some(out) = out {
-        out.write(if out.kind == "json" { to_json(&series) } else { to_csv(&series) }.as_bytes())?;
+        let contents = match out.kind.as_str() {
+            "json" => to_json(&series),
+            "svg" => crate::report::chart::observed::series_svg(&series, &arguments.file).unwrap_or_default(),
+            _ => to_csv(&series),
+        };
+        out.write(contents.as_bytes())?;
     }
     print(&if arguments.json { to_json(&series) } else { to_text(&series) })
 }

@@ -25,6 +25,9 @@ pub(crate) trait Command: Sized {
     /// Whether the simulator has the fitted model. A command that makes fits of its own takes the model as written.
     const FITS_FIRST: bool = true;
 
+    /// Whether each output time costs a solution of its own, so that a report on a large model takes few of them.
+    const SOLVES_AT_EACH_TIME: bool = false;
+
     /// The free parameters that the simulator must have.
     fn params(_: &Model) -> Vec<FreeParam> {
         Vec::new()
@@ -134,6 +137,7 @@ impl Command for Simulation {
 }
 
 impl Command for Analysis {
+    const SOLVES_AT_EACH_TIME: bool = true;
     const USES_METHOD: bool = false;
 
     fn params(model: &Model) -> Vec<FreeParam> {

@@ -31,16 +31,31 @@ pub(crate) struct Listing {
     pub(crate) rank: u8,
     /// The name of its sheet, and of its section where that fails.
     pub(crate) topic: &'static str,
+    /// Whether its results depend on `[policy]`, so that changing the workbook's inputs makes them stale.
+    pub(crate) uses_policy: bool,
     pub(crate) shown: fn(&Scenario) -> Shown,
 }
 
 impl Listing {
     pub(super) fn new(name: &'static str, about: &'static str) -> Self {
-        Self { name, alias: None, about, exports: &[], rank: u8::MAX, topic: name, shown: |_| Shown::Nowhere }
+        Self {
+            name,
+            alias: None,
+            about,
+            exports: &[],
+            rank: u8::MAX,
+            topic: name,
+            uses_policy: false,
+            shown: |_| Shown::Nowhere,
+        }
     }
 
     pub(super) fn alias(self, alias: &'static str) -> Self {
         Self { alias: Some(alias), ..self }
+    }
+
+    pub(super) fn using_policy(self) -> Self {
+        Self { uses_policy: true, ..self }
     }
 
     pub(super) fn exporting(self, exports: &'static [&'static str]) -> Self {

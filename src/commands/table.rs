@@ -28,9 +28,9 @@ pub(crate) fn commands<R: FromCommand>() -> Vec<R> {
         R::of::<Analysis>(Listing::new("analyse", "Find r0, the growth rate and the equilibria")
             .alias("analyze").reported(70, "Analysis", analysis_shown)),
         R::of::<Price>(Listing::new("price", "Find the premiums, reserve and risk of the policy")
-            .reported(40, "Price", |scenario| Shown::Live.when(scenario.inputs.policy.is_some()))),
+            .using_policy().reported(40, "Price", |scenario| Shown::Live.when(scenario.inputs.policy.is_some()))),
         R::of::<Allocation>(Listing::new("allocate", "Find the best split of the doses among centres and age groups")
-            .reported(20, "Allocation", |scenario| Shown::Report.when(scenario.inputs.allocation.is_some()))),
+            .using_policy().reported(20, "Allocation", |scenario| Shown::Report.when(scenario.inputs.allocation.is_some()))),
         R::of::<Evaluation>(Listing::new("evaluate", "Weigh the campaign's cost against what it saves")
             .reported(30, "Economics", |scenario| Shown::Report.when(scenario.inputs.economics.is_some()))),
         R::of::<Fit>(Listing::new("fit", "Estimate parameters from observations")

@@ -25,6 +25,13 @@ impl Units<'_> {
         self.money("", &format!("per payer per {}", self.time()))
     }
 
+    /// For a premium under 1, the month or the year in which it comes to more, with the number of time units in that.
+    pub(crate) fn longer_period(self, premium: f64) -> Option<(&'static str, f64)> {
+        let [month, year] = [365.25 / 12.0, 365.25].map(|days| days / self.0.inputs.calendar.days_per_unit);
+        let period = if month > 1.5 && premium * month >= 1.0 { ("month", month) } else { ("year", year) };
+        Some(period).filter(|_| premium > 0.0 && premium < 1.0 && year > 1.5)
+    }
+
     /// The label of an axis of money: "Reserve (EUR)".
     pub(crate) fn axis(self, what: &str) -> String {
         format!("{what} ({})", self.0.inputs.currency.as_deref().unwrap_or("money units"))

@@ -101,7 +101,8 @@ fn the_page_leads_with_the_commands_figures_and_ends_with_what_reproduces_it() {
     let scenario = scenario(TOWN, &["run.method=gillespie", "run.runs=200", "run.seed=77", "run.every=25"]);
     let (page, price) = (html_report(&scenario).unwrap(), epicover::price(&scenario).unwrap());
     let text = price.to_text();
-    let net: Vec<&str> = text.lines().find(|line| line.trim().starts_with("Net")).unwrap().split_whitespace().collect();
+    let net: Vec<&str> =
+        text.lines().find(|line| line.trim().starts_with("Net ")).unwrap().split_whitespace().collect();
     let lead = &page[..page.find("<svg").unwrap()];
     assert!(
         lead.replace("<small>", "").contains(&net[1..4].join(" ")) && lead.contains("EUR per payer per day"),
@@ -165,6 +166,106 @@ fn charts_stay_small_for_many_times_and_many_cells() {
     assert!(texts(chart(&page, "Where and when"))[1].starts_with("c14"));
 }
 
+/// The words of a page, without its charts and its copy of the scenario.
+fn words(page: &str) -> String {
+    let body = &page[page.find("<main").unwrap()..page.find("How to reproduce this").unwrap()];
+    let body = charts(body).into_iter().fold(body.to_owned(), |body, svg| body.replace(svg, ""));
+    body.split('<').filter_map(|piece| Some(piece.split_once('>')?.1)).collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn the_question_that_the_scenario_asks_leads_and_risk_leads_where_runs_are_sampled() {
+    let headings = |changes: &[&str]| -> Vec<String> {
+        let page = html_report(&scenario(TOWN, changes)).unwrap();
+        page.split("<h2>").skip(1).map(|rest| rest.split('<').next().unwrap().to_owned()).collect()
+    };
+    assert_eq!(headings(&[])[..2], ["What the cover costs", "How the epidemic runs"]);
+    assert_eq!(headings(&["run.method=gillespie", "run.runs=20"])[0], "The insurer's risk");
+    assert_eq!(headings(&["vaccination.doses=100", "economics.costs.care.price=9"])[0], "Whether the campaign pays");
+}
+
+#[test]
+fn people_are_whole_and_a_small_premium_is_also_given_by_the_month() {
+    let town = scenario(TOWN, &["initial.population=100000", "policy.benefits.pay.amount=1"]);
+    let (page, net) = (words(&html_report(&town).unwrap()), epicover::price(&town).unwrap().premium.net.unwrap());
+    let after = |label: &str| page.split_once(label).unwrap().1.split_whitespace().next().unwrap().to_owned();
+    assert_eq!(parse(&after("Infections")), epicover::simulate(&town).unwrap().summary.infections.round());
+    assert_eq!(after("Net premium"), format!("{net:.5}"));
+    assert_close(parse(&after("Net, a month")), net * 365.25 / 12.0, 5e-4);
+}
+
+#[test]
+fn axes_show_dates_and_zoom_to_the_epidemic() {
+    let drawn = |changes: &[&str]| epicover::simulate(&scenario(TOWN, changes)).unwrap().to_svg().unwrap();
+    let dated = drawn(&["start_date=2024-02-20", "run.until=90"]);
+    let place = |label: &str| {
+        let before =
+            &dated[..dated.find(&format!(">{label}<")).unwrap_or_else(|| panic!("{label}: {:?}", texts(&dated)))];
+        parse(before.rsplit("<text x=\"").next().unwrap().split('"').next().unwrap())
+    };
+    let curve = line(&dated, "#0072b2");
+    let (left, right) = (curve[0][0], curve[curve.len() - 1][0]);
+    // 2024 is a leap year, so 1 April is day 41.
+    assert!((place("1 Apr") - (left + (right - left) * 41.0 / 90.0)).abs() < 0.2);
+    let long = drawn(&["run.until=3000"]);
+    let last = hovered(&long, "I:").last().unwrap().0;
+    assert!((50.0..150.0).contains(&last) && long.contains("The run ends after 3,000 days"), "{last}");
+    assert_eq!(hovered(&drawn(&["run.until=40"]), "I:").last().unwrap().0, 40.0);
+}
+
+#[test]
+fn a_campaign_is_drawn_beside_the_epidemic_without_it() {
+    let (with, without) = (scenario(TOWN, &["vaccination.doses=300"]), scenario(TOWN, &[]));
+    let page = html_report(&with).unwrap();
+    for (name, scenario) in [("with (", with), ("without (", without)] {
+        let fine = epicover::simulate(&scenario.with("run.every", "0.1").unwrap()).unwrap();
+        let values = hovered(chart(&page, "The sick, with and without"), name);
+        assert!(values.len() > 40);
+        values
+            .into_iter()
+            .for_each(|(time, sick)| assert_close(sick, fine.series["I"][(10.0 * time).round() as usize], 1e-3));
+    }
+}
+
+#[test]
+fn the_resilience_is_the_mean_height_of_its_curve_and_few_cells_each_have_a_line() {
+    let towns = scenario(TOWN, &["run.until=40", "centres.north.I=10", "centres.south.I=1"]);
+    let (page, simulation) = (html_report(&towns).unwrap(), epicover::simulate(&towns).unwrap());
+    let curve = hovered(chart(&page, "The resilience curve"), "alive and well");
+    let area: f64 = curve.windows(2).map(|pair| (pair[1].0 - pair[0].0) * (pair[0].1 + pair[1].1) / 2.0).sum();
+    assert_close(area / 40.0 / 100.0, simulation.summary.resilience.unwrap(), 1e-4);
+    for name in ["north", "south"] {
+        let last = hovered(chart(&page, "Where and when"), name).last().unwrap().1;
+        assert_close(last, simulation.cells[name]["I"].last().unwrap() / 10.0, 1e-3);
+    }
+}
+
+#[test]
+fn every_path_of_the_phase_portrait_peaks_on_the_nullcline() {
+    let page = html_report(&scenario(TOWN, &["parameters.beta=0.8"])).unwrap();
+    let plane = chart(&page, "The phase plane");
+    let threshold = line(plane, "#d55e00")[0][0];
+    let paths: Vec<&str> = plane.split("<path d=\"M").filter(|path| path.contains("stroke-width=\"0.9\"")).collect();
+    let peak = |path: &&str| {
+        let numbers: Vec<f64> =
+            path.split(['"', 'M']).next()?.split(' ').map(|each| each.parse().ok()).collect::<Option<_>>()?;
+        let top = numbers.chunks(2).map(|point| point[1]).fold(f64::MAX, f64::min);
+        let highest: Vec<f64> = numbers.chunks(2).filter(|point| point[1] == top).map(|point| point[0]).collect();
+        (numbers[1] > top + 1.0 && numbers[numbers.len() - 1] > top + 1.0).then(|| highest[highest.len() / 2])
+    };
+    let peaks: Vec<f64> = paths.iter().filter_map(peak).collect();
+    assert!(peaks.len() >= 3 && peaks.iter().all(|peak| (peak - threshold).abs() < 3.0), "{peaks:?} {threshold}");
+}
+
+#[test]
+fn a_data_file_has_a_chart() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("a.csv"), "date,cases\n2024-03-01,3\n2024-03-08,11\n2024-03-15,7\n").unwrap();
+    assert!(epicover(folder.path(), &["data", "a.csv", "--out", "a.svg"]).status.success());
+    let texts = texts(&std::fs::read_to_string(folder.path().join("a.svg")).unwrap());
+    assert!(texts.contains(&"day 7 (2024-03-08)\nas read: 11".to_owned()), "{texts:?}");
+}
+
 #[test]
 fn a_section_that_fails_says_why_and_the_rest_stay() {
     let page = html_report(&scenario(TOWN, &["economics.costs.doctor.price=20"])).unwrap();
@@ -216,7 +317,7 @@ proptest! {
         let town = scenario(&format!("{text}\n[centres]\n{name} = {{}}\nb = {{}}"), &[]);
         let page = html_report(&town).unwrap();
         prop_assert_eq!(page.matches("<script").count(), 1);
-        prop_assert!(texts(chart(&page, "Where and when"))[1].starts_with("</title><script>"));
+        prop_assert!(texts(chart(&page, "Where and when")).iter().any(|text| text.starts_with("</title><script>")));
         charts(&page).into_iter().for_each(|svg| drop(texts(svg)));
         prop_assert!(texts(&epicover::price(&town).unwrap().to_svg().unwrap())[1].starts_with("</title><script>"));
     }

@@ -35,16 +35,20 @@ fn assert_agrees(scenario: &Scenario) {
     let (mut book, price) = (open(scenario), price(scenario).unwrap());
     let is_near = |got: f64, expected: f64| (got - expected).abs() <= 1e-10 * (price.outgo + expected.abs());
     for (place, formula) in book.formulas.clone() {
+        if formula.contains('"') {
+            assert!(["", "agrees"].contains(&book.words(&place).as_str()), "{formula} at {place:?}");
+            continue;
+        }
         let (value, stored) = (book.value(&place), book.stored(&place));
         assert!(is_near(value, stored), "{formula} at {place:?} gives {value}, but {stored} is stored");
     }
     for (name, &cost) in price.benefits.iter() {
         assert_close(book.summary(name), cost, 1e-10);
     }
-    assert_close(book.summary("outgo"), price.outgo, 1e-10);
-    assert_close(book.summary("payer time"), price.payer_time, 1e-10);
-    assert_close(book.summary("net premium"), price.premium.net.unwrap(), 1e-10);
-    assert_close(book.summary("single premium"), price.premium.single.unwrap(), 1e-10);
+    assert_close(book.summary("Outgo"), price.outgo, 1e-10);
+    assert_close(book.summary("Payer time"), price.payer_time, 1e-10);
+    assert_close(book.summary("Net premium"), price.premium.net.unwrap(), 1e-10);
+    assert_close(book.summary("Single premium"), price.premium.single.unwrap(), 1e-10);
     let reserves = book.column("Cash flows", "reserve");
     assert_eq!(reserves.len(), price.reserve.values.len());
     for (cell, &reserve) in reserves.iter().zip(&price.reserve.values) {
@@ -114,12 +118,43 @@ fn changing_an_assumption_reprices_the_policy() {
     let net = |change: &str| price(&scenario(VILLAGE, &[change])).unwrap().premium.net.unwrap();
     let mut book = open(&scenario(VILLAGE, &["run.every=1"]));
     book.change("amount_2", 400.0);
-    assert_close(book.summary("net premium"), net("parameters.fee=400"), 1e-7);
-    book.change("force_of_interest", 0.0);
-    assert_close(book.summary("net premium"), net("policy.interest=0"), 1e-7);
+    assert_close(book.summary("Net premium"), net("parameters.fee=400"), 1e-7);
+    book.change("annual_interest", 0.0);
+    assert_close(book.summary("Net premium"), net("policy.interest=0"), 1e-7);
     let mut book = open(&scenario(VILLAGE, &["run.every=1", "policy.interest=0"]));
-    book.change("force_of_interest", 0.001);
-    assert_close(book.summary("net premium"), net("policy.interest=0.001"), 1e-6);
+    book.change("annual_interest", 0.4);
+    assert_close(book.summary("Net premium"), net("policy.interest=40% a year"), 1e-6);
+}
+
+#[test]
+fn a_changed_input_flags_the_results_that_depend_on_it_and_no_others() {
+    let mut book = open(&scenario(VILLAGE, &["run.method=gillespie"]));
+    let flags = |book: &mut Calculator| {
+        ["Outgo", "Final reserve", "VaR 95%", "Capital needed"].map(|label| {
+            let (sheet, row, _) = book.beside("Summary", label).expect(label);
+            book.words(&(sheet, row, 3))
+        })
+    };
+    let banner = |book: &mut Calculator| book.words(&("Price".into(), 1, 0));
+    assert_eq!((flags(&mut book), banner(&mut book)), (["agrees", "agrees", "", ""].map(String::from), String::new()));
+    book.change("opening_reserve", 500.0);
+    assert_eq!(flags(&mut book), ["agrees", "stale", "", "stale"]);
+    for input in ["amount_1", "annual_interest"] {
+        book.change(input, 0.03);
+        assert_eq!(flags(&mut book), ["stale"; 4]);
+        assert!(banner(&mut book).starts_with("Stale"));
+    }
+    assert!(book.formulas.keys().all(|(sheet, ..)| sheet != "Epidemic"));
+}
+
+#[test]
+fn interest_is_an_annual_rate_and_labels_are_words() {
+    let book = open(&scenario(VILLAGE, &["policy.interest=3% a year", "run.method=gillespie"]));
+    assert_close(book.stored(&book.beside("Assumptions", "Interest").unwrap()), 0.03, 1e-12);
+    for name in ["Summary", "Price", "Epidemic", "Analysis"] {
+        let labels = book.sheets[name].rows().filter(|row| row[1].is_float()).map(|row| row[0].to_string());
+        labels.for_each(|label| assert!(label == "sick_pay" || !label.contains('_'), "{name}: {label}"));
+    }
 }
 
 #[test]
@@ -130,7 +165,7 @@ fn series_are_numbers_and_dates_are_dates() {
     assert_eq!(sick, simulate(&scenario).unwrap().series["I"]);
     // 6 March 2024, as spreadsheets number it.
     assert_eq!(book.column("Series", "date")[1].get_datetime().unwrap().as_f64(), 45357.0);
-    assert_eq!(book.stored(&book.beside("Assumptions", "parameters.gamma").unwrap()), 0.2);
+    assert_eq!(book.stored(&book.beside("Assumptions", "gamma").unwrap()), 0.2);
     let eyam = open(&Example::named("eyam").unwrap().scenario().unwrap());
     assert_eq!(eyam.column("Series", "date")[0], &Data::String("1666-06-18".into()));
 }
@@ -156,14 +191,14 @@ fn many_periods_are_joined_and_stay_exact() {
     let scenario = scenario(text, &[]);
     let mut book = open(&scenario);
     assert_eq!(book.column("Cash flows", "reserve").len(), 5051);
-    assert_close(book.summary("net premium"), price(&scenario).unwrap().premium.net.unwrap(), 1e-10);
+    assert_close(book.summary("Net premium"), price(&scenario).unwrap().premium.net.unwrap(), 1e-10);
 }
 
 #[test]
 fn where_nobody_pays_there_is_no_premium_and_no_error_cell() {
     let book = open(&scenario(VILLAGE, &["policy.payers=[\"W\"]", "vaccination.doses=0"]));
-    let (_, row, _) = book.beside("Summary", "net premium").unwrap();
-    assert_eq!(book.sheets["Summary"][(row as usize, 1)], *"none: nobody pays");
+    let (_, row, _) = book.beside("Summary", "Net premium").unwrap();
+    assert_eq!(book.sheets["Summary"][(row as usize, 1)], *"none");
     assert!(book.sheets.values().all(|sheet| sheet.used_cells().all(|(_, _, cell)| !cell.is_error())));
 }
 
@@ -172,10 +207,10 @@ fn each_section_has_its_sheet() {
     let changes =
         ["economics.costs.care.price=100", "allocation.objective=infections", "centres.a.I=3", "centres.b.I=1"];
     let book = open(&scenario(VILLAGE, &changes));
-    for (sheet, figure) in [("Economics", "cost_per_case"), ("Allocation", "shares.a"), ("Analysis", "r0")] {
+    for (sheet, figure) in [("Economics", "Net benefit"), ("Allocation", "a"), ("Analysis", "R0")] {
         assert!(book.stored(&book.beside(sheet, figure).expect(figure)) >= 0.0);
     }
-    assert!(open(&Example::named("serbia").unwrap().scenario().unwrap()).beside("Fit", "estimates.beta").is_some());
+    assert!(open(&Example::named("serbia").unwrap().scenario().unwrap()).beside("Fit", "beta").is_some());
     let ring = open(&Example::named("ring").unwrap().scenario().unwrap());
     assert!(ring.formulas.is_empty() && !ring.sheets.contains_key("Cash flows"));
     assert_eq!(ring.column("Cells", "S").len(), 12 * 101);

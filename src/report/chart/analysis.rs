@@ -3,7 +3,7 @@
 use epicover_methods::analysis::results::Analysis;
 
 use super::bars::{Bar, Bars};
-use super::canvas::{BLUE, INK, RED, Stroke};
+use super::canvas::{BLUE, INK, RED};
 use super::figure::Chart;
 use super::plot::Plot;
 use super::quantity::Quantity;
@@ -17,7 +17,7 @@ pub(crate) fn reproduction(analysis: &Analysis, scenario: &Scenario) -> Option<C
     let curve = analysis.times.iter().zip(&analysis.r_effective).map(|(&time, r)| [time, r.unwrap_or(f64::NAN)]);
     let time = Quantity::time(scenario.inputs.calendar);
     let mut plot = Plot::new("The reproduction number over time", time, "New cases per case");
-    plot.line("effective r", RED, Stroke::Solid, curve.collect());
+    plot.joined_dots("effective reproduction number", RED, curve.collect());
     plot.level_rule("below 1, the infection declines", INK, 1.0);
     Some(Chart::from(plot))
 }

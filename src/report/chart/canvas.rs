@@ -58,6 +58,11 @@ impl Drawing {
         }
     }
 
+    /// About how high [`Drawing::figure`] is at the width of its canvas.
+    pub(crate) fn figure_height(&self) -> f64 {
+        self.titled("").1 + LINE_HEIGHT * self.note.chars().count().div_ceil(70) as f64
+    }
+
     /// The chart between its title and `note`, and the height of all that.
     fn titled(&self, note: &str) -> (Markup, f64) {
         let (title, top) = paragraph(&self.title, 3);

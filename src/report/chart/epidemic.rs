@@ -1,4 +1,4 @@
-//! The charts of a simulation: its curves, the chance that it is over, and a heat map of its cells.
+//! The charts of a simulation: its curves, its resilience, and what vaccination changes.
 
 use std::borrow::Cow;
 
@@ -6,19 +6,16 @@ use epicover_base::numeric::ByName;
 use epicover_model::{Compartment, Model, Roles};
 
 use super::axis::Span;
-use super::canvas::{BLUE, Colour, INK, PALETTE, RED, Stroke};
-use super::curve::{Point, points};
+use super::canvas::{BLUE, Colour, GREEN, GREY, INK, PALETTE, RED, Stroke};
+use super::curve::points;
 use super::figure::Chart;
-use super::heat::{Bands, HeatMap};
 use super::plot::Plot;
 use super::quantity::Quantity;
-use super::refine_grid::smooth_simulation;
+use super::refine_grid::{smooth_simulation, without_campaigns};
 use crate::commands::simulation::Simulation;
-use crate::report::text::number_format::{number, significant};
+use crate::report::Units;
+use crate::report::text::number_format::significant;
 use crate::scenario::Scenario;
-
-const MAX_ROWS: usize = 24;
-const MAX_COLUMNS: usize = 40;
 
 /// A compartment's name, colour and series.
 type Shown<'a> = (&'a str, Colour, &'a [f64]);
@@ -27,19 +24,36 @@ type Shown<'a> = (&'a str, Colour, &'a [f64]);
 pub(crate) struct Epidemic<'a> {
     pub(super) simulation: Cow<'a, Simulation>,
     pub(super) scenario: &'a Scenario,
+    /// The times that charts zoom to.
+    pub(super) window: Option<[f64; 2]>,
 }
 
 impl<'a> Epidemic<'a> {
     pub(crate) fn new(simulation: &'a Simulation, scenario: &'a Scenario) -> Self {
-        Self { simulation: smooth_simulation(simulation, scenario), scenario }
+        let simulation = smooth_simulation(simulation, scenario);
+        Self { window: active_period(&simulation), simulation, scenario }
     }
 
-    fn time(&self) -> Quantity {
+    pub(super) fn time(&self) -> Quantity {
         Quantity::time(self.scenario.inputs.calendar)
     }
 
+    /// An empty plot over the times at which the epidemic happens.
+    pub(super) fn plot(&self, title: &str, up: &str) -> Plot {
+        Plot::new(title, self.time(), up).zoomed(self.window)
+    }
+
+    fn people(&self) -> &'static str {
+        if self.simulation.quantiles.is_some() { "People (mean)" } else { "People" }
+    }
+
     pub(crate) fn compartments(&self) -> Chart {
-        self.curves("People in each compartment", |_| true)
+        let chart = self.curves("People in each compartment", |_| true);
+        let until = Units(self.scenario).after(self.scenario.inputs.run.until);
+        match self.window {
+            Some(_) => chart.noting(&format!("Little changes outside these times. The run ends {until}.")),
+            None => chart,
+        }
     }
 
     /// The infected on a scale of their own, where they are too few to read beside the rest.
@@ -70,8 +84,7 @@ impl<'a> Epidemic<'a> {
 
     fn curves(&self, title: &str, test: fn(Roles) -> bool) -> Chart {
         let Simulation { times, quantiles, .. } = &*self.simulation;
-        let mut plot =
-            Plot::new(title, self.time(), if quantiles.is_some() { "People (mean)" } else { "People" }).pinnable();
+        let mut plot = self.plot(title, self.people()).pinnable();
         let (shown, count) = self.shown(test);
         for &(name, colour, values) in &shown {
             plot.line(name, colour, Stroke::Solid, points(times, values));
@@ -88,82 +101,65 @@ impl<'a> Epidemic<'a> {
 
     pub(crate) fn extinction(&self) -> Option<Chart> {
         let percent: Vec<f64> = self.simulation.extinct.as_ref()?.iter().map(|chance| 100.0 * chance).collect();
-        let mut plot = Plot::new("The chance that the outbreak is over", self.time(), "Chance (%)");
+        let mut plot = Plot::new("The probability that the outbreak is over", self.time(), "Probability (%)");
         plot.reach([0.0, 100.0]);
         plot.line("nobody is infected", BLUE, Stroke::Solid, points(&self.simulation.times, &percent));
         Some(Chart::from(plot))
     }
 
-    /// The share who are sick, by cell and time. Many cells are pooled, in the order in which they peak.
-    pub(crate) fn cells(&self) -> Option<Chart> {
-        let (Simulation { times, cells, .. }, model) = (&*self.simulation, self.scenario.model());
-        let mut rows: Vec<Row> =
-            cells.iter().map(|(name, series)| Row::new(model, name, series)).collect::<Option<_>>()?;
-        if rows.len() < 2 {
-            return None;
-        }
-        let is_pooled = rows.len() > MAX_ROWS;
-        if is_pooled {
-            rows.sort_by_cached_key(Row::peak_index);
-            rows = rows.chunks(rows.len().div_ceil(MAX_ROWS)).map(Row::pooled).collect();
-        }
-        let range = Span::of(times.iter().copied());
-        let width = (range.high - range.low) / MAX_COLUMNS as f64;
-        let edge = |column: usize| range.low + width * column as f64;
-        let highest = |shares: &[Point], column: usize| {
-            let [from, to] = [edge(column), edge(column + 1).min(range.high)];
-            let inside = &shares[times.partition_point(|&time| time < from)..times.partition_point(|&time| time <= to)];
-            let ends = [from, to].into_iter().filter_map(|time| super::curve::height_at(shares, time));
-            inside.iter().map(|point| point[1]).chain(ends).fold(0.0, f64::max)
+    /// The share of the starting population that is alive and well. Its mean height is the resilience.
+    pub(crate) fn resilience(&self) -> Option<Chart> {
+        let (model, Simulation { times, series, summary, .. }) = (self.scenario.model(), &*self.simulation);
+        let resilience = summary.resilience.filter(|_| total(model, series, |roles| roles.sick).is_some())?;
+        let start = total(model, series, |roles| !roles.dead)?[0];
+        let well = total(model, series, |roles| !roles.dead && !roles.sick)?;
+        let percent: Vec<f64> = well.iter().map(|people| 100.0 * people / start).collect();
+        let mut plot = self.plot("The resilience curve", "% of the starting population").floating();
+        plot.line("alive and well", GREEN, Stroke::Solid, points(times, &percent));
+        plot.level_rule(&format!("resilience: {}%", significant(100.0 * resilience, 4)), INK, 100.0 * resilience);
+        plot.reach([f64::NAN, 100.0]);
+        Some(Chart::from(plot).noting("The resilience is the mean height of this curve over the whole run."))
+    }
+
+    /// The sick with the campaigns and without them, on the same random numbers.
+    pub(crate) fn campaign(&self) -> Option<Chart> {
+        let (model, with) = (self.scenario.model(), &*self.simulation);
+        let sick = |simulation: &Simulation| {
+            Some(points(&simulation.times, &total(model, &simulation.series, |roles| roles.sick)?))
         };
-        let shades = |row: &Row| {
-            let shares = points(times, &row.percent_sick());
-            (0..MAX_COLUMNS).map(|column| (highest(&shares, column) * 1e6).round() / 1e6).collect()
+        let vaccinated = sick(with).filter(|_| with.summary.doses_given > 0.0)?;
+        let without = without_campaigns(with, self.scenario)?;
+        let windows = self.window.zip(active_period(&without));
+        let window = windows.map(|([from, to], [other_from, other_to])| [from.min(other_from), to.max(other_to)]);
+        let mut plot = self.plot("The sick, with and without vaccination", self.people()).zoomed(window);
+        let name = |words: &str, simulation: &Simulation| {
+            format!("{words} ({} infections)", significant(simulation.summary.infections, 3))
         };
-        let period = |column| format!("{} to {}", significant(edge(column), 4), significant(edge(column + 1), 4));
-        let map = HeatMap {
-            title: "Where and when people are sick".into(),
-            values: rows.iter().map(shades).collect(),
-            rows: Bands { label: "Cell".into(), names: rows.into_iter().map(|row| row.name).collect() },
-            columns: Bands { label: self.time().label, names: (0..MAX_COLUMNS).map(period).collect() },
-            range: Some((range, self.time())),
-            measure: "Sick, at most (% of the living)".into(),
-        };
-        let pooling = format!("The {} cells are pooled in the order in which they peak.", number(cells.len() as f64));
-        Some(Chart::from(map).noting(if is_pooled { &pooling } else { "" }))
+        plot.line(&name("without", &without), GREY, Stroke::Solid, sick(&without)?);
+        plot.line(&name("with", with), RED, Stroke::Solid, vaccinated);
+        Some(plot.into())
     }
 }
 
-/// One row of the heat map: a cell, or several pooled.
-struct Row {
-    name: String,
-    sick: Vec<f64>,
-    living: Vec<f64>,
-}
-
-impl Row {
-    fn new(model: &Model, name: &str, series: &ByName<Vec<f64>>) -> Option<Self> {
-        let living = total(model, series, |roles| !roles.dead)?;
-        Some(Self { name: name.to_owned(), sick: total(model, series, |roles| roles.sick)?, living })
-    }
-
-    fn pooled(rows: &[Self]) -> Self {
-        Self {
-            name: if rows.len() > 1 { format!("{} +{}", rows[0].name, rows.len() - 1) } else { rows[0].name.clone() },
-            sick: sum(rows.iter().map(|row| &row.sick)).unwrap_or_default(),
-            living: sum(rows.iter().map(|row| &row.living)).unwrap_or_default(),
-        }
-    }
-
-    /// A cell where nobody is ever sick comes last.
-    fn peak_index(&self) -> usize {
-        (0..self.sick.len()).max_by(|&a, &b| self.sick[a].total_cmp(&self.sick[b])).unwrap_or(0)
-    }
-
-    fn percent_sick(&self) -> Vec<f64> {
-        let percent = |(sick, &living): (&f64, &f64)| if living > 0.0 { 100.0 * sick / living } else { 0.0 };
-        self.sick.iter().zip(&self.living).map(percent).collect()
-    }
+/// The times between which the compartments change, where that leaves out much of the run.
+fn active_period(simulation: &Simulation) -> Option<[f64; 2]> {
+    /// A curve is at rest while it is within this share of its range from its first or last value.
+    const AT_REST: f64 = 0.004;
+    /// Fewer output times than this would be drawn with corners.
+    const MIN_TIMES: usize = 20;
+    let (times, last) = (&simulation.times, simulation.times.len() - 1);
+    let bands = simulation.quantiles.iter().flat_map(ByName::iter).map(|(_, series)| series);
+    let curves = [&simulation.series].into_iter().chain(bands).flat_map(ByName::iter).map(|(_, values)| values);
+    let moving = |values: &Vec<f64>| {
+        let span = Span::of(values.iter().copied());
+        let is_off = |end: usize| move |value: &f64| (value - values[end]).abs() > AT_REST * (span.high - span.low);
+        Some((values.iter().position(is_off(0))?, values.iter().rposition(is_off(last))?))
+    };
+    let (from, to) = curves.filter_map(moving).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
+    let margin = (to.saturating_sub(from) / 12).max(2);
+    let from = from.checked_sub(margin).filter(|from| *from > to / 4).unwrap_or(0);
+    let to = (to + margin).max(from + MIN_TIMES).min(last);
+    (4 * (to - from) < 3 * last).then(|| [times[from], times[to]])
 }
 
 /// The sum of the series whose compartments pass `test`, if any does.
@@ -171,7 +167,7 @@ pub(crate) fn total(model: &Model, series: &ByName<Vec<f64>>, test: fn(Roles) ->
     sum(series.iter().zip(model.compartments.values()).filter(|(_, roles)| test(**roles)).map(|((_, each), _)| each))
 }
 
-fn sum<'a>(mut curves: impl Iterator<Item = &'a Vec<f64>>) -> Option<Vec<f64>> {
+pub(super) fn sum<'a>(mut curves: impl Iterator<Item = &'a Vec<f64>>) -> Option<Vec<f64>> {
     let mut sum = curves.next()?.clone();
     curves.for_each(|curve| sum.iter_mut().zip(curve).for_each(|(sum, value)| *sum += value));
     Some(sum)

@@ -7,6 +7,7 @@ pub(super) mod analysis;
 mod axis;
 mod bars;
 mod canvas;
+mod cells;
 mod curve;
 pub(super) mod economics;
 pub(super) mod epidemic;
@@ -16,6 +17,7 @@ pub(super) mod flows;
 mod frame;
 mod heat;
 pub(super) mod insurance;
+pub(crate) mod observed;
 pub(super) mod phase;
 mod plot;
 mod plot_svg;
@@ -28,8 +30,8 @@ mod sweep_series;
 pub(crate) use {
     bars::{Bar, Bars},
     canvas::{BLUE, Colour, GREEN, GREY, INK, ORANGE, PALETTE, PINK, RED, SKY, Stroke, Symbol, legible},
-    curve::{Point, points},
+    curve::{Point, points, thinned},
     figure::{Chart, Graphic, svg_file},
-    plot::{PinnedCurve, Plot},
+    plot::{PinnedCurve, Plot, Shape},
     quantity::Quantity,
 };

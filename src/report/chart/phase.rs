@@ -10,7 +10,7 @@ use epicover_methods::analysis::results::{Analysis, Equilibrium};
 use epicover_model::{BoundModel, Compartment, Model, Rhs};
 
 use super::axis::Span;
-use super::canvas::{BLUE, GREEN, GREY, INK, RED, Stroke, Symbol};
+use super::canvas::{BLUE, GREEN, INK, MUTED, RED, Stroke, Symbol};
 use super::curve::Point;
 use super::figure::Chart;
 use super::plot::Plot;
@@ -76,7 +76,7 @@ pub(crate) fn phase_plane(analysis: &Analysis, scenario: &Scenario) -> Option<Ch
                     |point: Point| (0..2).all(|axis| (window[axis].low..=window[axis].high).contains(&point[axis]));
                 let inside =
                     in_plane(&series).into_iter().map(|point| if is_inside(point) { point } else { [f64::NAN; 2] });
-                plot.trace("from other starts", GREY, inside.collect());
+                plot.trace("from other starts", MUTED, inside.collect());
             }
         }
         note = "No nullcline crosses this part of the plane.".into();

@@ -47,6 +47,19 @@ impl Plot {
         }
     }
 
+    /// The least and the greatest value that an axis shows.
+    #[cfg(feature = "workbook")]
+    pub(crate) fn extent(&self, axis: usize) -> [f64; 2] {
+        let Span { low, high } = self.span(axis);
+        let Span { low, high } = match (axis, self.quantities[axis].is_log) {
+            (_, true) => Span { low: 10_f64.powf(low), high: 10_f64.powf(high) },
+            // Spreadsheets count ticks from the end of the axis, so that must be a round number.
+            (1, _) => Span { low, high }.rounded(3.0),
+            _ => Span { low, high },
+        };
+        [low, high]
+    }
+
     pub(super) fn draw(mut self) -> Drawing {
         self.clip();
         // Keys that several marks share follow those of single marks.

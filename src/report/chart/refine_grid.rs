@@ -12,6 +12,9 @@ use crate::scenario::Scenario;
 
 const MAX_TIMES: f64 = 4000.0;
 
+/// The most output times of a command that is slow at each.
+const SLOW_TIMES: f64 = 20.0;
+
 /// A step of more than this share of a curve's range shows as a corner.
 const LEAP: f64 = 0.06;
 
@@ -23,6 +26,9 @@ const MANY_STATES: usize = 500;
 pub(crate) fn ask<T: Command>(scenario: &Scenario) -> Result<(T, Vec<String>)> {
     let run = scenario.inputs.run;
     let can_thin = !T::USES_METHOD || matches!(run.method, Method::Ode | Method::Gillespie);
+    if is_slow_at_each_time::<T>(scenario) {
+        return ask_every(scenario, Span { low: 0.0, high: run.until }.step(SLOW_TIMES));
+    }
     let thin = Span { low: 0.0, high: run.until }.step(MAX_TIMES);
     ask_every(scenario, if can_thin { run.every.max(thin) } else { run.every })
 }
@@ -30,7 +36,8 @@ pub(crate) fn ask<T: Command>(scenario: &Scenario) -> Result<(T, Vec<String>)> {
 /// `figures`, or where their `times` are too few for a smooth line, the same question at closer times.
 pub(super) fn smooth<'a, T: Command + Clone>(figures: &'a T, times: &[f64], scenario: &Scenario) -> Cow<'a, T> {
     let (enough, wanted) = if is_costly::<T>(scenario) { (50, 200.0) } else { (250, 600.0) };
-    let finer = (times.len() < enough).then(|| at_closer_times(times, wanted, scenario));
+    let finer = (times.len() < enough && !is_slow_at_each_time::<T>(scenario))
+        .then(|| at_closer_times(times, wanted, scenario));
     finer.flatten().map_or(Cow::Borrowed(figures), Cow::Owned)
 }
 
@@ -46,10 +53,28 @@ pub(super) fn smooth_simulation<'a>(simulation: &'a Simulation, scenario: &Scena
     finer.flatten().map_or(simulation, Cow::Owned)
 }
 
+/// The same simulation, at the same times, with no doses given.
+pub(super) fn without_campaigns(simulation: &Simulation, scenario: &Scenario) -> Option<Simulation> {
+    let mut simulator =
+        scenario.clone().with_control(scenario.control.without_listeners()).simulator(Vec::new()).ok()?;
+    simulator.run.every = *simulation.times.get(1)?;
+    simulator.vaccination = None;
+    Simulation::ask(&scenario.inputs, &simulator).ok()
+}
+
+fn is_large(scenario: &Scenario) -> bool {
+    scenario.model().cells.count() * scenario.model().compartments.len() > MANY_STATES
+}
+
+/// The analysis of a large model solves a large eigenvalue problem at each output time.
+fn is_slow_at_each_time<T: Command>(scenario: &Scenario) -> bool {
+    T::SOLVES_AT_EACH_TIME && is_large(scenario)
+}
+
 fn is_costly<T: Command>(scenario: &Scenario) -> bool {
     let (run, model) = (scenario.inputs.run, scenario.model());
     let is_stochastic = run.method.is_stochastic() || !model.uncertain.is_empty() || model.posterior.is_some();
-    (T::USES_METHOD && is_stochastic) || model.cells.count() * model.compartments.len() > MANY_STATES
+    (T::USES_METHOD && is_stochastic) || is_large(scenario)
 }
 
 /// The figures at up to `wanted` times over the span of `times`, if those are closer and the question succeeds.

@@ -55,6 +55,8 @@ pub(crate) struct Table {
     pub(crate) caption: String,
     pub(crate) header: Vec<String>,
     pub(crate) rows: Vec<Vec<Value>>,
+    /// The name of its own sheet in the workbook.
+    pub(crate) sheet: Option<&'static str>,
     max_rows: usize,
 }
 
@@ -65,12 +67,18 @@ impl Table {
         rows: impl IntoIterator<Item = Vec<Value>>,
     ) -> Self {
         let (header, rows) = (header.into_iter().map(Into::into).collect(), rows.into_iter().collect());
-        Self { caption: caption.into(), header, rows, max_rows: usize::MAX }
+        Self { caption: caption.into(), header, rows, sheet: None, max_rows: usize::MAX }
     }
 
     /// The terminal and the page show only so many of the first rows, and say so. The workbook has them all.
     pub(crate) fn at_most(self, max_rows: usize) -> Self {
         Self { max_rows, ..self }
+    }
+
+    /// Gives it a sheet of its own in the workbook.
+    #[allow(dead_code)]
+    pub(crate) fn on_sheet(self, name: &'static str) -> Self {
+        Self { sheet: Some(name), ..self }
     }
 
     /// The rows that a person reads, and a note where they are not all.

@@ -77,14 +77,14 @@ impl Document {
         self.push(Block::Code(caption.into(), lines));
     }
 
-    /// Charts for the page alone. `make` gives an `Option` or a list of them.
+    /// Charts for the page and the workbook. `make` gives an `Option` or a list of them.
     pub(crate) fn charts<I: IntoIterator<Item: Into<Chart>>>(&mut self, make: impl FnOnce() -> I) {
-        if self.medium == Medium::Page {
+        if self.medium != Medium::Svg {
             self.main_charts(make);
         }
     }
 
-    /// Charts for the page, for `--out FILE.svg` and for the workbook.
+    /// Charts that `--out FILE.svg` has too.
     pub(crate) fn main_charts<I: IntoIterator<Item: Into<Chart>>>(&mut self, make: impl FnOnce() -> I) {
         if !self.is_terminal() {
             make().into_iter().for_each(|chart| self.push(Block::Chart(Box::new(chart.into()))));

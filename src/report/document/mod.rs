@@ -7,5 +7,6 @@ mod value;
 pub(crate) use blocks::{Block, Metric, Table};
 pub use content::Document;
 pub(crate) use content::Medium;
-#[allow(unused_imports)]
-pub(crate) use value::{Estimates, Precision, Style, Value};
+#[cfg(feature = "workbook")]
+pub(crate) use value::Style;
+pub(crate) use value::{Estimates, Precision, Value};

@@ -182,7 +182,7 @@ impl Value {
         match style {
             Style::Percent if rounded == 1.0 => Self::percent(value).show(Precision::Brief),
             Style::Percent => significant(100.0 * rounded, digits) + "%",
-            Style::Money if (10.0..100.0).contains(&value.abs()) => amount(rounded),
+            Style::Money if digits == 4 && (10.0..100.0).contains(&value.abs()) => amount(rounded),
             _ => significant(rounded, digits),
         }
     }

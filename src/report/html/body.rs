@@ -3,6 +3,7 @@
 use maud::{Markup, html};
 use serde::{Deserialize, Serialize};
 
+use super::columns::{Panel, arrange};
 use crate::report::chart::{Graphic, PinnedCurve};
 use crate::report::document::{Block, Metric, Precision, Table, Value};
 use crate::report::gather::Gathered;
@@ -71,28 +72,56 @@ fn headline(metric: &Metric, pinned: &Pinned) -> Markup {
     }
 }
 
-/// Each block is a panel, together with the notes that follow it. Panels fill two balanced columns.
-fn panels(blocks: Vec<Block>, pinned: &Pinned, pin: &mut Pinned) -> Markup {
-    let mut panels: Vec<(bool, Markup)> = Vec::new();
-    for mut block in blocks {
-        if let Block::Chart(chart) = &mut block
+/// Each block is a panel, together with the notes that follow it.
+fn panels(mut blocks: Vec<Block>, pinned: &Pinned, pin: &mut Pinned) -> Markup {
+    for block in &mut blocks {
+        if let Block::Chart(chart) = block
             && let Graphic::Plot(plot) = &mut chart.graphic
         {
             pin.curves.extend(plot.pin(&pinned.curves));
         }
+    }
+    let mut panels: Vec<Panel> = Vec::new();
+    for block in blocks {
+        let is_note = matches!(block, Block::Note(_));
         let is_wide = match &block {
             Block::Table(table) => table.header.len() > MAX_NARROW_COLUMNS,
-            other => matches!(other, Block::Note(_) | Block::Failure(_)),
+            other => is_note || matches!(other, Block::Failure(_)),
         };
-        match panels.last_mut().filter(|_| matches!(block, Block::Note(_))) {
-            Some((_, panel)) => panel.0.push_str(&markup(block).0),
-            None => panels.push((is_wide, markup(block))),
+        let (markup, height) = match block {
+            Block::Chart(chart) => {
+                let drawing = chart.draw();
+                (drawing.figure(), drawing.figure_height())
+            }
+            block => (markup(&block), height(&block)),
+        };
+        match panels.last_mut().filter(|_| is_note) {
+            Some(panel) => {
+                panel.markup.0.push_str(&markup.0);
+                panel.height += height;
+            }
+            None => panels.push(Panel { markup, height: height + 20.0, is_wide }),
         }
     }
-    html! { div.panels { @for (is_wide, panel) in panels { div.wide[is_wide] { (panel) } } } }
+    arrange(panels)
 }
 
-fn markup(block: Block) -> Markup {
+/// About how high a block is in a column of a wide screen, in pixels.
+fn height(block: &Block) -> f64 {
+    let lines = |text: &str, room: usize| text.chars().count().div_ceil(room).max(1) as f64;
+    match block {
+        Block::Metrics(caption, metrics) => {
+            let row = |metric: &Metric| 10.0 + 20.0 * lines(&metric.note, 34).max(lines(&metric.label, 22));
+            8.0 + 22.0 * lines(caption, 52) + metrics.iter().map(row).sum::<f64>()
+        }
+        Block::Table(table) => 60.0 + 30.0 * table.first_rows().0.len() as f64,
+        Block::Code(_, code) => 46.0 + code.iter().map(|line| 19.0 * lines(line, 62)).sum::<f64>(),
+        Block::Note(text) => 6.0 + 20.0 * lines(text, 72),
+        _ => 0.0,
+    }
+}
+
+fn markup(block: &Block) -> Markup {
     html! {
         @match block {
             Block::Metrics(caption, metrics) => table.figures {
@@ -101,12 +130,11 @@ fn markup(block: Block) -> Markup {
                     tr { th scope="row" { (metric.label) } td.number { (cell(&metric.value)) } td.note { (metric.note) } }
                 }
             },
-            Block::Table(rows) => (table(&rows)),
-            Block::Chart(chart) => (chart.draw().figure()),
+            Block::Table(rows) => (table(rows)),
             Block::Code(caption, lines) => { p.caption { (caption) } pre { (lines.join("\n")) } }
             Block::Note(text) => p.note { (text) },
             Block::Failure(text) => div.failure { p { "This section could not be computed." } pre { (text) } },
-            Block::Sketch { .. } => {}
+            Block::Chart(_) | Block::Sketch { .. } => {}
         }
     }
 }

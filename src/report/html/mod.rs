@@ -1,6 +1,7 @@
 //! Documents as one page that needs no other file, and as the results of the live page.
 
 mod body;
+mod columns;
 mod page;
 
 #[cfg(feature = "serve")]

@@ -4,7 +4,7 @@ use epicover_base::error::printable;
 use epicover_model::{Compartment, Model, Roles};
 
 use super::formula::{Binding, Style};
-use super::live_flows;
+use super::live_flows::live_flows;
 
 struct Arrow {
     /// Node names: `c` and a compartment's number, or `o` and the arrow's own for the world outside.

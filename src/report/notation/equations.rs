@@ -4,7 +4,7 @@ use epicover_model::formula::AstNode;
 use epicover_model::{Compartment, Model, Value};
 
 use super::formula::{Binding, Style};
-use super::live_flows;
+use super::live_flows::live_flows;
 
 /// One line for each compartment, and then what the shorthand in them stands for.
 pub(crate) fn equations(model: &Model) -> Vec<String> {

@@ -5,6 +5,6 @@ mod analysis;
 mod evaluation;
 mod fit;
 mod outline;
-mod price;
+pub(super) mod price;
 mod simulation;
 mod sweep;

@@ -1,6 +1,6 @@
 //! The result of `price`: premiums, present values, the reserve and the insurer's risk.
 
-use epicover_methods::insurance::results::{Price, Risk};
+use epicover_methods::insurance::results::Price;
 
 use crate::report::chart::insurance::{Reserves, outgo};
 use crate::report::document::{Document, Estimates, Metric, Precision, Value};
@@ -16,15 +16,16 @@ impl Render for Price {
         let (price, units) = (Estimates(self, self.standard_error.as_deref()), Units(&scenario));
         document.say(in_words(price, units));
         write_headlines(price, document, units);
+        if self.risk.is_some() {
+            document.section("The insurer's risk");
+            document.charts(|| outgo(self, &scenario));
+            document.metrics("Ruin and capital", ruin_metrics(self, units));
+            document.metrics("The spread of the outgo", spread_metrics(self, units));
+        }
         document.section("What the cover costs");
         write_premiums(price, document, units);
         write_present_values(price, document, units);
         write_reserve(price, document, units);
-        if let Some(risk) = price.part(|price| price.risk.as_ref()) {
-            document.section("The insurer's risk");
-            document.charts(|| outgo(self, &scenario));
-            write_risk(price, risk, document, units);
-        }
     }
 
     fn sheet(&self, scenario: &Scenario) -> CsvWriter {
@@ -50,14 +51,29 @@ fn at_premium(price: Priced) -> String {
     format!("at a premium of {}", Value::money(price.0.reserve.premium).show(Precision::Brief))
 }
 
+/// What keeps the reserve from going below zero; where runs are sampled, the mean reserve.
+pub(crate) fn solvency_metrics(price: &Price, units: Units) -> [Metric; 2] {
+    let price = Estimates(price, price.standard_error.as_deref());
+    [
+        Metric::new("Solvent premium", price.money(|it| it.premium.solvent), units.premium())
+            .or(why_no_solvent(price.0)),
+        Metric::new("Capital needed", price.money(|it| it.reserve.capital_needed), units.money("", &at_premium(price))),
+    ]
+}
+
+/// A small premium as a rate by the month or the year, with the name of that period.
+fn by_longer_period(price: Priced, units: Units) -> Option<(Value, &'static str)> {
+    let (period, times) = units.longer_period(price.0.premium.net?)?;
+    Some((price.money(|it| Some(it.premium.net? * times)), period))
+}
+
 fn write_headlines(price: Priced, document: &mut Document, units: Units) {
-    let (rate, at) = (units.premium(), at_premium(price));
-    document.headlines([
-        Metric::new("Net premium", price.money(|it| it.premium.net), &rate).or("nobody pays"),
-        Metric::new("Solvent premium", price.money(|it| it.premium.solvent), &rate).or(why_no_solvent(price.0)),
-        Metric::new("Capital needed", price.money(|it| it.reserve.capital_needed), units.money("", &at)),
-        Metric::new("Ruin probability", price.percent(|it| Some(it.risk.as_ref()?.ruin_probability)), &at),
-    ]);
+    let longer = by_longer_period(price, units).map(|(value, period)| format!(", or {} a {period}", value.about()));
+    let net =
+        Metric::new("Net premium", price.money(|it| it.premium.net), units.premium() + &longer.unwrap_or_default());
+    let ruin = price.percent(|it| Some(it.risk.as_ref()?.ruin_probability));
+    document.headlines([Metric::new("Ruin probability", ruin, at_premium(price)), net.or("nobody pays")]);
+    document.headlines(solvency_metrics(price.0, units));
 }
 
 fn write_premiums(price: Priced, document: &mut Document, units: Units) {
@@ -80,7 +96,11 @@ fn write_premiums(price: Priced, document: &mut Document, units: Units) {
         .when(price.0.reserve.ruin_target.is_some()),
         Metric::new("Single", premiums.money(|it| it.single), "paid once, at the start").or("nobody pays at the start"),
     ];
-    document.metrics(format!("Premium, {}", units.premium()), metrics);
+    let longer = by_longer_period(price, units);
+    let longer = longer.map(|(value, period)| {
+        Metric::new(format!("Net, a {period}"), value, format!("the same rate, per payer per {period}"))
+    });
+    document.metrics(format!("Premium, {}", units.premium()), metrics.into_iter().chain(longer));
 }
 
 fn write_present_values(price: Priced, document: &mut Document, units: Units) {
@@ -124,8 +144,18 @@ fn write_reserve(price: Priced, document: &mut Document, units: Units) {
     }
 }
 
-fn write_risk(price: Priced, risk: Estimates<Risk>, document: &mut Document, units: Units) {
-    let money = units.money("", "");
+/// What each run's own reserve shows, where runs are sampled.
+pub(crate) fn ruin_metrics(price: &Price, _: Units) -> Vec<Metric> {
+    let price = Estimates(price, price.standard_error.as_deref());
+    let Some(risk) = price.part(|it| it.risk.as_ref()) else { return Vec::new() };
+    let ruin = format!("that a run's own reserve goes below 0, {}", at_premium(price));
+    vec![Metric::new("Ruin probability", risk.percent(|it| it.ruin_probability), ruin)]
+}
+
+/// The spread of the outgo over runs, where they are sampled.
+pub(crate) fn spread_metrics(price: &Price, units: Units) -> Vec<Metric> {
+    let (price, money) = (Estimates(price, price.standard_error.as_deref()), units.money("", ""));
+    let Some(risk) = price.part(|it| it.risk.as_ref()) else { return Vec::new() };
     let tail = risk.0.var.iter().flat_map(|(level, _)| {
         let share = level.parse().map_or(level.to_owned(), percent);
         [
@@ -133,13 +163,11 @@ fn write_risk(price: Priced, risk: Estimates<Risk>, document: &mut Document, uni
             Metric::new(format!("TVaR {share}"), risk.money(|it| it.tvar.get(level).copied()), &money),
         ]
     });
-    let ruin = format!("that a run's own reserve goes below 0, {}", at_premium(price));
     let rest = [
         Metric::new("Standard deviation", risk.money(|it| it.sd), &money).or("one run cannot tell"),
         Metric::new("Stop-loss layer", risk.money(|it| it.layer), &money),
-        Metric::new("Ruin probability", risk.percent(|it| it.ruin_probability), ruin),
     ];
-    document.metrics("Risk in the outgo", tail.chain(rest));
+    tail.chain(rest).filter(|metric| metric.value != Value::Missing).collect()
 }
 
 fn in_words(price: Priced, units: Units) -> String {
@@ -149,8 +177,11 @@ fn in_words(price: Priced, units: Units) -> String {
         return format!("The cover costs {outgo} in present value, and nobody is there to pay a premium.");
     };
     let (unit, reserve) = (units.time(), if price.0.risk.is_some() { "mean reserve" } else { "reserve" });
-    let mut words =
-        format!("The cover costs {outgo} in present value, which a premium of {net} per payer per {unit} meets. ");
+    let longer = by_longer_period(price, units)
+        .map_or(String::new(), |(value, period)| format!(" ({} a {period})", units.money(&value.about(), "")));
+    let mut words = format!(
+        "The cover costs {outgo} in present value, which a premium of {net} per payer per {unit}{longer} meets. "
+    );
     words += &match (amount(price.money(|it| it.premium.solvent)), price.0.premium.solvent.zip(price.0.premium.net)) {
         (Some(solvent), Some((least, net))) if least > net + 1e-7 * net.abs() => {
             format!("Claims come before premiums, so it takes {solvent} to keep the {reserve} from going below zero.")

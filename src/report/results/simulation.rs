@@ -21,7 +21,8 @@ impl Render for Simulation {
         if !document.is_terminal() {
             let charts = Epidemic::new(self, &scenario);
             document.main_charts(|| [charts.compartments()]);
-            document.charts(|| [charts.infected(), charts.cells(), charts.extinction()].into_iter().flatten());
+            document.charts(|| charts.campaign().into_iter().chain(charts.infected()).chain(charts.cells()));
+            document.charts(|| charts.extinction().into_iter().chain(charts.resilience()));
         }
         self.write_summary(document, &scenario);
         if document.is_terminal() {

@@ -1,93 +1,133 @@
-//! The Assumptions sheet, with the cells that formulas read and then every key of the scenario; and the Scenario sheet.
+//! The inputs that formulas read, the flags on results that a changed input has made stale, and the scenario's text.
 
 use epicover_base::error::Result;
-use jiff::civil::Date;
-use toml::Value;
 
+use super::cell::{Cell, Content, Look, number_format};
 use super::payments::Payments;
-use super::writer::{Cell, LONGEST_TEXT, MAX_COLUMNS, MAX_ROWS, SheetWriter, WorkbookWriter};
-use crate::scenario::Scenario;
+use super::writer::{LONGEST_TEXT, MAX_ROWS, SheetWriter, WorkbookWriter};
+use crate::report::Units;
+use crate::report::document::Style;
+
+/// The changes of input that make a result stale. Each is a named cell that counts them.
+#[derive(Clone, Copy)]
+pub(super) enum Changes {
+    /// Of the interest or a benefit's amount.
+    Basis,
+    /// Also of the opening reserve or the premium charged.
+    Any,
+}
+
+impl Changes {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Basis => "basis_changes",
+            Self::Any => "input_changes",
+        }
+    }
+
+    pub(super) fn flag(self) -> Cell {
+        self.warning("stale")
+    }
+
+    fn warning(self, words: &str) -> Cell {
+        Cell::new(Content::Words(format!("=IF({}>0,\"{words}\",\" \")", self.name()), " ")).looking(Look::Flag)
+    }
+}
+
+/// A cell that shows `words` once any input has changed.
+pub(super) fn banner(words: &str) -> Cell {
+    Changes::Any.warning(words)
+}
 
 /// What formulas call the amount of a benefit, counted from 1. Users' own names need not be valid there.
 pub(super) fn amount_name(benefit: usize) -> String {
     format!("amount_{benefit}")
 }
 
-pub(super) fn tab(scenario: &Scenario, payments: Option<&Payments>, book: &mut WorkbookWriter) -> Result<SheetWriter> {
-    let mut tab = SheetWriter::new("Assumptions", &[40.0, 18.0, 18.0, 18.0, 18.0])?;
-    tab.title("Assumptions")?;
-    if let Some(payments) = payments {
-        write_inputs(&mut tab, scenario, payments, book)?;
-    }
-    tab.headings(["Scenario key, for the record", "value"])?;
-    for (key, value) in scenario.inputs.source.document.table.iter() {
-        write_key(&mut tab, key, value)?;
-    }
-    Ok(tab)
-}
-
-fn write_inputs(
-    tab: &mut SheetWriter,
-    scenario: &Scenario,
+/// Writes the shaded cells, each beside the value that the program used.
+pub(super) fn write_inputs(
+    sheet: &mut SheetWriter,
     payments: &Payments,
+    units: Units,
     book: &mut WorkbookWriter,
 ) -> Result<()> {
-    let (policy, unit) = (payments.policy, scenario.inputs.calendar.unit);
-    tab.headings(["Read by the formulas: change to recalculate", "value", "name in formulas"])?;
-    let mut input = |label: String, name: &str, value: Cell| {
-        book.name_next(name, tab);
-        tab.row([label.into(), value, name.into()])
+    let policy = payments.policy;
+    sheet.caption("Inputs: change a shaded cell to recalculate")?;
+    sheet.headings([("", false), ("Value", true), ("As computed", true), ("Changed", true)])?;
+    let first = sheet.next_row();
+    let mut input = |sheet: &mut SheetWriter, label: &str, name: &str, cells: [Cell; 2], format: &str, unit: &str| {
+        let changed = Cell::formula(format!("=IF(ABS(B{0}-C{0})>0,1,0)", sheet.next_row()), 0.0);
+        let [value, computed] = cells.map(|cell| cell.formatted(format));
+        book.name_next(name, sheet);
+        let cells = vec![label.into(), value.looking(Look::Input), computed, changed.formatted("\"yes\";;\"no\"")];
+        sheet.noted_row(cells, format!("{unit} ({name})").trim())
     };
-    input(format!("force of interest per {unit}"), "force_of_interest", Cell::Input(policy.force_of_interest))?;
-    input("opening reserve".into(), "opening_reserve", Cell::Input(policy.opening_reserve))?;
-    let premium = match (policy.premium, payments.net_premium()) {
-        (None, Some(net)) => Cell::Formula("=net_premium".into(), net),
-        _ => Cell::Input(payments.premium()),
-    };
-    input(format!("premium charged per payer per {unit}"), "premium", premium)?;
+    let twice = |value: f64| [value.into(), value.into()];
+    let money = |value: f64| number_format(Style::Money, [value]);
+
+    // A yearly rate that is all but -100%, or past the range of numbers, cannot stand for its force.
+    let (force, year) = (policy.force_of_interest, 365.25 / units.0.inputs.calendar.days_per_unit);
+    let is_annual = (-10.0..100.0).contains(&(force * year));
+    let (force_format, per_unit) = (
+        number_format(Style::Digits(6), [if force == 0.0 { 0.000_123_456_7 } else { force }]),
+        format!("per {}", units.time()),
+    );
+    match is_annual {
+        true => input(
+            sheet,
+            "Interest",
+            "annual_interest",
+            twice((force * year).exp_m1()),
+            "#,##0.00%",
+            "a year, effective",
+        )?,
+        false => input(sheet, "Force of interest", "force_of_interest", twice(force), &force_format, &per_unit)?,
+    }
     for (stream, number) in payments.outgo.iter().zip(1..) {
         if let Some(amount) = stream.amount {
-            input(format!("{}: amount", stream.name), &amount_name(number), Cell::Input(amount))?;
+            let unit = units.money("", &stream.per);
+            input(
+                sheet,
+                &format!("{}: amount", stream.name),
+                &amount_name(number),
+                twice(amount),
+                &money(amount),
+                &unit,
+            )?;
         }
     }
-    Ok(())
-}
+    let last_of_basis = sheet.next_row() - 1;
+    let opening = policy.opening_reserve;
+    input(sheet, "Opening reserve", "opening_reserve", twice(opening), &money(opening), &units.money("", ""))?;
+    let premium = match (policy.premium, payments.net_premium()) {
+        (None, Some(net)) => [(); 2].map(|()| Cell::formula("=net_premium", net)),
+        _ => twice(payments.premium()),
+    };
+    input(sheet, "Premium charged", "premium", premium, &money(payments.premium()), &units.premium())?;
+    let last = sheet.next_row() - 1;
 
-fn write_key(tab: &mut SheetWriter, key: &str, value: &Value) -> Result<()> {
-    match value {
-        // The Scenario sheet has the rest.
-        _ if tab.next_row() as usize > MAX_ROWS => Ok(()),
-        Value::Table(table) => table.iter().try_for_each(|(name, each)| write_key(tab, &format!("{key}.{name}"), each)),
-        Value::Array(list)
-            if list.len() >= MAX_COLUMNS || list.iter().any(|each| each.is_table() || each.is_array()) =>
-        {
-            list.iter().enumerate().try_for_each(|(index, each)| write_key(tab, &format!("{key}.{index}"), each))
-        }
-        Value::Array(list) => tab.row([key.into()].into_iter().chain(list.iter().map(cell))),
-        _ => tab.row([key.into(), cell(value)]),
+    sheet.caption("Worked out from the inputs")?;
+    let mut derived = |label: &str, name: &str, cell: Cell, unit: &str| {
+        book.name_next(name, sheet);
+        sheet.noted_row(vec![label.into(), cell], format!("{unit} ({name})").trim())
+    };
+    if is_annual {
+        let formula = Cell::formula(format!("=LN(1+annual_interest)/{year}"), force);
+        derived("Force of interest", "force_of_interest", formula.formatted(&force_format), &per_unit)?;
     }
-}
-
-fn cell(value: &Value) -> Cell {
-    match value {
-        Value::Integer(number) => Cell::Number(*number as f64),
-        Value::Float(number) => Cell::Number(*number),
-        Value::String(text) => text.as_str().into(),
-        Value::Datetime(stamp) => {
-            let day = stamp.date.filter(|_| stamp.time.is_none());
-            let day = day.and_then(|day| Date::new(day.year as i16, day.month as i8, day.day as i8).ok());
-            day.map_or_else(|| stamp.to_string().into(), Cell::Date)
-        }
-        _ => value.to_string().into(),
-    }
+    let count = |last: u32| Cell::formula(format!("=SUM(D{first}:D{last})"), 0.0).formatted("0");
+    derived("Changes of interest", "interest_changes", count(first), "")?;
+    derived("Changes of interest or amounts", Changes::Basis.name(), count(last_of_basis), "")?;
+    derived("Changes of any input", Changes::Any.name(), count(last), "")
 }
 
 /// The scenario's text, a line in each row.
-pub(super) fn source(scenario: &Scenario, notes: &mut Vec<String>) -> Result<SheetWriter> {
-    let (mut tab, text) = (SheetWriter::new("Scenario", &[120.0])?, scenario.to_toml());
-    if text.lines().count() > MAX_ROWS || text.lines().any(|line| line.chars().count() > LONGEST_TEXT) {
+pub(super) fn source(text: &str, notes: &mut Vec<String>) -> Result<SheetWriter> {
+    let mut sheet = SheetWriter::page("Scenario", "The scenario that gave these results")?;
+    if text.lines().count() > MAX_ROWS / 20 || text.lines().any(|line| line.chars().count() > LONGEST_TEXT) {
         notes.push("the Scenario sheet is cut short, as the scenario is longer than a sheet allows".into());
     }
-    text.lines().take(MAX_ROWS).try_for_each(|line| tab.row([line.into()]))?;
-    Ok(tab)
+    sheet.skip_row();
+    text.lines().take(MAX_ROWS / 20).try_for_each(|line| sheet.code(line))?;
+    Ok(sheet)
 }

@@ -33,6 +33,8 @@ pub(super) struct Stream {
     pub(super) name: String,
     /// What its quantities count.
     pub(super) unit: String,
+    /// What its amount is paid for, as in "per event".
+    pub(super) per: String,
     /// What is paid for each unit. Where that differs by cell or by run, there is none and the unit is money.
     pub(super) amount: Option<f64>,
     pub(super) periods: Vec<Payment>,
@@ -71,7 +73,9 @@ impl<'a> Payments<'a> {
                 Payment { quantity: values[0].1 * (interest * time).exp() / amount.unwrap_or(1.0), time }
             };
             let periods = (0..ends.len()).map(payment).collect();
-            Stream { name: name.to_owned(), unit: unit.to_owned(), amount, periods }
+            let per =
+                if unit == "people" { "per person".into() } else { format!("per {}", unit.trim_end_matches('s')) };
+            Stream { name: name.to_owned(), unit: unit.to_owned(), per, amount, periods }
         };
 
         let person_time = format!("person-{}s", scenario.inputs.calendar.unit);

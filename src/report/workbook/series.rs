@@ -3,19 +3,25 @@
 use epicover_base::error::Result;
 use epicover_base::numeric::ByName;
 
-use super::writer::{Cell, MAX_ROWS, SheetWriter, moment, moment_headings, thinned};
+use super::cell::{Cell, moment, moment_columns, number_format};
+use super::writer::{MAX_ROWS, SheetWriter, thinned};
 use crate::commands::simulation::Simulation;
+use crate::report::document::Style;
 use crate::scenario::Scenario;
 
 /// Spreadsheets are slow to open a sheet with more numbers than this.
 const MAX_NUMBERS: usize = 2_000_000;
 
-pub(super) fn tabs(scenario: &Scenario, simulation: &Simulation, notes: &mut Vec<String>) -> Result<Vec<SheetWriter>> {
-    let mut tabs = vec![totals(scenario, simulation, notes)?];
+pub(super) fn sheets(
+    scenario: &Scenario,
+    simulation: &Simulation,
+    notes: &mut Vec<String>,
+) -> Result<Vec<SheetWriter>> {
+    let mut sheets = vec![totals(scenario, simulation, notes)?];
     if !simulation.cells.is_empty() {
-        tabs.push(cells(scenario, simulation, notes)?);
+        sheets.push(cells(scenario, simulation, notes)?);
     }
-    Ok(tabs)
+    Ok(sheets)
 }
 
 /// The output times that fit, where each takes `rows` rows of `columns` numbers.
@@ -38,29 +44,36 @@ fn totals(scenario: &Scenario, simulation: &Simulation, notes: &mut Vec<String>)
     groups.extend(simulation.standard_error.iter().map(|errors| (": standard error".into(), &errors.series)));
     let named =
         groups.iter().flat_map(|(suffix, all)| all.iter().map(move |(name, one)| (format!("{name}{suffix}"), one)));
-    let extinct = simulation.extinct.iter().map(|chances| ("chance that nobody is infected".to_owned(), chances));
+    let extinct = simulation.extinct.iter().map(|chances| ("probability that nobody is infected".to_owned(), chances));
     let (headings, columns): (Vec<String>, Vec<&Vec<f64>>) = named.chain(extinct).unzip();
-    let mut tab = SheetWriter::table("Series", moment_headings(calendar, "time").chain(headings).collect())?;
+    let formats = columns.iter().map(|values| number_format(Style::Plain, values.iter().copied()));
+    let headings =
+        moment_columns(calendar, "time", &simulation.times).into_iter().chain(headings.into_iter().zip(formats));
+    let mut sheet = SheetWriter::table("Series", headings.collect())?;
     for index in times_that_fit("Series", simulation.times.len(), [1, columns.len() + 2], notes) {
         let values = columns.iter().map(|column| column.get(index).copied().into());
-        tab.row(moment(calendar, simulation.times[index]).chain(values))?;
+        sheet.row(moment(calendar, simulation.times[index]).chain(values))?;
     }
-    Ok(tab)
+    Ok(sheet)
 }
 
 fn cells(scenario: &Scenario, simulation: &Simulation, notes: &mut Vec<String>) -> Result<SheetWriter> {
     let calendar = &scenario.inputs.calendar;
-    let compartments = simulation.series.iter().map(|(name, _)| name.to_owned());
-    let headings: Vec<_> =
-        ["cell".into()].into_iter().chain(moment_headings(calendar, "time")).chain(compartments).collect();
+    let share = |people: &f64| people / simulation.cells.len() as f64;
+    let column =
+        |(name, values): (&str, &Vec<f64>)| (name.to_owned(), number_format(Style::Plain, values.iter().map(share)));
+    let mut headings = vec![("cell".into(), String::new())];
+    headings.extend(
+        moment_columns(calendar, "time", &simulation.times).into_iter().chain(simulation.series.iter().map(column)),
+    );
     let kept = times_that_fit("Cells", simulation.times.len(), [simulation.cells.len(), headings.len()], notes);
-    let mut tab = SheetWriter::table("Cells", headings)?;
+    let mut sheet = SheetWriter::table("Cells", headings)?;
     for (name, series) in simulation.cells.iter() {
         scenario.control.check_cancelled()?;
         for &index in &kept {
-            let values = series.iter().map(|(_, values)| Cell::Number(values[index]));
-            tab.row([name.into()].into_iter().chain(moment(calendar, simulation.times[index])).chain(values))?;
+            let values = series.iter().map(|(_, values)| Cell::from(values[index]));
+            sheet.row([name.into()].into_iter().chain(moment(calendar, simulation.times[index])).chain(values))?;
         }
     }
-    Ok(tab)
+    Ok(sheet)
 }

@@ -1,134 +1,187 @@
-//! The Summary sheet: the premium by formula beside the program's, the epidemic in a few figures, and notes.
+//! The Summary sheet: the answers, the risk, the premium by formula beside the program's, charts and notes.
 
 use epicover_base::error::Result;
 use epicover_methods::insurance::results::Price;
 
+use super::assumptions::{Changes, banner};
 use super::cash_flows::CashFlowColumns;
+use super::cell::{Cell, Content, Look, number_format};
+use super::charts::ChartData;
+use super::documents;
 use super::payments::Payments;
-use super::writer::{Cell, SheetWriter, WorkbookWriter};
-use crate::commands::Answer;
-use crate::commands::simulation::{Simulation, Summary};
+use super::writer::{SheetWriter, WorkbookWriter};
+use crate::commands::listing::Listing;
+use crate::report::Units;
+use crate::report::document::{Document, Style};
+use crate::report::results::price::{ruin_metrics, solvency_metrics, spread_metrics};
+use crate::report::text::number_format::number;
 use crate::scenario::Scenario;
 
-const ON_CASH_FLOWS: [&str; 3] = [
-    "Cash flows has a row for the instant 0, then one for each period. Its quantities are not discounted.",
-    "A mean time is the one time at which a period's payments have their exact present value.",
-    "The shaded cells of Assumptions recalculate the workbook. The epidemic and the program's column stay as they are.",
-];
-
-pub(super) fn tab(
-    scenario: &Scenario,
-    simulation: &Answer<Simulation>,
-    priced: Option<(&Payments, &Price)>,
-    notes: &[String],
-    book: &mut WorkbookWriter,
-) -> Result<SheetWriter> {
-    let mut tab = SheetWriter::new("Summary", &[40.0, 18.0, 18.0, 14.0, 30.0])?;
-    tab.title(scenario.title().unwrap_or("Summary"))?;
-    let mut origin = format!("epicover {}, method {}", env!("CARGO_PKG_VERSION"), scenario.inputs.run.method.name());
-    if let Some((runs, seed)) = simulation.runs.zip(simulation.seed) {
-        origin += &format!(", means of {runs} runs from seed {seed}");
-    }
-    if simulation.fit.is_some() {
-        origin += ", with the estimates on the Fit sheet";
-    }
-    tab.row([origin.into()])?;
-    if let Some((payments, price)) = priced {
-        write_price(&mut tab, scenario, payments, price, book)?;
-    }
-    write_epidemic(&mut tab, scenario, simulation)?;
-    let notes: Vec<&str> = notes.iter().map(String::as_str).chain(priced.iter().flat_map(|_| ON_CASH_FLOWS)).collect();
-    if !notes.is_empty() {
-        tab.headings(["Notes"])?;
-    }
-    notes.into_iter().try_for_each(|note| tab.row([note.into()]))?;
-    Ok(tab)
+pub(super) struct SummarySheet<'a> {
+    pub(super) scenario: &'a Scenario,
+    /// The number of runs and their seed, where they are sampled.
+    pub(super) sampling: Option<(usize, u64)>,
+    pub(super) price: Option<&'a Price>,
+    pub(super) payments: Option<&'a Payments<'a>>,
+    pub(super) notes: &'a [String],
 }
 
-/// A row with a formula, the program's own figure and their difference.
-fn compare(
-    tab: &mut SheetWriter,
-    label: &str,
-    (formula, value): (String, f64),
+impl SummarySheet<'_> {
+    pub(super) fn write(
+        &self,
+        parts: &mut [(Listing, Document)],
+        book: &mut WorkbookWriter,
+        data: &mut ChartData,
+    ) -> Result<SheetWriter> {
+        let (scenario, has_inputs) = (self.scenario, self.payments.is_some());
+        let mut sheet = SheetWriter::page("Summary", scenario.title().unwrap_or("Summary"))?;
+        let runs = self
+            .sampling
+            .map_or(String::new(), |(runs, seed)| format!(", {} runs from seed {seed}", number(runs as f64)));
+        let method = scenario.inputs.run.method.name();
+        sheet.paragraph(&format!("epicover {}, method {method}{runs}", env!("CARGO_PKG_VERSION")), Look::Note)?;
+        if has_inputs {
+            sheet.row([banner(
+                "An input has changed. The sentences below and the results marked stale are out of date.",
+            )])?;
+        }
+        for (_, document) in parts.iter().filter(|(_, document)| !document.summary.is_empty()).take(2) {
+            sheet.paragraph(&document.summary, Look::Plain)?;
+        }
+        let mut charts = Vec::new();
+        for (listing, document) in parts.iter_mut() {
+            let stale_after = (has_inputs && listing.uses_policy).then_some(Changes::Any);
+            match self.price.filter(|_| listing.name == "price") {
+                Some(price) => self.write_price(&mut sheet, price, book)?,
+                None if document.headlines.is_empty() => continue,
+                None => {
+                    let caption = document.sections.first().map_or(listing.topic, |section| &section.heading);
+                    documents::metrics(&mut sheet, caption, &document.headlines, stale_after)?;
+                }
+            }
+            match self.payments.filter(|_| listing.name == "price") {
+                _ if charts.len() == 2 => {}
+                Some(payments) => {
+                    charts.push(CashFlowColumns::new(scenario, payments).reserve_chart(scenario, payments))
+                }
+                None => charts.extend(documents::charts(document, 1, data)?),
+            }
+        }
+        sheet.charts(charts)?;
+        if !self.notes.is_empty() {
+            sheet.caption("Warnings")?;
+        }
+        self.notes.iter().try_for_each(|note| sheet.paragraph(note, Look::Plain))?;
+        Ok(sheet)
+    }
+
+    fn write_price(&self, sheet: &mut SheetWriter, price: &Price, book: &mut WorkbookWriter) -> Result<()> {
+        let (units, stale_after) = (Units(self.scenario), self.payments.map(|_| Changes::Any));
+        if price.risk.is_some() {
+            documents::metrics(sheet, "The insurer's risk", &ruin_metrics(price, units), stale_after)?;
+            let basis = self.payments.map(|_| Changes::Basis);
+            documents::metrics(sheet, "The spread of the outgo", &spread_metrics(price, units), basis)?;
+        }
+        if let Some(payments) = self.payments {
+            write_formulas(sheet, price, payments, units, book)?;
+        }
+        // These bind at an instant, which need not be the end of a period, so they have no formula.
+        let caption = if price.risk.is_some() { "Solvency on the mean path" } else { "Solvency" };
+        documents::metrics(sheet, caption, &solvency_metrics(price, units), stale_after)
+    }
+}
+
+/// A row with a formula, the program's own result and whether they agree.
+struct Comparison<'a> {
+    label: &'a str,
+    formula: String,
+    value: f64,
     program: f64,
-    unit: &str,
-) -> Result<()> {
-    let difference = Cell::Formula(format!("=B{0}-C{0}", tab.next_row()), value - program);
-    tab.row([label.into(), Cell::Formula(formula, value), program.into(), difference, unit.into()])
+    /// The size of the numbers that it comes from, which sets its format and its tolerance.
+    scale: f64,
+    unit: &'a str,
+    stale_after: Changes,
 }
 
-fn write_price(
-    tab: &mut SheetWriter,
-    scenario: &Scenario,
-    payments: &Payments,
+impl<'a> Comparison<'a> {
+    fn new(label: &'a str, (formula, value): (String, f64), program: f64, unit: &'a str) -> Self {
+        Self { label, formula, value, program, scale: program.abs(), unit, stale_after: Changes::Basis }
+    }
+
+    fn write(self, sheet: &mut SheetWriter) -> Result<()> {
+        let (row, format) = (sheet.next_row(), number_format(Style::Money, [self.scale]));
+        let tolerance = 1e-6 * self.scale;
+        let check = format!(
+            "=IF({}>0,\"stale\",IF(ABS(B{row}-C{row})>{tolerance:E},\"differs\",\"agrees\"))",
+            self.stale_after.name()
+        );
+        let verdict = if (self.value - self.program).abs() > tolerance { "differs" } else { "agrees" };
+        let cells = vec![
+            self.label.into(),
+            Cell::formula(self.formula, self.value).formatted(&format),
+            Cell::from(self.program).formatted(&format),
+            Cell::new(Content::Words(check, verdict)).looking(Look::Note),
+        ];
+        sheet.noted_row(cells, self.unit)?;
+        sheet.strike_when(self.stale_after.name(), row, [2, 2])
+    }
+}
+
+fn write_formulas(
+    sheet: &mut SheetWriter,
     price: &Price,
+    payments: &Payments,
+    units: Units,
     book: &mut WorkbookWriter,
 ) -> Result<()> {
-    let layout = CashFlowColumns::new(scenario, payments);
-    let money = scenario.inputs.currency.as_deref().unwrap_or("money");
+    let (layout, money) = (CashFlowColumns::new(units.0, payments), units.money("", ""));
     let sum = |stream: usize| format!("=SUM({})", layout.present_values(stream));
     let (outgo, payer_time) = (payments.total_outgo(), payments.total(&payments.payers));
 
-    tab.headings(["Present values", "by formula", "by the program", "difference", "unit"])?;
-    let first = tab.next_row();
+    sheet.caption("Present values and premiums")?;
+    sheet.headings([("", false), ("By formula", true), ("By the program", true), ("", false)])?;
+    let first = sheet.next_row();
     let costs = price.benefits.iter().map(|(_, &cost)| cost).chain([price.vaccine_cost]);
     for (index, (stream, cost)) in payments.outgo.iter().zip(costs).enumerate() {
-        compare(tab, &stream.name, (sum(1 + index), payments.total(stream)), cost, money)?;
+        Comparison::new(&stream.name, (sum(1 + index), payments.total(stream)), cost, &money).write(sheet)?;
     }
-    let all = if payments.outgo.is_empty() { "=0".into() } else { format!("=SUM(B{first}:B{})", tab.next_row() - 1) };
-    book.name_next("outgo", tab);
-    compare(tab, "outgo", (all, outgo), price.outgo, money)?;
-    book.name_next("payer_time", tab);
-    compare(tab, "payer time", (sum(0), payer_time), price.payer_time, &payments.payers.unit)?;
-    book.name_next("first_payers", tab);
-    tab.row(["payers at time 0".into(), payments.first_payers.into(), Cell::Empty, Cell::Empty, "people".into()])?;
+    let all = if payments.outgo.is_empty() { "=0".into() } else { format!("=SUM(B{first}:B{})", sheet.next_row() - 1) };
+    book.name_next("outgo", sheet);
+    Comparison::new("Outgo", (all, outgo), price.outgo, &money).write(sheet)?;
+    book.name_next("payer_time", sheet);
+    Comparison::new("Payer time", (sum(0), payer_time), price.payer_time, &payments.payers.unit).write(sheet)?;
+    book.name_next("first_payers", sheet);
+    let payers = Cell::from(payments.first_payers).formatted(&number_format(Style::Count, [payments.first_payers]));
+    sheet.noted_row(vec!["Payers at the start".into(), payers, Cell::empty(), Cell::empty()], "people")?;
 
-    tab.headings(["Premium and reserve", "by formula", "by the program", "difference", "unit"])?;
-    let rate = format!("{money} per payer per {}", scenario.inputs.calendar.unit);
-    book.name_next("net_premium", tab);
+    book.name_next("net_premium", sheet);
     match payments.net_premium().zip(price.premium.net) {
-        Some((net, program)) => compare(tab, "net premium", ("=outgo/payer_time".into(), net), program, &rate)?,
-        None => tab.row(["net premium".into(), "none: nobody pays".into()])?,
+        Some((net, program)) => {
+            Comparison::new("Net premium", ("=outgo/payer_time".into(), net), program, &units.premium())
+                .write(sheet)?;
+            if let Some((period, times)) = units.longer_period(program) {
+                let (label, unit) =
+                    (format!("Net premium a {period}"), units.money("", &format!("per payer per {period}")));
+                Comparison::new(&label, (format!("=net_premium*{times}"), net * times), program * times, &unit)
+                    .write(sheet)?;
+            }
+        }
+        None => sheet.noted_row(vec!["Net premium".into(), Cell::from("none").looking(Look::Right)], "nobody pays")?,
     }
     if let Some(program) = price.premium.single {
         let single = ("=outgo/first_payers".into(), outgo / payments.first_payers);
-        compare(tab, "single premium", single, program, &format!("{money} per payer"))?;
+        Comparison::new("Single premium", single, program, &units.money("", "per payer")).write(sheet)?;
     }
     // Where each run has its own term, the last period ends after most of them.
     let end = payments.ends.last().copied().filter(|end| (end - price.term).abs() <= 1e-12 * end);
     if let Some((end, program)) = end.zip(price.reserve.final_value) {
-        let last = payments.reserve(payments.premium(), end, outgo, payer_time);
-        compare(tab, "final reserve", (format!("={}", layout.final_reserve()), last), program, money)?;
+        let last =
+            (format!("={}", layout.final_reserve()), payments.reserve(payments.premium(), end, outgo, payer_time));
+        let scale = program.abs().max(price.outgo.abs());
+        Comparison { scale, stale_after: Changes::Any, ..Comparison::new("Final reserve", last, program, &money) }
+            .write(sheet)?;
     }
-    // These two bind at an instant, which need not be the end of a period.
-    let extremes = [
-        ("solvent premium", price.premium.solvent, &*rate),
-        ("capital needed", Some(price.reserve.capital_needed), money),
-    ];
-    extremes.into_iter().try_for_each(|(label, value, unit)| {
-        tab.row([label.into(), Cell::Empty, value.map_or("none".into(), Cell::Number), Cell::Empty, unit.into()])
-    })
-}
-
-type Metric = fn(&Summary) -> Option<f64>;
-
-fn write_epidemic(tab: &mut SheetWriter, scenario: &Scenario, simulation: &Simulation) -> Result<()> {
-    let time = format!("{}s", scenario.inputs.calendar.unit);
-    let figures: [(&str, Metric, &str); 7] = [
-        ("infections", |summary| Some(summary.infections), "people"),
-        ("peak of the sick", |summary| summary.peak, "people"),
-        ("time of the peak", |summary| summary.peak_time, &time),
-        ("end of the outbreak", |summary| summary.outbreak_end, &time),
-        ("sick time", |summary| Some(summary.sick_time), &format!("person-{time}")),
-        ("resilience", |summary| summary.resilience, "share of time able to work"),
-        ("doses given", |summary| Some(summary.doses_given).filter(|&doses| doses > 0.0), "doses"),
-    ];
-    let errors = simulation.standard_error.as_ref().map(|errors| &errors.summary);
-    tab.headings(["The epidemic", "by the program", errors.map_or("", |_| "standard error"), "", "unit"])?;
-    for (label, figure, unit) in figures {
-        if let Some(value) = figure(&simulation.summary) {
-            tab.row([label.into(), value.into(), errors.and_then(figure).into(), Cell::Empty, unit.into()])?;
-        }
-    }
-    Ok(())
+    let close =
+        "=IF(interest_changes>0,\"After a change of interest the formulas are close, but no longer exact.\",\" \")";
+    sheet.row([Cell::new(Content::Words(close.into(), " ")).looking(Look::Flag)])
 }

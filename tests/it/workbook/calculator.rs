@@ -70,7 +70,27 @@ impl Calculator {
         value
     }
 
+    /// The result of a formula that chooses between texts.
+    pub fn words(&mut self, at: &Place) -> String {
+        let formula = self.formulas[at].clone();
+        self.choose(&formula, &at.0).trim_matches(['"', ' ']).to_owned()
+    }
+
+    /// The branch that is left after every `IF(a>b,yes,no)`.
+    fn choose<'a>(&mut self, text: &'a str, sheet: &str) -> &'a str {
+        let Some(inner) = text.strip_prefix("IF(").and_then(|rest| rest.strip_suffix(')')) else { return text };
+        let (rest, _, no) = split(inner, ",").unwrap();
+        let (condition, yes) = rest.split_once(',').unwrap();
+        let (left, right) = condition.split_once('>').unwrap();
+        let branch = if self.evaluate(left, sheet) > self.evaluate(right, sheet) { yes } else { no };
+        self.choose(branch, sheet)
+    }
+
     fn evaluate(&mut self, text: &str, sheet: &str) -> f64 {
+        let text = self.choose(text, sheet);
+        if let Ok(number) = text.parse() {
+            return number;
+        }
         if let Some((left, operator, right)) = split(text, "+-").or_else(|| split(text, "*/")) {
             let left = if left.is_empty() { 0.0 } else { self.evaluate(left, sheet) };
             let right = self.evaluate(right, sheet);
@@ -84,6 +104,8 @@ impl Calculator {
         match text.strip_suffix(')').and_then(|call| call.split_once('(')) {
             Some(("", inner)) => self.evaluate(inner, sheet),
             Some(("EXP", inner)) => self.evaluate(inner, sheet).exp(),
+            Some(("LN", inner)) => self.evaluate(inner, sheet).ln(),
+            Some(("ABS", inner)) => self.evaluate(inner, sheet).abs(),
             Some(("SUM", range)) => {
                 let (first, last) = range.split_once(':').unwrap();
                 let (sheet, top, left) = place(first, sheet);
@@ -92,10 +114,10 @@ impl Calculator {
                 cells.map(|(row, column)| self.value(&(sheet.clone(), row, column))).sum()
             }
             Some((function, _)) => panic!("no function {function}"),
-            None => text.parse().unwrap_or_else(|_| {
+            None => {
                 let reference = self.names.get(text).map_or(text, String::as_str);
                 self.value(&place(reference, sheet))
-            }),
+            }
         }
     }
 }
