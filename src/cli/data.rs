@@ -1,9 +1,12 @@
 //! `epicover data`: shows what is read from a data file, and how.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use epicover_base::error::{Error, Result, printable};
-use epicover_tables::{DateOrder, Files, Series, SeriesRequest, Times, Weeks, read_series};
+use epicover_tables::{
+    Combine, DateOrder, Files, Origin, Series, SeriesRequest, TableRequest, Times, Weeks, read_series,
+};
 
 use super::output::{Target, print};
 use super::terminal::Terminal;
@@ -15,9 +18,22 @@ const SHOWN: usize = 5;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct DataArgs {
-    /// A CSV, TSV or xlsx file, as it was downloaded
+    /// A CSV, TSV, JSON or workbook file, as it was downloaded; it may be packed with gzip or zip
     file: String,
-    /// Keep the rows that match; those of one time are added up; repeatable
+    #[command(flatten)]
+    series: SeriesArgs,
+    /// Print JSON in place of the report for a person
+    #[arg(long)]
+    json: bool,
+    /// Also write the series to a .json or .csv file, or its chart to an .svg file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+/// The flags that pick a series out of a file.
+#[derive(Debug, clap::Args)]
+pub(super) struct SeriesArgs {
+    /// Keep the rows that match, or with != drop them; those of one time are added up; repeatable
     #[arg(long = "where", value_name = "COLUMN=VALUE")]
     filters: Vec<String>,
     /// The column of times; twice for two columns, such as year and week
@@ -41,41 +57,62 @@ pub(super) struct DataArgs {
     /// Each row is one case; count them by day
     #[arg(long)]
     line_list: bool,
-    /// Print JSON in place of the report for a person
-    #[arg(long)]
-    json: bool,
-    /// Also write the series to a .json or .csv file, or its chart to an .svg file
-    #[arg(long, value_name = "FILE")]
-    out: Option<PathBuf>,
+    /// The year from which serial dates count: Excel's two, that of SAS and Stata, or R's
+    #[arg(long, value_name = "YEAR", value_parser = Origin::NAMED.map(|(name, _)| name))]
+    origin: Option<String>,
+    /// What becomes of several rows of one time [default: sum]
+    #[arg(long, value_parser = Combine::NAMED.map(|(name, _)| name))]
+    combine: Option<String>,
+    /// A further mark of a missing value, such as "<5"; repeatable
+    #[arg(long, value_name = "TEXT", allow_negative_numbers = true)]
+    missing: Vec<String>,
+    /// Which of several tables in the file, from 1
+    #[arg(long, value_name = "NUMBER")]
+    table: Option<NonZeroUsize>,
+    /// The encoding of a text file, such as windows-1250
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
 }
 
-impl DataArgs {
-    fn request(&self) -> Result<SeriesRequest> {
-        let filter = |text: &String| {
-            let fault = || Error::input(format!("--where {text} has no value")).help("write --where column=value");
-            text.split_once('=').map(|(column, value)| (column.to_owned(), value.to_owned())).ok_or_else(fault)
-        };
-        Ok(SeriesRequest {
-            file: self.file.clone(),
+impl SeriesArgs {
+    pub(super) fn request(&self, file: &str) -> Result<SeriesRequest> {
+        let mut table = TableRequest {
             sheet: self.sheet.clone(),
-            filters: self.filters.iter().map(filter).collect::<Result<_>>()?,
+            table: self.table.map(NonZeroUsize::get),
+            encoding: self.encoding.clone(),
+            missing: self.missing.clone(),
+            ..TableRequest::of(file)
+        };
+        for text in &self.filters {
+            let fault = || Error::input(format!("--where {text} has no value")).help("write --where column=value");
+            let (column, value) = text.split_once('=').ok_or_else(fault)?;
+            match column.strip_suffix('!') {
+                Some(column) => table.exclusions.push((column.to_owned(), value.to_owned())),
+                None => table.filters.push((column.to_owned(), value.to_owned())),
+            }
+        }
+        Ok(SeriesRequest {
+            table,
             time: self.time.clone(),
             column: self.column.clone(),
             per: self.per.clone(),
             line_list: self.line_list,
             weeks: if self.weeks == "mmwr" { Weeks::Mmwr } else { Weeks::Iso },
-            dates: self
-                .dates
-                .as_ref()
-                .map(|order| if order == "dmy" { DateOrder::DayFirst } else { DateOrder::MonthFirst }),
-            cumulative: false,
+            dates: chosen(&self.dates, &[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)]),
+            origin: chosen(&self.origin, &Origin::NAMED),
+            combine: chosen(&self.combine, &Combine::NAMED),
+            ..SeriesRequest::default()
         })
     }
 }
 
+fn chosen<T: Copy>(flag: &Option<String>, choices: &[(&str, T)]) -> Option<T> {
+    choices.iter().find(|(name, _)| Some(*name) == flag.as_deref()).map(|&(_, choice)| choice)
+}
+
 pub(super) fn run(arguments: &DataArgs, terminal: &Terminal) -> Result<()> {
     let out = arguments.out.as_deref().map(|path| Target::new(path, &["json", "csv", "svg"])).transpose()?;
-    let series = read_series(&Files::in_folder(PathBuf::new()), &arguments.request()?)?;
+    let series = read_series(&Files::in_folder(PathBuf::new()), &arguments.series.request(&arguments.file)?)?;
     series.warnings.iter().for_each(|warning| terminal.warn(warning));
     if let Some(out) = out {
         let contents = match out.kind.as_str() {

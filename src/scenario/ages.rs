@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use epicover_base::error::Result;
 use epicover_model::{ContactSetting, Dimension, Value};
-use epicover_tables::read_matrix;
 
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
+use super::series::{TABLE_KEYS, refuse_table_keys, table_request};
 
-pub(super) const KEYS: &[&str] = &["groups", "contacts", "sheet"];
-pub(super) const SETTING_KEYS: &[&str] = &["matrix", "file", "sheet", "scale"];
+pub(super) const KEYS: &[&str] = &["groups", "contacts", "sheet", "table", "encoding", "missing", "where"];
+pub(super) const SETTING_KEYS: &[&str] = &["matrix", "file", "sheet", "table", "encoding", "missing", "where", "scale"];
 
 /// The contact matrix is compiled entry by entry, so its size is bounded.
 const MAX_GROUPS: usize = 256;
@@ -48,9 +48,7 @@ pub(super) fn read_contacts(root: &Section, reader: &mut Reader) -> Result<()> {
     let settings = match item.table() {
         Err(_) => vec![ContactSetting { matrix: matrix(&item, &section, reader)?, scale: Value::Number(1.0) }],
         Ok(settings) => {
-            if let Some(sheet) = section.get("sheet") {
-                return Err(sheet.error("`sheet` has no file here").help("move it to the setting that names the file"));
-            }
+            refuse_table_keys(&section, "move it to the setting that names the file")?;
             settings.entries().map(|(_, item)| setting(&item, reader)).collect::<Result<_>>()?
         }
     };
@@ -73,8 +71,8 @@ fn setting(item: &KeyedValue, reader: &mut Reader) -> Result<ContactSetting> {
         (None, Some(file)) => file.text().map(|_| file)?,
         _ => section.require("matrix", "matrix = [[2, 2], [1, 2]], or file = \"contacts.csv\"")?,
     };
-    if let Some(sheet) = section.get("sheet").filter(|_| !source.value.is_str()) {
-        return Err(sheet.error("`sheet` goes with `file`").help("remove it"));
+    if !source.value.is_str() {
+        refuse_table_keys(&section, "remove it")?;
     }
     let scale = section.optional("scale", |item| match reader.value(item)? {
         scale if scale.formulas().iter().any(|formula| formula.has_contact()) => {
@@ -86,13 +84,24 @@ fn setting(item: &KeyedValue, reader: &mut Reader) -> Result<ContactSetting> {
     Ok(ContactSetting { matrix: matrix(&source, &section, reader)?, scale: scale.unwrap_or(Value::Number(1.0)) })
 }
 
-/// Rows that are typed in, or the name of a file; `section` may name its sheet.
-fn matrix(item: &KeyedValue, section: &Section, reader: &Reader) -> Result<Vec<Vec<f64>>> {
-    let groups = reader.model.cells.age_names();
+/// Rows that are typed in, or the name of a file; `section` may pick its table and rows.
+fn matrix(item: &KeyedValue, section: &Section, reader: &mut Reader) -> Result<Vec<Vec<f64>>> {
+    let groups = reader.model.cells.age_names().to_vec();
     let rows = match item.value.as_str() {
-        Some(file) => from_file(file, section.optional("sheet", KeyedValue::label)?, groups, reader)
-            .map_err(|error| error.at(&item.key))?,
-        None => typed_rows(item)?,
+        Some(file) => {
+            let contacts = epicover_tables::read_contacts(reader.files, &table_request(section, item)?, &groups);
+            let contacts = contacts.map_err(|error| error.at(&item.key))?;
+            reader.warn_of(file, &contacts.warnings);
+            contacts.rows
+        }
+        None => {
+            // `--set` can replace the file by a matrix, but cannot remove its `sheet`.
+            let unused = TABLE_KEYS.iter().filter_map(|key| section.get(key));
+            reader
+                .warnings
+                .extend(unused.map(|item| format!("`{}` is ignored, since the contacts are typed in", item.key)));
+            typed_rows(item)?
+        }
     };
     require_square(item, &rows, groups.len(), "age groups")?;
     if rows.iter().flatten().any(|contacts| *contacts < 0.0) {
@@ -111,20 +120,6 @@ pub(super) fn require_square(item: &KeyedValue, rows: &[Vec<f64>], size: usize, 
     let name = item.key.rsplit('.').next().unwrap_or_default();
     let message = format!("`{name}` has {} rows and a row of {width}, but there are {size} {groups}", rows.len());
     Err(item.error(message).help(format!("give {size} rows of {size} numbers")))
-}
-
-/// Where the file's labels are the groups' names, they set the order.
-fn from_file(file: &str, sheet: Option<String>, groups: &[String], reader: &Reader) -> Result<Vec<Vec<f64>>> {
-    let matrix = read_matrix(reader.files, file, sheet.as_deref())?;
-    let order = |labels: &Option<Vec<String>>, count: usize| -> Vec<usize> {
-        let labels = labels.as_ref().filter(|labels| labels.len() == groups.len() && count == groups.len());
-        let by_name = labels
-            .and_then(|labels| groups.iter().map(|group| labels.iter().position(|label| label == group)).collect());
-        by_name.unwrap_or_else(|| (0..count).collect())
-    };
-    let columns = order(&matrix.column_labels, matrix.rows.first().map_or(0, Vec::len));
-    let rows = order(&matrix.row_labels, matrix.rows.len());
-    Ok(rows.iter().map(|&row| columns.iter().map(|&column| matrix.rows[row][column]).collect()).collect())
 }
 
 /// All the meetings of one group with another should equal those the other way round.

@@ -5,15 +5,16 @@ use std::sync::Arc;
 use epicover_base::error::{Error, Result, listing};
 use epicover_model::formula::Formula;
 use epicover_model::{Cells, DimensionSet, ParamSpec, Value};
-use epicover_tables::{Records, code_key, read_records};
+use epicover_tables::{Records, code_key, find_group, read_records};
 use indexmap::{IndexMap, IndexSet};
 
 use super::Reader;
 use super::cell_choice::CentreIndex;
 use super::keyed_value::{KeyedValue, Section};
 use super::parameters::check_parameter_name;
+use super::series::table_request;
 
-pub(super) const TABLE_KEYS: &[&str] = &["file", "sheet", "columns"];
+pub(super) const TABLE_KEYS: &[&str] = &["file", "sheet", "table", "encoding", "missing", "where", "columns"];
 
 const MAX_CELLS: usize = 100_000;
 
@@ -69,7 +70,8 @@ impl<'a> Centres<'a> {
                     true => format!("initial.{name}"),
                     false => check_parameter_name(&reader.model, name, &item).map(|()| name.to_owned())?,
                 };
-                let value = reader.value(&item)?;
+                let value =
+                    if name.starts_with("initial.") { reader.starting_value(&item) } else { reader.value(&item) }?;
                 let setting =
                     reader.model.settings.entry(name).or_insert_with(|| ParamSpec::new(&item.key, Vec::new()));
                 for group in 0..cells.ages() {
@@ -128,9 +130,14 @@ impl<'a> Centres<'a> {
             values.extend(setting.by_cell.iter().cloned());
             setting.by_cell = Arc::new(values);
         }
+        let people = columns.iter().filter(|(name, _)| *name == "population" || model.compartments.contains_key(*name));
+        let total =
+            table.records.total_among(columns["centre"], &people.map(|(_, &column)| column).collect::<Vec<_>>());
+        reader.warn_of(&table.file, total.as_slice());
         let unused: Vec<&String> = headers
             .iter()
             .enumerate()
+            .filter(|(column, _)| !table.records.is_filtered(*column))
             .filter(|(column, name)| !name.is_empty() && !columns.values().any(|taken| taken == column))
             .map(|(_, name)| name)
             .collect();
@@ -148,8 +155,10 @@ impl<'a> Centres<'a> {
 impl CentreTable {
     fn read(section: &Section, reader: &mut Reader, names: &mut IndexMap<String, String>) -> Result<Self> {
         let item = section.require("file", "")?;
-        let (file, sheet) = (item.label()?, section.optional("sheet", KeyedValue::label)?);
-        let records = read_records(reader.files, &file, sheet.as_deref()).map_err(|error| error.at(&item.key))?;
+        let file = item.label()?;
+        let records =
+            read_records(reader.files, &table_request(section, &item)?).map_err(|error| error.at(&item.key))?;
+        reader.warn_of(&file, records.warnings());
         let mut renamed = IndexMap::new();
         for (name, item) in section.entries_of("columns")? {
             renamed.insert(name.to_owned(), records.column(&item.label()?).map_err(|error| error.at(&item.key))?);
@@ -185,7 +194,7 @@ impl CentreTable {
                 let (by, label) = (&all[dimension], records.text(row, column));
                 let what = if by.is_age() { "age group" } else { "group" };
                 let unknown = || Error::unknown(what, label, &by.groups).in_file(&file, Some(records.line(row)));
-                by.groups.iter().position(|group| group == label).ok_or_else(unknown)
+                find_group(&by.groups, label).ok_or_else(unknown)
             };
             let entry = names.entry(code_key(name).to_owned());
             let place = (entry.index(), columns.iter().map(part).collect::<Result<Vec<_>>>()?);

@@ -1,6 +1,7 @@
 //! `[fit]`: the method, the window, and what is estimated.
 
 mod counts;
+mod coverage;
 mod observations;
 mod reports;
 mod saved;
@@ -23,7 +24,7 @@ pub(super) const KEYS: &[&str] =
 #[rustfmt::skip]
 pub(super) const OBSERVATION_KEYS: &[&str] = &[
     "times", "values", "counts", "level", "cumulative", "reporting", "cell", "noise", "dispersion", "deviation", "delay",
-    "weekday", "sum_by",
+    "weekday", "sum_by", "dated", "covers",
 ];
 
 /// The times between which observations are used.

@@ -5,14 +5,17 @@ use std::sync::Arc;
 use epicover_base::error::{Error, Result};
 use epicover_model::formula::Formula;
 use epicover_model::{Cells, GroupMove, Migration, MobilityLinks, Value};
-use epicover_tables::read_links;
+use epicover_tables::{LinkColumns, read_links};
 
 use super::Reader;
 use super::cell_choice::CentreIndex;
 use super::keyed_value::{KeyedValue, Section};
 use super::model::compartments;
+use super::series::table_request;
 
-pub(super) const KEYS: &[&str] = &["who", "from", "to", "rate", "file", "sheet", "scale", "people"];
+pub(super) const KEYS: &[&str] = &[
+    "who", "from", "to", "rate", "file", "sheet", "table", "encoding", "missing", "where", "columns", "scale", "people",
+];
 
 pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
     let cells = reader.model.cells.clone();
@@ -27,10 +30,16 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
         }
         let file = section.get("file");
         let (strangers, rate_key, help) = match file {
-            Some(_) => {
-                (["from", "to", "rate"], "scale", "a table gives the places and rates, and `scale` multiplies them")
-            }
-            None => (["scale", "people", "sheet"], "rate", "it goes only with `file`"),
+            Some(_) => (
+                &["from", "to", "rate"][..],
+                "scale",
+                "a table gives the places and rates, and `scale` multiplies them",
+            ),
+            None => (
+                &["scale", "people", "sheet", "table", "encoding", "missing", "where", "columns"][..],
+                "rate",
+                "it goes only with `file`",
+            ),
         };
         if let Some(item) = strangers.iter().find_map(|key| section.get(key)) {
             return Err(item.error(format!("`{}` has no meaning here", item.key)).help(help));
@@ -139,9 +148,14 @@ fn typed(section: &Section, index: &CentreIndex, centres: usize) -> Result<Mobil
     })
 }
 
-fn from_table(item: &KeyedValue, section: &Section, reader: &Reader, index: &CentreIndex) -> Result<MobilityLinks> {
-    let (file, sheet) = (item.label()?, section.optional("sheet", KeyedValue::label)?);
-    let mut table = read_links(reader.files, &file, sheet.as_deref()).map_err(|error| error.at(&item.key))?;
+fn from_table(item: &KeyedValue, section: &Section, reader: &mut Reader, index: &CentreIndex) -> Result<MobilityLinks> {
+    let (file, request) = (item.label()?, table_request(section, item)?);
+    let named = section.optional("columns", |item| item.section(&["from", "to", "rate"]))?;
+    let name = |key| named.as_ref().map_or(Ok(None), |named| named.optional(key, KeyedValue::label));
+    let columns = LinkColumns { from: name("from")?, to: name("to")?, rate: name("rate")? };
+    let table = read_links(reader.files, &request, &columns, &|name| index.get(name).is_some());
+    let mut table = table.map_err(|error| error.at(&item.key))?;
+    reader.warn_of(&file, &table.warnings);
     let find = |(name, &line): (&String, &usize)| {
         index.find(name).map_err(|error| error.in_file(&file, Some(line)).at(&item.key))
     };

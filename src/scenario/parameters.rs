@@ -3,17 +3,17 @@
 use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
-use epicover_model::{ByGroup, ConstExprId, DimensionSet, Model, ParamSpec, Schedule, Value};
-use epicover_tables::Times;
+use epicover_model::{ByGroup, ConstExprId, DimensionSet, Model, ParamSpec, Value};
 
+use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
 use super::model::check_name;
-use super::{Reader, series};
 
 pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, ParamSpec)]) -> Result<()> {
     for (name, item) in root.entries_of("parameters")? {
         check_parameter_name(&reader.model, name, &item)?;
-        let setting = reader.setting(&item)?;
+        let value = reader.value(&item)?;
+        let setting = reader.setting(&item, value);
         reader.model.settings.insert(name.to_owned(), setting);
     }
     for (name, item) in root.entries_of("uncertain")? {
@@ -30,7 +30,8 @@ pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Par
     }
     for (name, item) in root.entries_of("initial")? {
         let name = starting_value_name(&reader.model, name).map_err(|error| error.at(&item.key))?;
-        let setting = reader.setting(&item)?;
+        let value = reader.starting_value(&item)?;
+        let setting = reader.setting(&item, value);
         if setting.as_number().is_some() || !reader.model.uncertain.contains_key(&name) {
             reader.model.settings.insert(name, setting);
         }
@@ -79,16 +80,24 @@ impl Reader<'_> {
 
     /// One value, or a list with one for each group of a centre.
     pub(super) fn by_age(&mut self, item: &KeyedValue) -> Result<Vec<Value>> {
-        let (value, cells) = (self.value(item)?, &self.model.cells);
+        self.value(item).map(|value| self.in_each_group(&value))
+    }
+
+    fn in_each_group(&self, value: &Value) -> Vec<Value> {
+        let cells = &self.model.cells;
         let groups = if matches!(value, Value::ByGroup(_)) { cells.ages() } else { 1 };
-        Ok((0..groups).map(|group| value.in_group(|dimension| cells.part(group, dimension)).0.clone()).collect())
+        (0..groups).map(|group| value.in_group(|dimension| cells.part(group, dimension)).0.clone()).collect()
     }
 
     /// A parameter or a starting value. It keeps the strata by which it is given, since a starting value is split
     /// among the others.
-    fn setting(&mut self, item: &KeyedValue) -> Result<ParamSpec> {
-        let values = if self.model.cells.has_strata() { vec![self.value(item)?] } else { self.by_age(item)? };
-        Ok(ParamSpec::new(&item.key, values))
+    fn setting(&self, item: &KeyedValue, value: Value) -> ParamSpec {
+        ParamSpec::new(&item.key, if self.model.cells.has_strata() { vec![value] } else { self.in_each_group(&value) })
+    }
+
+    /// As [`Self::value`], or people by age from a file.
+    pub(super) fn starting_value(&mut self, item: &KeyedValue) -> Result<Value> {
+        self.people_from_table(item)?.map_or_else(|| self.value(item), Ok)
     }
 
     /// A number, a date, a formula or a schedule; or a list of them by age, or by a stratum as `{ risk = [1, 3] }`.
@@ -148,19 +157,5 @@ impl Reader<'_> {
         let values =
             list.iter().map(|entry| self.value_within(entry, outer | 1 << dimension)).collect::<Result<_>>()?;
         Ok(Value::ByGroup(Arc::new(ByGroup { dimension, values })))
-    }
-
-    fn schedule_from_table(&mut self, section: &Section) -> Result<Schedule> {
-        section.allow(series::KEYS)?;
-        let series = self.series(section, false)?;
-        let times = match series.times {
-            Times::Numbers(times) => times,
-            Times::Dates { days, .. } => days
-                .iter()
-                .map(|&day| self.calendar.time_of(day))
-                .collect::<Result<_>>()
-                .map_err(|error| error.at(&section.key))?,
-        };
-        Ok(Schedule { is_linear: false, times, values: series.values.into_iter().map(Value::Number).collect() })
     }
 }

@@ -1,12 +1,15 @@
-//! Rows added up by time as they stream past, and the sorted series that they make.
+//! Rows combined by time as they stream past, and the sorted series that they make.
 //!
 //! Formats are known only after the last row, so every sum is kept under both decimal marks.
 
 use epicover_base::error::{Error, Result};
+use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 use super::number::{Decimal, Number};
-use super::time_axis::{RawTime, Times};
+use super::raw_time::RawTime;
+use super::request::Combine;
+use super::time_axis::Times;
 
 const MAX_TIMES: usize = 1_000_000;
 
@@ -25,32 +28,36 @@ impl DualDecimalSum {
     }
 }
 
+/// One row's value and divisor, and its place among the rows of its time.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    pub(crate) value: Number,
+    pub(crate) per: Number,
+    /// The time of day, or any number that rises with it.
+    pub(crate) clock: f64,
+    pub(crate) line: usize,
+}
+
 /// The rows of one time.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Sum {
+#[derive(Clone, Debug, Default)]
+struct Sum {
     value: DualDecimalSum,
     per: DualDecimalSum,
     rows: u32,
     missing: u32,
-    line: usize,
+    /// The line and the group of labels of the first row.
+    first_row: (usize, usize),
+    first_value: f64,
+    values_differ: bool,
+    /// Of the rows with the latest time of day, the first and the last in the file.
+    latest: Option<Box<[Entry; 2]>>,
 }
 
-impl Sum {
-    /// Adds a row's value and its divisor, or notes that the row lacks one.
-    pub(crate) fn add(&mut self, entry: Option<(Number, Number)>) {
-        self.rows += 1;
-        match entry {
-            Some((value, per)) => {
-                self.value.add(value);
-                self.per.add(per);
-            }
-            None => self.missing += 1,
-        }
-    }
+#[derive(Debug)]
+pub(crate) struct Sums {
+    by_time: IndexMap<RawTime, Sum, RandomState>,
+    keeps_latest: bool,
 }
-
-#[derive(Debug, Default)]
-pub(crate) struct Sums(IndexMap<RawTime, Sum>);
 
 /// How sums become values.
 pub(crate) struct AggregationSpec {
@@ -59,6 +66,7 @@ pub(crate) struct AggregationSpec {
     pub(crate) per: Option<Decimal>,
     pub(crate) cumulative: bool,
     pub(crate) line_list: bool,
+    pub(crate) combine: Option<Combine>,
 }
 
 /// The rows of one time, once formats are known.
@@ -69,6 +77,21 @@ struct Point {
     rows: u32,
     missing: u32,
     line: usize,
+    /// The rank of the last report, with its value and divisor.
+    last: Option<((f64, i64), f64, f64)>,
+}
+
+impl Point {
+    /// Keeps the last report, or the mean of the rows that have a value.
+    fn reduce_to_one_row(&mut self, recipe: &AggregationSpec) {
+        match (self.last, self.rows - self.missing) {
+            (Some((_, value, per)), _) => (self.value, self.per) = (value, per),
+            // The ratio of two means is that of their sums.
+            (None, filled @ 1..) if recipe.per.is_none() => self.value /= f64::from(filled),
+            (None, _) => {}
+        }
+        (self.rows, self.missing) = (1, u32::from(self.rows == self.missing));
+    }
 }
 
 pub(crate) struct Totals {
@@ -81,26 +104,77 @@ pub(crate) struct Totals {
 }
 
 impl Sums {
-    pub(crate) fn at(&mut self, time: RawTime, line: usize) -> Result<&mut Sum> {
-        if self.0.len() >= MAX_TIMES && !self.0.contains_key(&time) {
+    pub(crate) fn new(combine: Option<Combine>) -> Self {
+        Self { by_time: IndexMap::default(), keeps_latest: combine == Some(Combine::Last) }
+    }
+
+    /// Adds a row's entry, or notes that the row lacks one. Gives the index of its time.
+    pub(crate) fn add(&mut self, time: RawTime, first_row: (usize, usize), entry: Option<Entry>) -> Result<usize> {
+        let slot = self.by_time.entry(time);
+        let index = slot.index();
+        if index >= MAX_TIMES {
             return Err(too_many_times());
         }
-        Ok(self.0.entry(time).or_insert(Sum { line, ..Sum::default() }))
+        let sum = slot.or_insert_with(|| Sum { first_row, ..Sum::default() });
+        sum.rows += 1;
+        let Some(entry) = entry else {
+            sum.missing += 1;
+            return Ok(index);
+        };
+        sum.value.add(entry.value);
+        sum.per.add(entry.per);
+        let value = entry.value.value(Decimal::Point);
+        if sum.rows - sum.missing == 1 {
+            sum.first_value = value;
+        }
+        sum.values_differ |= value != sum.first_value;
+        if self.keeps_latest {
+            let latest = sum.latest.get_or_insert_with(|| Box::new([entry; 2]));
+            if entry.clock > latest[0].clock {
+                **latest = [entry; 2];
+            } else if entry.clock == latest[0].clock {
+                latest[1] = entry;
+            }
+        }
+        Ok(index)
     }
 
     /// Each time, with the line on which it first stands.
     pub(crate) fn raw_times(&self) -> Vec<(RawTime, usize)> {
-        self.0.iter().map(|(time, sum)| (*time, sum.line)).collect()
+        self.by_time.iter().map(|(time, sum)| (*time, sum.first_row.0)).collect()
+    }
+
+    /// The line and the group of labels with which each time first stands.
+    pub(crate) fn first_rows(&self) -> Vec<(usize, usize)> {
+        self.by_time.values().map(|sum| sum.first_row).collect()
+    }
+
+    /// Whether the rows of a time always have one value, and do so too often for chance.
+    pub(crate) fn rows_are_copies(&self) -> bool {
+        let repeated = || self.by_time.values().filter(|sum| sum.rows - sum.missing > 1);
+        repeated().all(|sum| !sum.values_differ)
+            && repeated().filter(|sum| sum.first_value != 0.0).count() >= 2
+            && repeated().map(|sum| sum.first_value.abs()).sum::<f64>() >= 8.0
     }
 
     /// `times` are the [`Self::raw_times`], settled.
     pub(crate) fn total(self, times: Times, recipe: &AggregationSpec) -> Result<Totals> {
-        let points = self.0.into_values().map(|sum| Point {
+        // In a file that starts with its newest row, the last report of a day stands first.
+        let is_newest_first = match &times {
+            Times::Numbers(numbers) => numbers.first() > numbers.last(),
+            Times::Dates { days, .. } => days.first() > days.last(),
+        };
+        let points = self.by_time.into_values().map(|sum| Point {
             value: sum.value.under(recipe.value),
             per: recipe.per.map_or(1.0, |decimal| sum.per.under(decimal)),
             rows: sum.rows,
             missing: sum.missing,
-            line: sum.line,
+            line: sum.first_row.0,
+            last: sum.latest.map(|latest| {
+                let Entry { value, per, clock, line } = latest[usize::from(!is_newest_first)];
+                let rank = (clock, if is_newest_first { -(line as i64) } else { line as i64 });
+                (rank, value.value(recipe.value), recipe.per.map_or(1.0, |decimal| per.value(decimal)))
+            }),
         });
         let mut warnings = Vec::new();
         let (times, values, left_out, most_rows) = match times {
@@ -144,6 +218,9 @@ fn merge<T: PartialOrd>(mut points: Vec<(T, Point)>, recipe: &AggregationSpec) -
             kept.per += if recipe.per.is_some() { point.per } else { 0.0 };
             kept.rows += point.rows;
             kept.missing += point.missing;
+            if point.last.map(|last| last.0) > kept.last.map(|last| last.0) {
+                kept.last = point.last;
+            }
         }
         time == kept_time
     });
@@ -158,6 +235,9 @@ fn values<T: Copy + PartialOrd + std::fmt::Display>(
 ) -> Result<(Vec<T>, Vec<f64>)> {
     if recipe.line_list {
         return fill_with_zeros(&points, next, warnings);
+    }
+    if matches!(recipe.combine, Some(Combine::Last | Combine::Mean)) {
+        points.iter_mut().for_each(|(_, point)| point.reduce_to_one_row(recipe));
     }
     let mut warn = |points: &[(T, Point)], test: &dyn Fn(&Point) -> bool, what: &str| {
         let mut found = points.iter().filter(|(_, point)| test(point));
@@ -181,7 +261,11 @@ fn values<T: Copy + PartialOrd + std::fmt::Display>(
     let mut counts: Vec<u32> = points.iter().map(|(_, point)| point.rows).collect();
     counts.sort_unstable();
     match counts.get(counts.len().saturating_sub(1) / 2) {
-        Some(1) => warn(&points, &|point| point.rows > 1, "rows that repeat a time are added up"),
+        Some(1) if recipe.combine.is_some() => {}
+        Some(1) => {
+            let what = "rows that repeat a time are added up (`combine` / `--combine` takes the last or the mean)";
+            warn(&points, &|point| point.rows > 1, what);
+        }
         Some(&usual) => warn(&points, &|point| point.rows < usual, "the sum has fewer rows than at most times"),
         None => {}
     }

@@ -2,10 +2,15 @@
 
 use epicover_base::error::{Result, listing};
 
-use super::header_detection::{Kind, TableLayout};
-use super::header_keywords::ColumnRole;
-use super::series::SeriesRequest;
-use super::source::Preview;
+use super::age_band::{AgeBand, BandEnd};
+use super::filter::Filter;
+use super::header_detection::TableLayout;
+use super::header_keywords::{ColumnRole, is_suppressed};
+use super::kind::Kind;
+use super::preview::{Orientation, Preview};
+use super::raw_time::RawTime;
+use super::request::{Combine, SeriesRequest};
+use super::time_axis::without_unit;
 use super::time_columns::TimeColumns;
 
 pub(crate) enum Shape {
@@ -27,7 +32,15 @@ impl Shape {
             let error = head.error(None, "a line list counts its rows, so it takes no `column` or `per`");
             return Err(error.help("leave out either them or `line_list` / `--line-list`"));
         }
-        let across = times_across(layout);
+        if request.line_list && request.combine.is_some_and(|combine| combine != Combine::Sum) {
+            let error = head.error(None, "a line list counts its rows, so they can only be added up");
+            return Err(error.help("leave out either `combine` / `--combine` or `line_list` / `--line-list`"));
+        }
+        let across = match head.orientation {
+            Orientation::Down => Vec::new(),
+            _ if request.by_age => ages_across(layout),
+            _ => times_across(layout, head.orientation != Orientation::Unknown),
+        };
         let names_nothing = request.time.is_empty() && request.column.is_none() && request.per.is_none();
         if !across.is_empty() && names_nothing && !request.line_list {
             return Ok(Self::Wide(across));
@@ -41,11 +54,38 @@ impl Shape {
         })
     }
 
-    /// Names a column that stands among the times of a header but is not one, as a mistyped date does.
-    pub(crate) fn warning(&self, layout: &TableLayout) -> Option<String> {
-        let Self::Wide(columns) = self else { return None };
-        let gap = columns.windows(2).find(|pair| pair[1] > pair[0] + 1)?;
-        Some(format!("the column `{}` is left out, since its header is not a time", layout.headers[gap[0] + 1]))
+    /// The columns that tell apart the rows of one time: names first, and then codes.
+    pub(crate) fn label_columns(&self, layout: &TableLayout, filter: &Filter, request: &SeriesRequest) -> Vec<usize> {
+        let mut used = match self {
+            Self::Long { time, value, per } => time.columns().into_iter().chain(*value).chain(*per).collect(),
+            Self::Wide(columns) => columns.clone(),
+        };
+        used.extend(filter.fixed_columns());
+        used.sort_unstable();
+        let (filtered, header) = (filter.columns(), |column: usize| layout.headers[column].as_str());
+        let is_year = |column: usize| request.by_age && layout.holds_years(column);
+        let is_label = |&column: &usize| match layout.kinds[column] {
+            _ if used.binary_search(&column).is_ok() || header(column).is_empty() => false,
+            _ if is_year(column) || filtered.contains(&column) => true,
+            Kind::Text => true,
+            // A column of provinces may be empty in all the first rows.
+            Kind::Missing | Kind::Number => {
+                [ColumnRole::Code, ColumnRole::Age].iter().any(|role| role.is(header(column)))
+            }
+            Kind::Date => false,
+        };
+        let mut columns: Vec<usize> = (0..layout.headers.len()).filter(is_label).collect();
+        columns.sort_by_key(|&column| (!is_year(column), layout.kinds[column] != Kind::Text));
+        columns
+    }
+
+    /// The columns that stand among the times of a header but are not one, as a mistyped date or `2020W99` does.
+    pub(crate) fn stray_columns(&self, layout: &TableLayout) -> Vec<usize> {
+        let Self::Wide(times) = self else { return Vec::new() };
+        let is_between = |column: usize| times.first() < Some(&column) && Some(&column) < times.last();
+        let is_like_time = |column: usize| layout.headers[column].starts_with(|c: char| c.is_ascii_digit());
+        let others = (0..layout.headers.len()).filter(|column| times.binary_search(column).is_err());
+        others.filter(|&column| is_between(column) || is_like_time(column)).collect()
     }
 
     fn long(head: &Preview, layout: &TableLayout, request: &SeriesRequest, filtered: &[usize]) -> Result<Self> {
@@ -55,6 +95,8 @@ impl Shape {
         let mut free: Vec<usize> = (0..layout.headers.len()).filter(|&column| !is_unused(column)).collect();
         free.retain(|column| !filtered.contains(column) && Some(*column) != per);
         let time = match &request.time[..] {
+            [] if request.by_age => TimeColumns::ages(head, layout, &free, value)?,
+            [name] if request.by_age => TimeColumns::Age(layout.column(head, name)?),
             [] => TimeColumns::guess(head, layout, &free, value)?,
             names => TimeColumns::named(head, layout, names)?,
         };
@@ -66,9 +108,13 @@ impl Shape {
 }
 
 /// The columns headed by dates; or, in a table with no column of times, those headed by numbers.
-fn times_across(layout: &TableLayout) -> Vec<usize> {
+fn times_across(layout: &TableLayout, is_known: bool) -> Vec<usize> {
+    let kind_of = |header: &str| match Kind::of(header) {
+        Kind::Text if layout.header_line.is_some() => Kind::of(without_unit(header)),
+        kind => kind,
+    };
     let headed = |kind| -> Vec<usize> {
-        (0..layout.headers.len()).filter(|&column| Kind::of(&layout.headers[column]) == kind).collect()
+        (0..layout.headers.len()).filter(|&column| kind_of(&layout.headers[column]) == kind).collect()
     };
     let (dates, numbers) = (headed(Kind::Date), headed(Kind::Number));
     let units = [ColumnRole::Date, ColumnRole::Day, ColumnRole::Week, ColumnRole::Month, ColumnRole::Time];
@@ -77,6 +123,7 @@ fn times_across(layout: &TableLayout) -> Vec<usize> {
             || layout
                 .headers
                 .iter()
+                .filter(|header| kind_of(header) != Kind::Number)
                 .any(|header| ColumnRole::Year.is(header) || units.iter().any(|unit| unit.is(header)))
     };
     if dates.len() >= 2 {
@@ -85,11 +132,23 @@ fn times_across(layout: &TableLayout) -> Vec<usize> {
         let mut times: Vec<usize> = dates.into_iter().chain(numbers.into_iter().filter(is_serial)).collect();
         times.sort_unstable();
         times
-    } else if numbers.len() >= 2 && !has_time_column() {
+    } else if numbers.len() >= 2 && (is_known || !has_time_column()) {
         numbers
     } else {
         Vec::new()
     }
+}
+
+/// The columns headed by ages or age bands.
+fn ages_across(layout: &TableLayout) -> Vec<usize> {
+    let columns: Vec<usize> =
+        (0..layout.headers.len()).filter(|&column| age_in_header(&layout.headers[column]).is_some()).collect();
+    if columns.len() >= 2 { columns } else { Vec::new() }
+}
+
+pub(crate) fn age_in_header(header: &str) -> Option<RawTime> {
+    let band = AgeBand::parse(header).filter(|band| band.first < 130 || band.end == BandEnd::Open)?;
+    Some(RawTime::number(band.first.into()))
 }
 
 fn only_value(head: &Preview, layout: &TableLayout, free: &[usize]) -> Result<usize> {
@@ -97,7 +156,12 @@ fn only_value(head: &Preview, layout: &TableLayout, free: &[usize]) -> Result<us
         let meanings = [ColumnRole::Day, ColumnRole::Week, ColumnRole::Month, ColumnRole::Year];
         header.is_empty() || header.eq_ignore_ascii_case("id") || meanings.iter().any(|meaning| meaning.is(header))
     };
-    let mut numeric: Vec<usize> = free.iter().copied().filter(|&column| layout.kinds[column] == Kind::Number).collect();
+    let is_hidden = |column| head.rows[layout.body..].iter().any(|row| is_suppressed(row.cell(column)));
+    let is_numeric = |column: &usize| match layout.kinds[*column] {
+        Kind::Missing => is_hidden(*column),
+        kind => kind == Kind::Number,
+    };
+    let mut numeric: Vec<usize> = free.iter().copied().filter(is_numeric).collect();
     if numeric.len() > 1 && !numeric.iter().all(|&column| is_bookkeeping(&layout.headers[column])) {
         numeric.retain(|&column| !is_bookkeeping(&layout.headers[column]));
     }

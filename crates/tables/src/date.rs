@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::header_keywords::{is_date_filler, month};
+use super::month_names::{MonthName, is_date_filler};
 use super::names::{folded, trim};
 
 /// What one cell says about a time.
@@ -29,6 +29,12 @@ pub(crate) enum ParsedDate {
         part: i8,
     },
     Year(Date),
+    /// `10 listopada 2020`: in this month if it is Polish or Czech, and in the one before if it is Croatian.
+    EitherMonth {
+        year: i16,
+        month: i8,
+        day: Option<i8>,
+    },
 }
 
 /// One date, year first, as a user types it: `2020-03-15`.
@@ -66,13 +72,14 @@ impl ParsedDate {
         if !(4..=64).contains(&cell.len()) {
             return None;
         }
-        let text = without_clock(cell.trim_end_matches(['*', '†']))?;
+        let (text, _) = split_clock(cell.trim_end_matches(['*', '†']))?;
         if text.bytes().all(|byte| byte.is_ascii_digit() || matches!(byte, b'-' | b'/' | b'.')) {
             return Self::parse_digits(text);
         }
         let text: String = folded(text).map(|c| if matches!(c, '–' | '‐' | '‑') { '-' } else { c }).collect();
         // R puts an X before a header that starts with a digit, and some languages a space after each dot.
-        let digits = text.strip_prefix('x').unwrap_or(&text).replace(". ", ".").replace('_', "-");
+        let bare = text.trim_end_matches('.').trim_end_matches(['г', 'р', 'r']).trim_end();
+        let digits = bare.strip_prefix('x').unwrap_or(bare).replace(". ", ".").replace('_', "-");
         Self::parse_digits(&digits).or_else(|| Self::parse_words(&text))
     }
 
@@ -101,7 +108,21 @@ impl ParsedDate {
     fn parse_words(text: &str) -> Option<Self> {
         use Token::{Month, MonthMark, Small, WeekMark, Year, YearMark};
         let date = |year, month, day| Date::new(year, month, day).ok();
-        match tokens(text)?[..] {
+        let (tokens, is_either) = tokens(text)?;
+        match tokens[..] {
+            [Small(day @ 1..=31), Month(month), Year(year)] if is_either => {
+                Some(Self::EitherMonth { year, month, day: Some(day) })
+            }
+            [Small(day @ 1..=31), Month(month), Small(year)] if is_either => {
+                Some(Self::EitherMonth { year: full_year(year.into()), month, day: Some(day) })
+            }
+            [Month(month), Year(year)] | [Year(year), Month(month)] if is_either => {
+                Some(Self::EitherMonth { year, month, day: None })
+            }
+            [Month(month), Small(year)] if is_either && text.contains(['-', '\'']) => {
+                Some(Self::EitherMonth { year: full_year(year.into()), month, day: None })
+            }
+            _ if is_either => None,
             [Small(day), Month(month), Year(year)]
             | [Month(month), Small(day), Year(year)]
             | [Year(year), Month(month), Small(day)]
@@ -129,14 +150,40 @@ impl ParsedDate {
     }
 }
 
-/// The text before a time of day. The day stays as written, whatever the time zone.
-fn without_clock(cell: &str) -> Option<&str> {
-    let Some((before, clock)) = cell.split_once(':') else { return Some(cell.strip_suffix('Z').unwrap_or(cell)) };
+/// The text before a time of day, and that time. The day stays as written, whatever the time zone.
+fn split_clock(cell: &str) -> Option<(&str, &str)> {
+    let Some((before, clock)) = cell.split_once(':') else { return Some((cell.strip_suffix('Z').unwrap_or(cell), "")) };
     let is_clock = clock.starts_with(|c: char| c.is_ascii_digit())
         && clock.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, ':' | '.' | '+' | '-' | ' ' | '\u{202f}'));
     let day = before.trim_end_matches(|c: char| c.is_ascii_digit());
+    // SAS puts a colon between the day and the hour: 10MAR2020:08:00:00.
+    if is_clock
+        && day.len() <= 5
+        && day.trim_start_matches(|c: char| c.is_ascii_digit()).len() == 3
+        && !day.ends_with(' ')
+    {
+        return Some((before, clock));
+    }
+    let clock = &cell[day.len()..];
     let day = day.strip_suffix(['T', ' ', '_', '+']).filter(|_| is_clock && before.len() - day.len() <= 2)?;
-    Some(day.trim_end_matches([' ', ',']))
+    Some((day.trim_end_matches([' ', ',']), clock))
+}
+
+/// The seconds since midnight that a date's time of day gives; 0 without one.
+pub(crate) fn time_of_day(cell: &str) -> f64 {
+    let Some((_, clock)) = split_clock(cell) else { return 0.0 };
+    let digits = clock.split(|c: char| !c.is_ascii_digit() && c != ':').next().unwrap_or_default();
+    let mut parts = digits.split(':').map(|part| part.parse::<u8>().map_or(0.0, f64::from));
+    let [hour, minute, second] = [(); 3].map(|()| parts.next().unwrap_or(0.0));
+    let ends_in = |mark: &[u8]| clock.as_bytes().windows(2).any(|pair| pair.eq_ignore_ascii_case(mark));
+    let hour = if ends_in(b"pm") {
+        hour % 12.0 + 12.0
+    } else if ends_in(b"am") {
+        hour % 12.0
+    } else {
+        hour
+    };
+    (hour * 60.0 + minute) * 60.0 + second
 }
 
 fn number_token(digits: &str) -> Option<Token> {
@@ -150,8 +197,9 @@ fn number_token(digits: &str) -> Option<Token> {
     }
 }
 
-fn tokens(mut text: &str) -> Option<Vec<Token>> {
-    let mut tokens = Vec::new();
+/// With whether the month depends on the language.
+fn tokens(mut text: &str) -> Option<(Vec<Token>, bool)> {
+    let (mut tokens, mut is_either) = (Vec::new(), false);
     while let Some(first) = text.chars().next() {
         let run = |belongs: fn(char) -> bool| text.split_at(text.find(|c| !belongs(c)).unwrap_or(text.len()));
         if first.is_ascii_digit() {
@@ -165,15 +213,21 @@ fn tokens(mut text: &str) -> Option<Vec<Token>> {
                 "m" | "月" | "월" => tokens.push(Token::MonthMark),
                 "y" | "yr" | "cy" | "year" | "年" | "년" => tokens.push(Token::YearMark),
                 "日" | "일" => {}
-                word if is_date_filler(word) => {}
-                word => tokens.push(Token::Month(month(word)?)),
+                word => match MonthName::of(word) {
+                    Some(name) => {
+                        is_either |= matches!(name, MonthName::Either(_));
+                        tokens.push(Token::Month(name.number()));
+                    }
+                    None if is_date_filler(word) => {}
+                    None => return None,
+                },
             }
             text = rest;
         } else {
             text = text.strip_prefix(|c: char| c.is_whitespace() || matches!(c, '-' | '/' | '.' | ',' | '_' | '\''))?;
         }
     }
-    Some(tokens)
+    Some((tokens, is_either))
 }
 
 #[cfg(test)]
@@ -186,7 +240,9 @@ mod tests {
     fn one_day_is_written_in_many_ways() {
         let spellings = "2020-03-15|2020/3/15|2020. 03. 15.|2020-03-15T23:30:00-05:00|2020/03/15 00:00:00+00|\
             15 Mar 2020|15MAR2020|15-Mar-20|Sunday, March 15th, 2020 5:00 PM|15. März 2020|\
-            15 de marzo de 2020|2020年3月15日|2020-W11-7";
+            15 de marzo de 2020|2020年3月15日|2020-W11-7|15MAR2020:00:00:00|15MAR20:08:30:00.000|15 марта 2020 г.|\
+            15 березня 2020 року|15 marca 2020 r.|15. března 2020|15. marta 2020.|15. март 2020. године|\
+            15. ožujka 2020.|15. marec 2020|dimanche 15 mars 2020";
         for cell in spellings.split('|') {
             assert_eq!(ParsedDate::parse(cell), Some(ParsedDate::Day(date(2020, 3, 15))), "{cell}");
         }

@@ -5,25 +5,11 @@ use jiff::civil::{Date, ISOWeekDate, Weekday};
 use jiff::{Span, ToSpan};
 
 use super::date::{ParsedDate, full_year};
-use super::source::Preview;
+use super::preview::Preview;
+use super::request::{DateOrder, Weeks};
 
 pub(crate) const SETTLE_ORDER: &str =
     "say `dates = \"dmy\"` / `--dates dmy` if the day comes first, or `mdy` if the month does";
-
-/// How weeks are numbered: ISO weeks start on Monday, and the MMWR weeks of the US CDC on Sunday.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Weeks {
-    #[default]
-    Iso,
-    Mmwr,
-}
-
-/// Which comes first in a date such as `01/02/2021`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum DateOrder {
-    DayFirst,
-    MonthFirst,
-}
 
 /// The stretch of time that one dated row stands for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,6 +36,9 @@ pub(crate) struct DateConventions {
     pub(crate) order: DateOrder,
     pub(crate) weeks: Weeks,
     pub(crate) parts_are_weeks: bool,
+    pub(crate) is_croatian: bool,
+    /// The header says that the column holds seasons.
+    pub(crate) names_seasons: bool,
 }
 
 impl DateConventions {
@@ -69,9 +58,12 @@ impl DateConventions {
             days.push(day);
         }
         let is_season = |stamp: ParsedDate| matches!(stamp, ParsedDate::PartOfYear { year, part } if (year + 1) % 100 == i16::from(part));
-        if stamps.len() > 1 && stamps.iter().all(|(stamp, _)| is_season(*stamp)) {
+        if (stamps.len() > 1 || self.names_seasons)
+            && !stamps.is_empty()
+            && stamps.iter().all(|(stamp, _)| is_season(*stamp))
+        {
             let error = head.error(stamps[0].1, "the times are seasons such as 2019-20, which have no one first day");
-            return Err(error.help("write the year or the date on which each season starts"));
+            return Err(error.help("name a column of weeks with it in `time` / `--time`, or write the year or the date on which each season starts"));
         }
         if let Some(&(ParsedDate::ShortMonth(_), line)) = stamps.first().filter(|_| !run_monthly(&days)) {
             let error = head.error(line, "dates such as `Mar-20` seem to be days with no year");
@@ -90,6 +82,14 @@ impl DateConventions {
             ParsedDate::PartOfYear { year, part } => {
                 let day = Date::new(year, part, 1).map_err(|_| Error::input(format!("there is no month {part}")))?;
                 Ok((day, Period::Month))
+            }
+            ParsedDate::EitherMonth { year, month, day } => {
+                let month = month - i8::from(self.is_croatian);
+                let date = Date::new(year, month, day.unwrap_or(1));
+                let date = date.map_err(|_| {
+                    Error::input(format!("month {month} of {year} has no such day")).help("correct the date")
+                })?;
+                Ok((date, if day.is_some() { Period::Day } else { Period::Month }))
             }
             ParsedDate::Slashed { first, second, year, .. } => {
                 let (day, month, lead) = match self.order {

@@ -7,10 +7,10 @@ use std::io::BufRead;
 
 use epicover_base::error::{Error, Result};
 
-use super::dialect::Separator;
 use super::encoding::mend_utf8;
 use super::files::unreadable;
 use super::row::{Row, Rows};
+use super::separator::Separator;
 
 const LONGEST_ROW: usize = 4_000_000;
 
@@ -64,6 +64,7 @@ impl<'a, R: BufRead> Delimited<'a, R> {
             return Ok(false);
         }
         row.line = self.line;
+        row.opens_quoted = self.bytes.first() == Some(&b'"');
         if let Separator::Mark(mark) = self.separator
             && row.split_plain(&self.bytes, mark)
         {

@@ -1,48 +1,13 @@
 //! What separates the cells of a text table: the mark under which most of the text reads as numbers and dates.
 
 use super::delimited::Delimited;
-use super::header_detection::Kind;
+use super::kind::Kind;
 use super::row::{Row, Rows};
+use super::separator::Separator;
 
 const ROWS_TRIED: usize = 120;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Separator {
-    /// An ASCII character.
-    Mark(u8),
-    /// Any run of spaces.
-    Spaces,
-    /// The table has one column.
-    None,
-}
-
 impl Separator {
-    /// The text up to the first separator, and the text after it if there is one.
-    pub(crate) fn split(self, text: &str) -> (&str, Option<&str>) {
-        let end = match self {
-            Self::Mark(mark) => text.bytes().position(|byte| byte == mark),
-            Self::Spaces => text.find([' ', '\t']),
-            Self::None => None,
-        };
-        end.map_or((text, None), |end| (&text[..end], Some(&text[end + 1..])))
-    }
-
-    pub(crate) fn skip_padding(self, text: &str) -> &str {
-        let is_padding = |byte| byte == b' ' || (byte == b'\t' && self != Self::Mark(b'\t'));
-        &text[text.bytes().take_while(|&byte| is_padding(byte)).count()..]
-    }
-
-    pub(crate) fn describe(self) -> &'static str {
-        match self {
-            Self::Mark(b',') => "separated by commas",
-            Self::Mark(b';') => "separated by semicolons",
-            Self::Mark(b'\t') => "separated by tabs",
-            Self::Mark(_) => "separated by bars",
-            Self::Spaces => "separated by spaces",
-            Self::None => "in one column",
-        }
-    }
-
     /// The separator of the file that opens with `start`.
     pub(crate) fn detect(start: &[u8]) -> Self {
         // Later candidates win ties. Commas come first because they also stand in numbers and names.

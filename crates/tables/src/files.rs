@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Cursor, Read, Seek};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use epicover_base::error::{Error, Result, nearest};
 
-const MAX_BYTES: u64 = 2 << 30;
+pub(crate) const MAX_BYTES: u64 = 2 << 30;
+const MAX_LINKS: usize = 40;
 
 /// A file's bytes, which can be read more than once.
 pub(crate) trait Bytes: Read + Seek {}
@@ -73,16 +74,47 @@ impl Files {
     }
 
     fn resolve(&self, name: &str) -> Result<PathBuf> {
-        let path = self.folder.join(name);
         if !self.confined {
-            return Ok(path);
+            return Ok(self.folder.join(name));
         }
         // One answer for "absent" and "outside", so that it tells nothing of what lies outside.
-        match (self.folder.canonicalize(), path.canonicalize()) {
-            (Ok(folder), Ok(path)) if path.starts_with(&folder) => Ok(path),
-            _ => Err(Error::input(format!("there is no file `{name}` inside the scenario's folder"))
+        self.resolve_inside(Path::new(name)).ok_or_else(|| {
+            Error::input(format!("there is no file `{name}` inside the scenario's folder"))
                 .in_file(name, None)
-                .help("files outside that folder are not read here; copy the file into it")),
+                .help("files outside that folder are not read here; copy the file into it")
+        })
+    }
+
+    /// Follows `name` one step at a time, and stops before any step that leaves the folder. Merely looking at a
+    /// path outside could mount a disk or call a file server.
+    fn resolve_inside(&self, name: &Path) -> Option<PathBuf> {
+        let (root, as_given) = (self.folder.canonicalize().ok()?, self.absolute_folder());
+        let from_root = |path: &Path| path.strip_prefix(&as_given).map_or(path.to_owned(), |rest| root.join(rest));
+        let (mut reached, mut left, mut links) = (root.clone(), from_root(name), 0);
+        loop {
+            let mut steps = left.components();
+            let Some(step) = steps.next() else { return reached.starts_with(&root).then_some(reached) };
+            let mut rest = steps.as_path().to_owned();
+            match step {
+                Component::CurDir => {}
+                Component::ParentDir => _ = reached.pop(),
+                Component::Prefix(_) | Component::RootDir => reached.push(step),
+                Component::Normal(_) => {
+                    reached.push(step);
+                    // The folders above the root are known to be no links, since the root is canonical.
+                    if !root.starts_with(&reached) {
+                        if !reached.starts_with(&root) || links > MAX_LINKS {
+                            return None;
+                        }
+                        if fs::symlink_metadata(&reached).ok()?.is_symlink() {
+                            rest = from_root(&fs::read_link(&reached).ok()?).join(rest);
+                            reached.pop();
+                            links += 1;
+                        }
+                    }
+                }
+            }
+            left = rest;
         }
     }
 }
@@ -140,7 +172,17 @@ mod tests {
             assert!(files.read_all(name).is_ok());
             assert!(files.clone().confined().read_all(name).is_err());
         }
-        assert!(files.confined().read_all("inside.csv").is_ok());
+        let inner = outer.path().join("inner");
+        std::os::unix::fs::symlink("inside.csv", inner.join("near.csv")).unwrap();
+        std::os::unix::fs::symlink("loop.csv", inner.join("loop.csv")).unwrap();
+        let files = files.confined();
+        for name in ["inside.csv", "near.csv", "../inner/./inside.csv", inner.join("near.csv").to_str().unwrap()] {
+            assert_eq!(files.read_all(name).unwrap(), b"2", "{name}");
+        }
+        // This would resolve if the folder outside were looked at.
+        fs::create_dir(outer.path().join("other")).unwrap();
+        assert!(files.read_all("../other/../inner/inside.csv").is_err());
+        assert!(files.read_all("loop.csv").is_err());
     }
 
     #[cfg(unix)]

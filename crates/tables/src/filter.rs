@@ -5,8 +5,9 @@ use indexmap::IndexSet;
 
 use super::header_detection::TableLayout;
 use super::names::{code_key, compose, folded, loose, trim};
+use super::preview::Preview;
+use super::request::TableRequest;
 use super::row::Row;
-use super::source::Preview;
 
 const MAX_VALUES_KEPT: usize = 50_000;
 const NEAREST_SHOWN: usize = 8;
@@ -15,12 +16,14 @@ const NEAREST_SHOWN: usize = 8;
 #[derive(Debug)]
 pub(crate) struct Filter(Vec<Condition>);
 
-/// A column must hold one of the wanted values.
+/// A column must hold one of the wanted values, or none of them.
 #[derive(Debug)]
 struct Condition {
     column: usize,
     name: String,
     wanted: Vec<Wanted>,
+    /// Whether rows that match are dropped, and the others kept.
+    excludes: bool,
     /// The column's values that do not match, so that each is judged once.
     others: IndexSet<String>,
 }
@@ -42,11 +45,12 @@ impl Filter {
     pub(crate) fn new(
         head: &Preview,
         layout: &TableLayout,
-        pairs: &[(String, String)],
+        request: &TableRequest,
         relaxed: &[String],
     ) -> Result<Self> {
         let mut conditions: Vec<Condition> = Vec::new();
-        for (name, value) in pairs {
+        let pairs = request.filters.iter().map(|pair| (pair, false));
+        for ((name, value), excludes) in pairs.chain(request.exclusions.iter().map(|pair| (pair, true))) {
             let column = layout.column(head, name)?;
             let text = compose(trim(value)).into_owned();
             let wanted = Wanted {
@@ -57,11 +61,17 @@ impl Filter {
                 near: None,
                 text,
             };
-            match conditions.iter_mut().find(|condition| condition.column == column) {
+            match conditions.iter_mut().find(|condition| (condition.column, condition.excludes) == (column, excludes)) {
                 Some(condition) => condition.wanted.push(wanted),
                 None => {
                     let name = layout.headers[column].clone();
-                    conditions.push(Condition { column, name, wanted: vec![wanted], others: IndexSet::new() });
+                    conditions.push(Condition {
+                        column,
+                        name,
+                        wanted: vec![wanted],
+                        excludes,
+                        others: IndexSet::new(),
+                    });
                 }
             }
         }
@@ -72,9 +82,17 @@ impl Filter {
         self.0.iter().map(|condition| condition.column).collect()
     }
 
+    /// The columns that are held to one value.
+    pub(crate) fn fixed_columns(&self) -> Vec<usize> {
+        let fixing = self.0.iter().filter(|condition| !condition.excludes && condition.wanted.len() == 1);
+        fixing.map(|condition| condition.column).collect()
+    }
+
     pub(crate) fn keeps(&mut self, row: &Row) -> bool {
         // Every condition sees every row, so that each knows whether it ever matched.
-        self.0.iter_mut().fold(true, |kept, condition| condition.accepts(row.cell(condition.column)) & kept)
+        self.0
+            .iter_mut()
+            .fold(true, |kept, condition| (condition.matches(row.cell(condition.column)) != condition.excludes) & kept)
     }
 
     fn wanted(&self) -> impl Iterator<Item = (&Condition, &Wanted)> {
@@ -92,22 +110,24 @@ impl Filter {
         if let Some((condition, wanted)) = self.wanted().find(|(_, wanted)| !wanted.found) {
             return Err(condition.never_found(head, &wanted.text));
         }
-        if kept == 0 && self.0.len() > 1 {
+        if kept == 0 && (self.0.len() > 1 || self.0.iter().any(|condition| condition.excludes)) {
+            let sign = |on: &Condition| if on.excludes { "!=" } else { "=" };
             let parts: Vec<String> =
-                self.wanted().map(|(on, wanted)| format!("{} = {}", on.name, wanted.text)).collect();
+                self.wanted().map(|(on, wanted)| format!("{} {} {}", on.name, sign(on), wanted.text)).collect();
             let error = head.error(None, format!("no row has all of {}", listing(&parts)));
             return Err(error.help("each is found, but not in one row; drop one from `where` / `--where`"));
         }
         let warning = |(condition, wanted): (&Condition, &Wanted)| {
             let (near, name, text) = (wanted.near.as_ref()?, &condition.name, &wanted.text);
-            Some(format!("rows with `{near}` under `{name}` are left out, as others have exactly `{text}`"))
+            let fate = if condition.excludes { "kept" } else { "left out" };
+            Some(format!("rows with `{near}` under `{name}` are {fate}, as others have exactly `{text}`"))
         };
         Ok(self.wanted().filter_map(warning).collect())
     }
 }
 
 impl Condition {
-    fn accepts(&mut self, cell: &str) -> bool {
+    fn matches(&mut self, cell: &str) -> bool {
         if let Some(wanted) = self.wanted.iter_mut().find(|wanted| wanted.equals(cell)) {
             wanted.found = true;
             return true;
@@ -151,9 +171,55 @@ impl Condition {
 impl Wanted {
     fn equals(&self, cell: &str) -> bool {
         cell == self.text
+            || (self.text.len() == 10 && cell.strip_prefix(&self.text).is_some_and(is_time_of_day))
             || (self.text.starts_with(|c: char| c.is_ascii_digit()) && code_key(cell) == code_key(&self.text))
             || (self.number.is_some() && plain_number(cell) == self.number)
     }
+}
+
+/// What follows the date in a workbook's cell that has a time of day.
+fn is_time_of_day(text: &str) -> bool {
+    matches!(text.as_bytes(), [b' ', _, _, b':', _, _, b':', _, _])
+}
+
+/// Applies `where` to rows that are held in memory. Gives the columns that it names, and warnings.
+pub(crate) fn retain(
+    head: &Preview,
+    layout: &TableLayout,
+    request: &TableRequest,
+    rows: &mut Vec<Row>,
+) -> Result<(Vec<usize>, Vec<String>)> {
+    let mut trial = Filter::new(head, layout, request, &[])?;
+    rows.iter().for_each(|row| _ = trial.keeps(row));
+    let mut filter = Filter::new(head, layout, request, &trial.to_relax())?;
+    rows.retain(|row| filter.keeps(row));
+    Ok((filter.columns(), filter.finish(head, rows.len())?))
+}
+
+/// A column's name as a TOML key.
+fn key(column: &str) -> String {
+    let is_bare = !column.is_empty() && column.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    if is_bare { column.to_owned() } else { format!("{column:?}") }
+}
+
+/// How to keep only the rows with `label` under `column`.
+pub(crate) fn ways_to_pick(column: &str, label: &str) -> String {
+    format!("pick rows with `where`, as in `where = {{ {} = {:?} }}`", key(column), shorten(label, 120))
+}
+
+/// How to drop the rows with `label` under `column`, in a scenario.
+pub(crate) fn exclusion(column: &str, label: &str) -> String {
+    format!("`where = {{ {} = {{ not = {label:?} }} }}`", key(column))
+}
+
+/// How to add up either the rows with `label` under `column` or the others, but not both.
+pub(crate) fn ways_to_drop(column: &str, label: &str) -> String {
+    format!(
+        "keep only them with `where = {{ {} = {label:?} }}` / `--where '{column}={label}'`, or leave them out with {} / \
+         `--where '{column}!={label}'`",
+        key(column),
+        exclusion(column, label)
+    )
 }
 
 /// Exponents are left out, since `2E1` is more often a code; so are numbers too long to compare exactly.

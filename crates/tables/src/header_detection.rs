@@ -5,43 +5,13 @@
 
 use std::collections::BTreeSet;
 
-use epicover_base::error::Result;
+use epicover_base::error::{Result, listing, shorten};
 
-use super::date::ParsedDate;
-use super::header_keywords::{ColumnRole, is_missing, is_unit};
-use super::names::{position, positions};
-use super::number::Number;
+use super::header_keywords::{ColumnRole, is_suppressed, is_unit};
+use super::kind::Kind;
+use super::names::{loose, position, positions};
+use super::preview::Preview;
 use super::row::Row;
-use super::source::Preview;
-
-/// What a cell, or most of a column, holds.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Kind {
-    Missing,
-    Text,
-    Date,
-    Number,
-}
-
-impl Kind {
-    pub(crate) fn of(cell: &str) -> Self {
-        if !cell.contains(char::is_numeric) {
-            if is_missing(cell) { Self::Missing } else { Self::Text }
-        } else if Number::parse(cell).is_some() {
-            Self::Number
-        } else if ParsedDate::parse(cell).is_some() {
-            Self::Date
-        } else if is_missing(cell) {
-            Self::Missing
-        } else {
-            Self::Text
-        }
-    }
-
-    pub(crate) fn is_figure(self) -> bool {
-        matches!(self, Self::Date | Self::Number)
-    }
-}
 
 #[derive(Debug)]
 pub(crate) struct TableLayout {
@@ -56,19 +26,20 @@ pub(crate) struct TableLayout {
 impl TableLayout {
     /// `wanted` are names that the caller expects in the header.
     pub(crate) fn find(head: &Preview, wanted: &[&str]) -> Result<Self> {
-        let survey = CellTypeScan::of(&head.rows);
-        Self::under(head, &survey, survey.header(wanted))
+        let survey = CellTypeScan::of(head);
+        Self::under(head, &survey, head.header.or_else(|| survey.header(wanted)))
     }
 
     /// For a table that must have a header, even one that looks like data, as `name,2020` does.
-    pub(crate) fn find_with_header(head: &Preview) -> Result<Self> {
-        let survey = CellTypeScan::of(&head.rows);
-        Self::under(head, &survey, survey.header(&[]).or_else(|| survey.first_data()))
+    pub(crate) fn find_with_header(head: &Preview, wanted: &[&str]) -> Result<Self> {
+        let survey = CellTypeScan::of(head);
+        Self::under(head, &survey, head.header.or_else(|| survey.header(wanted)).or_else(|| survey.first_data()))
     }
 
     fn under(head: &Preview, survey: &CellTypeScan, header: Option<usize>) -> Result<Self> {
         let mut body = header.map_or_else(|| survey.first_data().unwrap_or(0), |header| header + 1);
         let mut headers = match header {
+            Some(header) if head.header.is_some() => head.rows[header].cells().map(on_one_line).collect(),
             Some(header) => names(&head.rows, header),
             None => (1..=survey.width).map(|column| format!("column {column}")).collect(),
         };
@@ -91,7 +62,33 @@ impl TableLayout {
     }
 
     pub(crate) fn column(&self, head: &Preview, name: &str) -> Result<usize> {
+        if positions(&self.headers, name).is_empty() {
+            let alias = head
+                .aliases
+                .iter()
+                .find(|(alias, column)| loose(alias).eq(loose(name)) && *column < self.headers.len());
+            if let Some(&(_, column)) = alias {
+                return Ok(column);
+            }
+            // Under two header rows, `qx` has become `Males qx` and `Females qx`.
+            let ends_in_name = |header: &&String| {
+                header.match_indices(' ').take(20).any(|(at, _)| loose(&header[at..]).eq(loose(name)))
+            };
+            let grouped: Vec<String> =
+                self.headers.iter().filter(ends_in_name).map(|header| format!("`{header}`")).collect();
+            if grouped.len() > 1 {
+                let error = head.error(self.header_line, format!("several columns are called `{}`", shorten(name, 80)));
+                return Err(error.help(format!("choose from {}", listing(&grouped))));
+            }
+        }
         position("column", &self.headers, name).map_err(|error| error.in_file(&head.file, self.header_line))
+    }
+
+    pub(crate) fn holds_years(&self, column: usize) -> bool {
+        let header = &self.headers[column];
+        self.kinds[column] == Kind::Date
+            || [ColumnRole::Year, ColumnRole::Date].iter().any(|role| role.is_in(header))
+            || ColumnRole::Time.is(header)
     }
 
     /// Refuses a row of data with more cells than the header, since its cells may have shifted.
@@ -122,8 +119,12 @@ struct CellTypeScan<'a> {
 }
 
 impl<'a> CellTypeScan<'a> {
-    fn of(rows: &'a [Row]) -> Self {
-        let cells: Vec<Vec<Kind>> = rows.iter().map(|row| row.cells().map(Kind::of).collect()).collect();
+    fn of(head: &'a Preview) -> Self {
+        let rows = &head.rows[..];
+        // Suppressed counts must not make a column of numbers pass for text.
+        let kind =
+            |cell| if is_suppressed(cell) || head.declares_missing(cell) { Kind::Missing } else { Kind::of(cell) };
+        let cells: Vec<Vec<Kind>> = rows.iter().map(|row| row.cells().map(kind).collect()).collect();
         let filled = usual(rows.iter().map(|row| row.filled().count()));
         let is_full = |index: &usize| rows[*index].filled().count() * 2 > filled;
         // The first full row is left out: it is the header more often than not, and may hold dates or years.
@@ -196,8 +197,8 @@ impl<'a> CellTypeScan<'a> {
 }
 
 fn is_familiar(cell: &str) -> bool {
-    use ColumnRole::{Age, Amount, Date, Day, Destination, Label, Month, Time, Week, Year};
-    [Date, Day, Week, Month, Year, Time, Age, Destination, Amount, Label].iter().any(|meaning| meaning.is(cell))
+    use ColumnRole::{Age, Amount, Date, Day, Label, Month, Time, Week, Year};
+    [Date, Day, Week, Month, Year, Time, Age, Amount, Label].iter().any(|meaning| meaning.is(cell))
 }
 
 /// Whether a row is labels and then evenly rising numbers: years or days across a header.
@@ -254,11 +255,11 @@ fn names(rows: &[Row], header: usize) -> Vec<String> {
             _ if repeated.contains(name) && name != over => format!("{group} {name}"),
             _ => name.strip_prefix("# ").filter(|_| column == 0).unwrap_or(name).to_owned(),
         };
-        if name.contains(['\n', '\r']) {
-            name.split_whitespace().collect::<Vec<_>>().join(" ")
-        } else {
-            name.trim().into()
-        }
+        on_one_line(&name)
     };
     row.cells().enumerate().map(name).collect()
+}
+
+fn on_one_line(name: &str) -> String {
+    if name.contains(['\n', '\r']) { name.split_whitespace().collect::<Vec<_>>().join(" ") } else { name.trim().into() }
 }

@@ -1,4 +1,4 @@
-//! The words that agencies use in headers, for months, and to mark totals, units and gaps.
+//! The words that agencies use in headers, and to mark totals, units and gaps.
 //!
 //! Lists are in lower case and without accents.
 
@@ -9,31 +9,17 @@ const MISSING: &[&str] = &[
     "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "none", "nd", "n.d.", "n/d", "nr", "nc", "s/d", "k.a.", "x",
     "missing", "unknown", "unk", "not available", "not reported", "no data", "suppressed", "<na>", "(na)", "(x)",
     "[x]", "[z]", "[c]", "\\n", "#n/a", "#na", "#nv", "#n/d", "#div/0!", "#value!", "#ref!", "#num!", "#null!",
-    "#name?", "(blank)",
+    "#name?", "(blank)", "#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#busy!", "#unknown!", "#python!",
+    "#getting_data", "#data!", "#wert!", "#bezug!", "#zahl!", "#valeur!",
 ];
 #[rustfmt::skip]
 const TOTALS: &[&str] = &[
     "total", "totals", "totale", "totaal", "totalt", "grand total", "subtotal", "sum", "summe", "gesamt", "insgesamt",
-    "ukupno", "razem", "celkem", "ensemble",
+    "ukupno", "razem", "celkem", "ensemble", "skupaj", "ogołem", "spolu", "osszesen", "yhteensa", "i alt", "toplam",
+    "итого", "всего", "усього", "всього", "разом", "укупно", "общо", "συνολο", "σύνολο", "合计", "总计", "合計", "총계", "합계",
 ];
 const UNITS: &str = "unit units count counts number n no persons people percent pct days years kg yyyy mm dd text \
                      string str integer int float numeric anzahl nombre thousands per of";
-const MONTHS: [&str; 12] = [
-    "january janvier januar janner enero gennaio janeiro januari",
-    "february fevrier februar febrero febbraio fevereiro februari",
-    "march mars marz mrz marzo marco maart mrt mart",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei maj",
-    "june juin juni junio giugno junho",
-    "july juillet juli julio luglio julho",
-    "august aout agosto augustus avgust",
-    "september septembre septiembre settembre setembro septembar",
-    "october octobre oktober octubre ottobre outubro oktobar",
-    "november novembre noviembre novembro novembar",
-    "december decembre dezember diciembre dicembre dezembro decembar",
-];
-const DATE_FILLERS: &str = "st nd rd th er of de del mon tue tues wed thu thur thurs fri sat sun monday tuesday \
-                            wednesday thursday friday saturday sunday";
 
 /// What a header says that its column holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,10 +31,11 @@ pub(crate) enum ColumnRole {
     Year,
     Time,
     Age,
-    Origin,
-    Destination,
+    Season,
     Amount,
     Label,
+    /// A column of numbers that name something.
+    Code,
 }
 
 impl ColumnRole {
@@ -65,11 +52,17 @@ impl ColumnRole {
             Self::Month => "month yearmonth mois monat mes mese maand mesec 月",
             Self::Year => "year yr epiyear isoyear mmwryear annee an jahr meldejahr ano anno jaar godina rok 年",
             Self::Time => "time t days weeks months years period step temps zeit tiempo tempo vreme",
-            Self::Age => "age x alter edad eta",
-            Self::Origin => "from origin orig ori source src home residence von origine origen",
-            Self::Destination => "to destination dest dst des target work workplace nach destino",
-            Self::Amount => "rate value flow flows amount count cases people commuters trips weight n number",
-            Self::Label => "centre center name region country code id population",
+            Self::Age => "age ages agegroup agegrp ageband x alter altersgruppe edad eta",
+            Self::Season => "season saison temporada stagione sezona seizoen сезон",
+            Self::Amount => {
+                "rate value flow flows amount count cases people commuters trips weight n number movers moves migrants \
+                 workers persons passengers travellers"
+            }
+            Self::Code => {
+                "code codice id fips geoid level region regione area location district county state province country sex \
+                 gender dep"
+            }
+            Self::Label => "centre center name region country code id population to destination dest",
         }
     }
 
@@ -89,12 +82,12 @@ impl ColumnRole {
     }
 }
 
-fn among(list: &str, word: &str) -> bool {
+pub(crate) fn among(list: &str, word: &str) -> bool {
     list.split(' ').any(|known| known == word)
 }
 
 /// The words of a header, split at anything but letters and where lower case turns to upper.
-fn words(header: &str) -> Vec<String> {
+pub(crate) fn words(header: &str) -> Vec<String> {
     let mut spaced = String::new();
     let mut after_lower = false;
     for c in header.chars().take(200) {
@@ -116,7 +109,10 @@ pub(crate) fn is_missing(cell: &str) -> bool {
 
 pub(crate) fn is_total(cell: &str) -> bool {
     let cell = cell.trim_end_matches([':', '*']);
-    TOTALS.iter().any(|word| word.eq_ignore_ascii_case(cell))
+    if cell.is_ascii() {
+        return TOTALS.iter().any(|word| word.eq_ignore_ascii_case(cell));
+    }
+    cell.len() <= 16 && TOTALS.contains(&folded(cell).collect::<String>().as_str())
 }
 
 /// Whether a label stands for all the others in its column.
@@ -139,14 +135,37 @@ pub(crate) fn opens_remark(cell: &str) -> bool {
         || openers.iter().any(|word| word.eq_ignore_ascii_case(opener))
 }
 
-/// The month that a folded word names or abbreviates, from 1.
-pub(crate) fn month(word: &str) -> Option<i8> {
-    let mut found = (1..).zip(MONTHS).filter(|(_, names)| names.split(' ').any(|name| name.starts_with(word)));
-    let (number, _) = found.next()?;
-    (word.len() >= 3 && found.next().is_none()).then_some(number)
+/// Whether a cell is a count that is hidden for being small, as `<5` is.
+pub(crate) fn is_suppressed(cell: &str) -> bool {
+    let bound = cell.trim_start_matches(['<', '≤']);
+    bound.len() < cell.len() && bound.trim_start_matches(['=', ' ']).parse::<f64>().is_ok()
 }
 
-/// Whether a folded word in a written date says nothing: a weekday, `th`, `of`.
-pub(crate) fn is_date_filler(word: &str) -> bool {
-    among(DATE_FILLERS, word)
+/// The end of its period that a date marks.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Dated {
+    Start,
+    End,
+}
+
+impl Dated {
+    /// What a header such as `week_start`, `Week ending` or `SDATE` says.
+    pub(crate) fn of(header: &str) -> Option<Self> {
+        const START: &str = "start starts starting started begin begins beginning commencing commence commences \
+            commenced sdate startdate weekstart monthstart weekbeginning weekcommencing wc from debut beginn anfang \
+            wochenbeginn von inicio inizio pocetak начало";
+        const END: &str = "end ends ending ended edate enddate weekend weekending weekended monthend weekendingdate \
+            we to until through fin ende bis fim fine kraj конец";
+        let words = words(&header.replace("w/c", "wc").replace("W/C", "wc").replace("w/e", "we").replace("W/E", "we"));
+        let says = |list| words.iter().any(|word| among(list, word));
+        let has = |pair: [&str; 2]| words.windows(2).any(|two| two == pair);
+        match (
+            says(START) || has(["week", "of"]) && words.len() == 2 || has(["first", "day"]),
+            says(END) || has(["last", "day"]),
+        ) {
+            (true, false) => Some(Self::Start),
+            (false, true) => Some(Self::End),
+            _ => None,
+        }
+    }
 }

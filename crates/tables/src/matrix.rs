@@ -3,42 +3,39 @@
 use epicover_base::error::Result;
 use indexmap::IndexSet;
 
-use super::files::Files;
-use super::header_detection::{Kind, usual};
+use super::direction;
+use super::header_detection::usual;
 use super::header_keywords::{is_total, is_unit};
-use super::number::{Decimal, Number};
+use super::kind::Kind;
+use super::number::Number;
 use super::number_format::NumberEvidence;
+use super::preview::Preview;
 use super::row::Row;
-use super::source::{self, Preview};
-
-const MAX_BYTES: usize = 100_000_000;
 
 /// Rows of equal length, with a number in every place.
 #[derive(Clone, Debug)]
-pub struct Matrix {
-    pub rows: Vec<Vec<f64>>,
-    pub row_labels: Option<Vec<String>>,
-    pub column_labels: Option<Vec<String>>,
-}
-
-/// Reads a matrix. Labels that are numbers are known by the rest being square.
-pub fn read_matrix(files: &Files, file: &str, sheet: Option<&str>) -> Result<Matrix> {
-    source::open(files, file, sheet, |head, rest| {
-        let (mut rows, mut bytes) = (Vec::new(), 0);
-        head.each_row(0, rest, |row| {
-            bytes += row.size();
-            if bytes > MAX_BYTES {
-                let error = head.error(row.line, "the file is too large for a matrix of age groups");
-                return Err(error.help("give a square table, with a row and a column for each group"));
-            }
-            rows.push(row.clone());
-            Ok(())
-        })?;
-        Block::find(head, &rows)?.read(head).map(Matrix::in_order_of_rows)
-    })
+pub(crate) struct Matrix {
+    pub(crate) rows: Vec<Vec<f64>>,
+    pub(crate) row_labels: Option<Vec<String>>,
+    pub(crate) column_labels: Option<Vec<String>>,
 }
 
 impl Matrix {
+    /// The matrix among the rows of a file. Labels that are numbers are known by the rest being square.
+    pub(crate) fn find(head: &Preview, rows: &[Row]) -> Result<Self> {
+        let block = Block::find(head, rows)?;
+        let matrix = block.read(head)?.in_order_of_rows();
+        let corner = block.header.zip(block.label_column).map_or("", |(header, column)| header.cell(column));
+        let (down, across) = direction::of_corner(corner, direction::of_contact);
+        Ok(if down < 0 && across > 0 { matrix.transposed() } else { matrix })
+    }
+
+    fn transposed(self) -> Self {
+        let width = self.rows.first().map_or(0, Vec::len);
+        let rows = (0..width).map(|column| self.rows.iter().map(|row| row[column]).collect()).collect();
+        Self { rows, row_labels: self.column_labels, column_labels: self.row_labels }
+    }
+
     /// Where the columns have the rows' labels in another order, puts them in that of the rows.
     fn in_order_of_rows(mut self) -> Self {
         let (Some(down), Some(across)) = (&self.row_labels, &self.column_labels) else { return self };
@@ -140,9 +137,8 @@ impl<'a> Block<'a> {
             };
             numbers.push(self.columns.clone().map(read).collect::<Result<_>>()?);
         }
-        // Nobody meets thousands of people a day, so a lone mark is a decimal one.
-        let has_comma = self.body.iter().any(|row| self.columns.clone().any(|column| row.cell(column).contains(',')));
-        let decimal = evidence.proven(head)?.unwrap_or(if has_comma { Decimal::Comma } else { Decimal::Point });
+        let cells = self.body.iter().flat_map(|row| self.columns.clone().map(|column| row.cell(column)));
+        let decimal = evidence.of_small_numbers(head, cells)?;
         let rows = numbers.iter().map(|row| row.iter().map(|number| number.value(decimal)).collect()).collect();
         let row_labels =
             self.label_column.map(|column| self.body.iter().map(|row| row.cell(column).to_owned()).collect());

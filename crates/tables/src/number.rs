@@ -71,6 +71,11 @@ impl Number {
     }
 }
 
+/// A number that a program wrote, with a fourth decimal where that keeps 1.234 from being taken for thousands.
+pub(crate) fn unambiguous(text: String) -> String {
+    if Number::parse(&text).is_some_and(Number::is_ambiguous) { text + "0" } else { text }
+}
+
 fn unsigned(text: &str, decimal: u8) -> Option<f64> {
     if !text.starts_with(|c: char| c.is_ascii_digit() || c == char::from(decimal)) {
         return None;

@@ -5,11 +5,11 @@
 
 use epicover_base::error::{Error, Result, shorten};
 
-use super::dialect::Separator;
-use super::header_keywords::is_missing;
+use super::header_keywords::{is_missing, is_suppressed};
 use super::number::{Decimal, Number};
+use super::preview::Preview;
 use super::row::Row;
-use super::source::Preview;
+use super::separator::Separator;
 
 const SETTLE_MARK: &str = "save the numbers without thousands marks, or give one of them a fourth decimal";
 
@@ -74,6 +74,9 @@ impl NumberEvidence {
     /// As [`Self::observe`], for a cell that must be a number or be marked as missing.
     pub(crate) fn read(&mut self, head: &Preview, row: &Row, column: usize, name: &str) -> Result<Option<Number>> {
         let cell = row.cell(column);
+        if head.declares_missing(cell) {
+            return Ok(None);
+        }
         match self.observe(cell, row.line) {
             None if !is_missing(cell) => Err(not_a_number(head, row.line, cell, name)),
             number => Ok(number),
@@ -87,6 +90,19 @@ impl NumberEvidence {
             (Some(_), None) => Ok(Some(Decimal::Point)),
             (None, comma) => Ok(comma.as_ref().map(|_| Decimal::Comma)),
         }
+    }
+
+    /// The decimal mark of `cells` that cannot reach a thousand, as contacts cannot, so that a lone mark is decimal.
+    pub(crate) fn of_small_numbers<'a>(
+        &self,
+        head: &Preview,
+        mut cells: impl Iterator<Item = &'a str>,
+    ) -> Result<Decimal> {
+        Ok(self.proven(head)?.unwrap_or(if cells.any(|cell| cell.contains(',')) {
+            Decimal::Comma
+        } else {
+            Decimal::Point
+        }))
     }
 
     /// The likeliest format, with a warning if it is in doubt.
@@ -111,7 +127,7 @@ impl NumberEvidence {
         Ok(NumberFormat { decimal, note, warnings })
     }
 
-    /// The decimal mark, or an error if it is in doubt, for tables that carry no warnings.
+    /// The decimal mark, or an error if it is in doubt.
     pub(crate) fn insist(&self, head: &Preview) -> Result<Decimal> {
         match self.likeliest(head)? {
             (decimal, None) => Ok(decimal),
@@ -157,8 +173,14 @@ fn table_decimal(head: &Preview) -> Option<Decimal> {
 }
 
 fn not_a_number(head: &Preview, line: usize, cell: &str, column: &str) -> Error {
-    head.error(line, format!("`{}` under `{}` is not a number", shorten(cell, 60), shorten(column, 60)))
-        .help("write a number there, or leave the cell empty if it is not known")
+    let text = shorten(cell, 60);
+    let declare = format!("`missing = [{text:?}]` / `--missing {text:?}`");
+    head.error(line, format!("`{text}` under `{}` is not a number", shorten(column, 60))).help(
+        match is_suppressed(cell) {
+            true => format!("a suppressed count is not known; leave such cells out with {declare}"),
+            false => format!("write a number there; or, if it marks a value that is not known, say {declare}"),
+        },
+    )
 }
 
 fn mixed_marks(head: &Preview, point: &ExampleCell, comma: &ExampleCell) -> Error {

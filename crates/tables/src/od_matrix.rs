@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::header_detection::Kind;
+use super::direction;
 use super::header_keywords::{is_total, is_unit};
+use super::kind::Kind;
 use super::names::{code_key, loose};
 use super::row::Row;
 
@@ -17,6 +18,8 @@ pub(crate) struct Square<'a> {
     pub(crate) destinations: Vec<(usize, &'a str)>,
     /// How far a row may reach.
     pub(crate) width: usize,
+    /// How strongly the headings of the rows and of the columns name the origin; below 0, the destination.
+    pub(crate) direction: (i8, i8),
 }
 
 impl<'a> Square<'a> {
@@ -30,7 +33,19 @@ impl<'a> Square<'a> {
             let below: Vec<&Row> = rows[body..].iter().filter(|row| has_values(row)).collect();
             let first = below.first()?;
             let ends = [first.cells().position(|cell| !cell.is_empty())?, first.width() - 1];
-            ends.into_iter().find_map(|label_column| Self::headed_by(&rows[header], &below, body, label_column))
+            let mut square =
+                ends.into_iter().find_map(|column| Self::headed_by(&rows[header], &below, body, column))?;
+            // A heading may stand above the names of the columns, and that of the rows beside it.
+            if let Some(above) = rows[..header].last().filter(|_| !rows[header].follows_blank) {
+                let heading =
+                    square.destinations.iter().map(|&(column, _)| above.cell(column)).find(|cell| !cell.is_empty());
+                let (down, across) = &mut square.direction;
+                if let Some(heading) = heading.filter(|_| *across == 0) {
+                    *across = direction::of_move(heading);
+                    *down = if *down == 0 { direction::of_move(above.cell(square.label_column)) } else { *down };
+                }
+            }
+            Some(square)
         })
     }
 
@@ -59,6 +74,13 @@ impl<'a> Square<'a> {
         for (_, name) in destinations.iter_mut().filter(|(_, name)| !exact.contains(name)) {
             *name = labels.get(&key(name)).copied().unwrap_or(name);
         }
-        (destinations.len() >= 2).then_some(Self { body, label_column, destinations, width: top.width() + shift })
+        let direction = direction::of_corner(if shift == 0 { top.cell(label_column) } else { "" }, direction::of_move);
+        (destinations.len() >= 2).then_some(Self {
+            body,
+            label_column,
+            destinations,
+            width: top.width() + shift,
+            direction,
+        })
     }
 }

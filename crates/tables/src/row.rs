@@ -12,6 +12,29 @@ use super::names::{compose, trim};
 pub(crate) trait Rows {
     /// Fills `row` with the next row that is not blank. False at the end.
     fn read(&mut self, row: &mut Row) -> Result<bool>;
+
+    /// What was doubtful in the rows read so far.
+    fn warning(&self) -> Option<String> {
+        None
+    }
+}
+
+/// Gives a row in another form, or None if it stays as it is.
+pub(crate) type Rewrite = Box<dyn Fn(&Row) -> Option<Row>>;
+
+pub(crate) struct RewrittenRows<'a> {
+    pub(crate) rows: &'a mut dyn Rows,
+    pub(crate) rewrite: Rewrite,
+}
+
+impl Rows for RewrittenRows<'_> {
+    fn read(&mut self, row: &mut Row) -> Result<bool> {
+        let found = self.rows.read(row)?;
+        if let Some(rewritten) = found.then(|| (self.rewrite)(row)).flatten() {
+            *row = rewritten;
+        }
+        Ok(found)
+    }
 }
 
 /// Trimmed cells in one buffer, which is used again for each row of a stream.
@@ -23,9 +46,18 @@ pub(crate) struct Row {
     /// The line on which the row starts, from 1.
     pub(crate) line: usize,
     pub(crate) follows_blank: bool,
+    /// Whether the first cell was written in quotes.
+    pub(crate) opens_quoted: bool,
 }
 
 impl Row {
+    /// A row at the same place in the file, with other cells.
+    pub(crate) fn with_cells<'a>(&self, cells: impl Iterator<Item = &'a str>) -> Self {
+        let mut row = Self { line: self.line, follows_blank: self.follows_blank, ..Self::default() };
+        cells.for_each(|cell| row.push(cell));
+        row
+    }
+
     pub(crate) fn clear(&mut self) {
         self.text.clear();
         self.cells.clear();

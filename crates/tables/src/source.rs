@@ -1,117 +1,164 @@
-//! A file opened as rows: its first rows in memory, to learn its layout from, and the rest as a stream.
+//! A file opened as rows, whether it is text, JSON or a workbook, and whether or not it is packed.
 
-use std::io::{BufReader, Cursor, Read, Seek};
+use std::io::{BufReader, Cursor, Read};
 
 use encoding_rs::UTF_8;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use epicover_base::error::{Error, Result};
 
+use super::archive::{Contents, open_archive};
 use super::delimited::Delimited;
-use super::dialect::Separator;
 use super::files::{Bytes, Files, unreadable};
-use super::row::{Row, Rows};
-use super::{encoding, workbook};
+use super::json::{JsonRows, is_json};
+use super::names::trim;
+use super::preview::Preview;
+use super::request::TableRequest;
+use super::row::{RewrittenRows, Rows};
+use super::separator::Separator;
+use super::workbook::{self, Book};
+use super::{encoding, exports, time_header};
 
-const HEAD_ROWS: usize = 300;
-const HEAD_BYTES: usize = 8_000_000;
-const MAX_COLUMNS: usize = 50_000;
 const BLOCK: usize = 1 << 16;
+const ZIP: &[u8] = b"PK\x03\x04";
+const XLS: &[u8] = b"\xd0\xcf\x11\xe0";
 
-/// A table's first rows, and what is known of its file.
-#[derive(Clone, Debug)]
-pub(crate) struct Preview {
-    /// The file as errors name it.
-    pub(crate) file: String,
-    /// Not empty.
-    pub(crate) rows: Vec<Row>,
-    /// None for a workbook.
-    pub(crate) separator: Option<Separator>,
-    pub(crate) description: String,
-    pub(crate) warning: Option<String>,
+enum Opened {
+    Book(Box<Book>),
+    /// With the way in which it was packed, if it was.
+    Text(Contents, Option<String>),
 }
 
-impl Preview {
-    pub(crate) fn read(file: String, rows: &mut dyn Rows, description: String) -> Result<Self> {
-        let mut head = Self { file, rows: Vec::new(), separator: None, description, warning: None };
-        let (mut row, mut bytes) = (Row::default(), 0);
-        while head.rows.len() < HEAD_ROWS && bytes < HEAD_BYTES && rows.read(&mut row)? {
-            if row.width() > MAX_COLUMNS {
-                let error = head.error(row.line, "the row has more than the limit of 50,000 columns");
-                return Err(error.help("write the table with a row for each value"));
-            }
-            bytes += row.size();
-            head.rows.push(row.clone());
-        }
-        if head.rows.is_empty() {
-            return Err(head.error(None, "the file is empty").help("download or export it again"));
-        }
-        Ok(head)
-    }
-
-    /// Visits the head's rows from `first` on, and then the `rest`.
-    pub(crate) fn each_row(
-        &self,
-        first: usize,
-        rest: &mut dyn Rows,
-        mut visit: impl FnMut(&Row) -> Result<()>,
-    ) -> Result<()> {
-        self.rows.iter().skip(first).try_for_each(&mut visit)?;
-        let mut row = Row::default();
-        while rest.read(&mut row)? {
-            visit(&row)?;
-        }
-        Ok(())
-    }
-
-    pub(crate) fn error(&self, line: impl Into<Option<usize>>, message: impl Into<String>) -> Error {
-        Error::input(message).in_file(&self.file, line.into())
-    }
-}
-
-/// Opens a text table or a workbook, told apart by content, and hands its rows to `read`.
+/// Hands the first rows of a table and the stream of the others to `read`. Gives its result, and what was doubtful
+/// in the file itself.
 pub(crate) fn open<T>(
     files: &Files,
-    file: &str,
-    sheet: Option<&str>,
+    request: &TableRequest,
     read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
-) -> Result<T> {
-    let mut bytes = files.open(file)?;
-    let mut signature = Vec::new();
-    let peeked = bytes.by_ref().take(4).read_to_end(&mut signature).and_then(|_| bytes.rewind());
-    peeked.map_err(|cause| unreadable(file, &cause))?;
-    match &signature[..] {
-        b"PK\x03\x04" => workbook::open_zipped(file, bytes, sheet, read),
-        b"\xd0\xcf\x11\xe0" => workbook::open_legacy(file, bytes, sheet, read),
-        _ if sheet.is_some() => Err(Error::input("a sheet is named, but the file is text, not a workbook")
-            .in_file(file, None)
-            .help("leave out `sheet` / `--sheet`")),
-        _ => open_text(file, bytes, read),
+) -> Result<(T, Vec<String>)> {
+    let (file, mut table) = (request.file.as_str(), request.table);
+    let opened = unpack(file, files.open(file)?, &mut table)?;
+    let read_plain = |mut head: Preview, rest: &mut dyn Rows| {
+        head.missing = request.missing.iter().map(|mark| trim(mark).to_owned()).collect();
+        let result = as_plain_table(&mut head, rest, table, read)?;
+        Ok((result, head.warnings.into_iter().chain(rest.warning()).collect()))
+    };
+    let misplaced = |message: &str, key: &str| {
+        Err(Error::input(message).in_file(file, None).help(format!("leave out `{key}` / `--{key}`")))
+    };
+    match opened {
+        Opened::Book(_) if request.encoding.is_some() => {
+            misplaced("an encoding is named, but the file is a workbook, which states its own", "encoding")
+        }
+        Opened::Book(book) => book.read(file, request.sheet.as_deref(), read_plain),
+        Opened::Text(..) if request.sheet.is_some() => {
+            misplaced("a sheet is named, but the file is text, not a workbook", "sheet")
+        }
+        Opened::Text(contents, packing) => read_text(request, contents, packing, read_plain),
     }
 }
 
-fn open_text<T>(
-    file: &str,
-    mut bytes: Box<dyn Bytes>,
-    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
+/// Tells the kind of file by its content. Takes `table` if it picks a member of an archive.
+fn unpack(file: &str, mut bytes: Box<dyn Bytes>, table: &mut Option<usize>) -> Result<Opened> {
+    let book = |book| Opened::Book(Box::new(book));
+    let mut signature = Vec::new();
+    bytes.by_ref().take(4).read_to_end(&mut signature).map_err(|cause| unreadable(file, &cause))?;
+    let (mut contents, packing) = match &signature[..] {
+        XLS => return Book::legacy(file, bytes).map(book),
+        ZIP => match open_archive(file, bytes)? {
+            archive if workbook::is_workbook(&archive) => return Book::zipped(file, archive).map(book),
+            archive => Contents::member(file, archive, table)
+                .map(|(contents, name)| (contents, format!("`{name}` in a zip archive")))?,
+        },
+        [0x1f, 0x8b, ..] => (Contents::gzip(file, bytes)?, "packed with gzip".to_owned()),
+        _ => return Ok(Opened::Text(Contents::Plain(bytes), None)),
+    };
+    let signature = contents.first(file, 4)?;
+    if signature != XLS && signature != ZIP {
+        return Ok(Opened::Text(contents, Some(packing)));
+    }
+    let unpacked = contents.first(file, workbook::MAX_UNPACKED_BYTES + 1)?;
+    workbook::check_size(file, unpacked.len() as u64)?;
+    let bytes = Box::new(Cursor::new(unpacked));
+    if signature == XLS {
+        return Book::legacy(file, bytes).map(book);
+    }
+    match open_archive(file, bytes)? {
+        archive if workbook::is_workbook(&archive) => Book::zipped(file, archive).map(book),
+        _ => Err(Error::input("the file is an archive inside an archive").in_file(file, None).help("unpack it first")),
+    }
+}
+
+fn read_text<T>(
+    request: &TableRequest,
+    mut contents: Contents,
+    packing: Option<String>,
+    read: impl FnOnce(Preview, &mut dyn Rows) -> Result<T>,
 ) -> Result<T> {
+    let file = request.file.as_str();
     let failed = |cause| unreadable(file, &cause);
-    let encoding = encoding::detect(&mut bytes).map_err(failed)?;
-    bytes.rewind().map_err(failed)?;
+    let encoding = match &request.encoding {
+        Some(label) => {
+            encoding::named(label, &contents.first(file, 4096)?).map_err(|error| error.in_file(file, None))?
+        }
+        None => contents.reader().and_then(encoding::detect).map_err(failed)?,
+    };
     let mut text = DecodeReaderBytesBuilder::new()
         .encoding(Some(encoding).filter(|&encoding| encoding != UTF_8))
         .utf8_passthru(true)
         .strip_bom(true)
-        .build(bytes);
+        .build(contents.reader().map_err(failed)?);
     let mut start = Vec::new();
     text.by_ref().take(BLOCK as u64).read_to_end(&mut start).map_err(failed)?;
     if let Some((kind, help)) = other_kind(&start) {
         return Err(Error::input(format!("the file is {kind}, not a table")).in_file(file, None).help(help));
     }
+    let packing = packing.map_or(String::new(), |packing| format!(", {packing}"));
+    let whole = |start| BufReader::with_capacity(BLOCK, Cursor::new(start).chain(text));
+    if is_json(&start) {
+        let mut rows = JsonRows::new(file, whole(start))?;
+        let head = Preview::read(file.to_owned(), &mut rows, format!("JSON{packing}"))?;
+        return read(Preview { header: rows.has_header().then_some(0), ..head }, &mut rows);
+    }
     let separator = take_declared_separator(&mut start).unwrap_or_else(|| Separator::detect(&start));
-    let mut rows = Delimited::new(file, BufReader::with_capacity(BLOCK, Cursor::new(start).chain(text)), separator);
-    let description = format!("{} text, {}", encoding.name(), separator.describe());
-    let head = Preview { separator: Some(separator), ..Preview::read(file.to_owned(), &mut rows, description)? };
-    read(&head, &mut rows)
+    let mut rows = Delimited::new(file, whole(start), separator);
+    let description = format!("{} text, {}{packing}", encoding.name(), separator.describe());
+    let head = Preview::read(file.to_owned(), &mut rows, description)?;
+    read(Preview { separator: Some(separator), ..head }, &mut rows)
+}
+
+/// Rewrites the layouts of particular publishers as a table with one header, and hands that to `read`.
+fn as_plain_table<T>(
+    head: &mut Preview,
+    rest: &mut dyn Rows,
+    table: Option<usize>,
+    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
+) -> Result<T> {
+    if exports::is_soa(head) {
+        let count = exports::pick_soa_table(head, rest, table)?;
+        return read(head, rest).map_err(|error| match table {
+            None if count > 1 => {
+                error.during(&format!("in the first of {count} tables; `table` / `--table` picks another"))
+            }
+            _ => error,
+        });
+    }
+    if let Some(number) = table.filter(|&number| number != 1) {
+        let error = head.error(None, format!("there is no table {number}, as the file is read as one table"));
+        return Err(error.help("leave out `table` / `--table`; a workbook's sheet is picked with `sheet` / `--sheet`"));
+    }
+    if head.header.is_some() {
+        return read(head, rest);
+    }
+    let Some(rewrite) = exports::split_joined_keys(head).or_else(|| time_header::join(head)) else {
+        exports::name_row_names(head);
+        return read(head, rest);
+    };
+    for row in head.rows.iter_mut().skip(head.header.map_or(0, |header| header + 1)) {
+        if let Some(rewritten) = rewrite(row) {
+            *row = rewritten;
+        }
+    }
+    read(head, &mut RewrittenRows { rows: rest, rewrite })
 }
 
 /// Excel's `sep=;` line, which is left blank so that lines keep their numbers.
@@ -129,15 +176,12 @@ fn other_kind(start: &[u8]) -> Option<(&'static str, &'static str)> {
     let opening = start.trim_ascii_start();
     let opens = |text: &str| opening.get(..text.len()).is_some_and(|bytes| bytes.eq_ignore_ascii_case(text.as_bytes()));
     let controls = start.iter().filter(|byte| matches!(byte, 1..=8 | 14..=25)).count();
-    let after_bracket = opening.strip_prefix(b"[").unwrap_or(opening).trim_ascii_start();
-    if opens("\u{1f}") {
-        Some(("compressed", "unpack it first"))
+    if opens("\u{1f}") || start.get(257..262) == Some(b"ustar") {
+        Some(("an archive of a kind that is not read", "unpack it first"))
     } else if ["<!doctype", "<html", "<?xml", "<table"].into_iter().any(opens) {
         Some(("a web page or XML", "download the raw file, not the page that shows it, or save the table as CSV"))
     } else if opens("version https://git-lfs") {
         Some(("a Git LFS pointer", "fetch the file itself with `git lfs pull`"))
-    } else if after_bracket.strip_prefix(b"{").is_some_and(|rest| rest.trim_ascii_start().starts_with(b"\"")) {
-        Some(("JSON", EXPORT))
     } else if opens("%PDF") || controls * 50 > start.len() || (!start.is_empty() && start.iter().all(|&byte| byte == 0))
     {
         Some(("binary data", EXPORT))

@@ -1,71 +1,214 @@
-//! A workbook's sheet as rows of text, so that one reader serves workbooks and text tables alike.
-//!
-//! xlsx sheets are streamed. The rarer xls, xlsb and ods are read whole.
+//! Opens a workbook and chooses its sheet. Sheets of xlsx and xlsb are streamed; xls and ods are read whole.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{BufReader, Seek, SeekFrom};
 
-use calamine::{Data, Dimensions, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, Xlsb, Xlsx};
+use calamine::{Data, Dimensions, Reader, SheetType, SheetVisible, Xls, XlsError, XlsOptions, Xlsb, Xlsx};
 use epicover_base::error::{Error, Result, listing};
 
-use super::archive::Directory;
+use super::archive::{Archive, Limited, member_names};
 use super::files::{Bytes, unreadable};
-use super::header_detection::Kind;
+use super::kind::Kind;
 use super::names::position;
-use super::number::Number;
+use super::ods::Ods;
+use super::preview::Preview;
+use super::request::Origin;
 use super::row::{Row, Rows};
-use super::source::Preview;
+use super::sheet::{Cells, SheetCell, SheetRows};
 
-const MAX_UNPACKED_BYTES: u64 = 500_000_000;
-const MAX_COLUMNS: u32 = 16_384;
+pub(crate) const MAX_UNPACKED_BYTES: u64 = 500_000_000;
+/// An xls sheet is held as a full rectangle, so the number of its empty cells is bounded.
+const MAX_EMPTY_XLS_CELLS: u64 = 1_500_000;
 
-type Book = Sheets<BufReader<Box<dyn Bytes>>>;
-/// A row and a column, from 0, and what stands there.
-type Cell = ((u32, u32), Data);
+type Input = BufReader<Box<dyn Bytes>>;
 
-pub(crate) fn open_zipped<T>(
-    file: &str,
-    mut bytes: Box<dyn Bytes>,
-    sheet: Option<&str>,
-    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
-) -> Result<T> {
-    let directory = Directory::read(&mut bytes).map_err(|cause| unreadable(file, &cause))?;
-    let directory = directory.ok_or_else(|| damaged(file, "it is cut short"))?;
-    let bytes = BufReader::new(bytes);
-    if !["workbook.xml", "workbook.bin", "content.xml"].iter().any(|part| directory.holds(part)) {
-        let error = Error::input("the file is a zip archive, not a workbook").in_file(file, None);
-        return Err(error.help("unpack it, and name the table inside"));
+pub(crate) enum Book {
+    Xlsx(Xlsx<Input>),
+    Xlsb(Xlsb<Input>),
+    Xls(Xls<Input>),
+    Ods(Ods),
+}
+
+fn holds(archive: &Archive, part: &str) -> bool {
+    member_names(archive).any(|name| name.to_ascii_lowercase().ends_with(part))
+}
+
+pub(crate) fn is_workbook(archive: &Archive) -> bool {
+    ["workbook.xml", "workbook.bin", "content.xml"].iter().any(|part| holds(archive, part))
+}
+
+impl Book {
+    pub(crate) fn zipped(file: &str, mut archive: Archive) -> Result<Self> {
+        let sizes = (0..archive.len()).filter_map(|index| archive.by_index_data(index).ok().map(|entry| entry.size()));
+        check_size(file, sizes.fold(0, u64::saturating_add))?;
+        let (is_xlsx, is_xlsb) = (holds(&archive, "workbook.xml"), holds(&archive, "workbook.bin"));
+        if !is_xlsx && !is_xlsb {
+            let inner = archive.by_name("content.xml").map_err(|cause| damaged(file, cause))?;
+            let content = BufReader::new(Limited { inner, left: MAX_UNPACKED_BYTES });
+            return Ods::read(content).map(Self::Ods).map_err(|cause| damaged(file, cause));
+        }
+        let mut bytes = archive.into_inner();
+        bytes.rewind().map_err(|cause| unreadable(file, &cause))?;
+        match is_xlsx {
+            true => Xlsx::new(bytes).map(Self::Xlsx).map_err(|cause| damaged(file, cause)),
+            false => Xlsb::new(bytes).map(Self::Xlsb).map_err(|cause| damaged(file, cause)),
+        }
     }
-    check_size(file, directory.unpacked_bytes)?;
-    let book = if directory.holds("workbook.xml") {
-        Sheets::Xlsx(Xlsx::new(bytes).map_err(|cause| damaged(file, cause))?)
-    } else if directory.holds("workbook.bin") {
-        Sheets::Xlsb(Xlsb::new(bytes).map_err(|cause| damaged(file, cause))?)
-    } else {
-        Sheets::Ods(Ods::new(bytes).map_err(|cause| damaged(file, cause))?)
+
+    pub(crate) fn legacy(file: &str, mut bytes: Box<dyn Bytes>) -> Result<Self> {
+        let size = bytes.seek(SeekFrom::End(0)).and_then(|size| bytes.rewind().map(|()| size));
+        let size = size.map_err(|cause| unreadable(file, &cause))?;
+        check_size(file, size)?;
+        let mut options = XlsOptions::default();
+        // A filled cell takes at least six bytes of the file.
+        options.max_cells = (MAX_EMPTY_XLS_CELLS + size / 3) as usize;
+        Xls::new_with_options(BufReader::new(bytes), options).map(Self::Xls).map_err(|cause| match cause {
+            XlsError::CellLimitExceeded { requested, .. } => {
+                Error::input(format!("the workbook spans {requested} cells, nearly all of them empty"))
+                    .in_file(file, None)
+                    .help("delete the stray cell far below or beside the table, or save it as xlsx or CSV")
+            }
+            cause => damaged(file, cause),
+        })
+    }
+
+    /// Hands the rows of the sheet that is named, or else of the first that holds a table, to `read`.
+    pub(crate) fn read<T>(
+        mut self,
+        file: &str,
+        sheet: Option<&str>,
+        read: impl FnOnce(Preview, &mut dyn Rows) -> Result<T>,
+    ) -> Result<T> {
+        let names: Vec<String> = self.sheets().into_iter().map(|(name, _)| name).collect();
+        let (index, warning) = match sheet {
+            Some(sheet) => (position("sheet", &names, sheet).map_err(|error| error.in_file(file, None))?, None),
+            None => self.choose_sheet(file)?,
+        };
+        let name = &names[index];
+        let merged = self.merged(file, index, name)?;
+        let origin = Some(if self.counts_from_1904() { Origin::ExcelForMac } else { Origin::Excel });
+        let place = if names.len() > 1 { format!("{file} (sheet {name})") } else { file.to_owned() };
+        let mut rows = SheetRows::new(self.cells(file, index, name)?, &merged)?;
+        let head = Preview::read(place.clone(), &mut rows, format!("workbook, sheet `{name}`"))?;
+        let head = Preview { origin, warnings: warning.into_iter().collect(), ..head };
+        read(head, &mut rows).map_err(|error| rows.lack_of_results(&place).unwrap_or(error))
+    }
+
+    /// Each sheet's name, and whether it is a visible sheet of cells.
+    fn sheets(&self) -> Vec<(String, bool)> {
+        let sheets = match self {
+            Self::Xlsx(book) => book.sheets_metadata(),
+            Self::Xlsb(book) => book.sheets_metadata(),
+            Self::Xls(book) => book.sheets_metadata(),
+            Self::Ods(book) => return book.sheets.iter().map(|sheet| (sheet.name.clone(), sheet.is_visible)).collect(),
+        };
+        let is_shown =
+            |sheet: &calamine::Sheet| sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet;
+        sheets.iter().map(|sheet| (sheet.name.clone(), is_shown(sheet))).collect()
+    }
+
+    fn counts_from_1904(&self) -> bool {
+        match self {
+            Self::Xlsx(book) => book.has_1904_epoch(),
+            Self::Xlsb(book) => book.has_1904_epoch(),
+            Self::Xls(book) => book.has_1904_epoch(),
+            Self::Ods(book) => book.counts_from_1904,
+        }
+    }
+
+    fn merged(&mut self, file: &str, index: usize, name: &str) -> Result<Vec<Dimensions>> {
+        match self {
+            Self::Xlsx(book) => book.merge_cells_by_sheet_name(name).map_err(|cause| damaged(file, cause)),
+            Self::Xlsb(book) => book.merge_cells_by_sheet_name(name).map_err(|cause| damaged(file, cause)),
+            Self::Xls(book) => book.merge_cells_by_sheet_name(name).map_err(|cause| damaged(file, cause)),
+            Self::Ods(book) => Ok(book.sheets[index].merged.clone()),
+        }
+    }
+
+    fn cells<'a>(&'a mut self, file: &'a str, index: usize, name: &str) -> Result<Cells<'a>> {
+        Ok(match self {
+            Self::Xlsx(book) => {
+                let mut cells = book.worksheet_cells_reader(name).map_err(|cause| damaged(file, cause))?;
+                Box::new(move || {
+                    let cell = cells.next_cell_with_formula_metadata().map_err(|cause| damaged(file, cause))?;
+                    Ok(cell.map(|cell| SheetCell {
+                        place: cell.pos,
+                        is_formula: cell.formula.is_some(),
+                        data: cell.value.into(),
+                    }))
+                })
+            }
+            Self::Xlsb(book) => {
+                // A formula that the library cannot decode still has its result, so that is no reason to refuse.
+                let formulas = book.worksheet_cells_reader(name).and_then(|mut cells| cells.formulas());
+                let formulas: BTreeSet<_> = formulas.iter().flatten().map(calamine::Cell::get_position).collect();
+                let mut cells = book.worksheet_cells_reader(name).map_err(|cause| damaged(file, cause))?;
+                Box::new(move || {
+                    Ok(cells.next_cell().map_err(|cause| damaged(file, cause))?.map(|cell| {
+                        let place = cell.get_position();
+                        SheetCell {
+                            place,
+                            data: cell.get_value().clone().into(),
+                            is_formula: formulas.contains(&place),
+                        }
+                    }))
+                })
+            }
+            Self::Xls(book) => {
+                let mut cells = xls_cells(book, name).map_err(|cause| damaged(file, cause))?.into_iter();
+                Box::new(move || Ok(cells.next()))
+            }
+            Self::Ods(book) => {
+                let mut cells = book.sheets[index].cells();
+                Box::new(move || Ok(cells.next()))
+            }
+        })
+    }
+
+    /// The first visible sheet that holds a table, and a warning if others do too.
+    fn choose_sheet(&mut self, file: &str) -> Result<(usize, Option<String>)> {
+        let sheets = self.sheets();
+        let visible: Vec<usize> = (0..sheets.len()).filter(|&index| sheets[index].1).collect();
+        let mut tables = Vec::new();
+        for &index in visible.iter().filter(|_| visible.len() > 1) {
+            if holds_table(&mut SheetRows::new(self.cells(file, index, &sheets[index].0)?, &[])?)? {
+                tables.push(index);
+            }
+        }
+        let first = *tables.first().or(visible.first()).ok_or_else(|| damaged(file, "it has no visible sheet"))?;
+        let others: Vec<&String> = tables.iter().skip(1).map(|&index| &sheets[index].0).collect();
+        let warning =
+            format!("sheet `{}` is read; `sheet` / `--sheet` picks another: {}", sheets[first].0, listing(&others));
+        Ok((first, Some(warning).filter(|_| !others.is_empty())))
+    }
+}
+
+fn xls_cells(book: &mut Xls<Input>, name: &str) -> Result<Vec<SheetCell>, XlsError> {
+    let (values, formulas) = (book.worksheet_range(name)?, book.worksheet_formula(name)?);
+    let (top, left) = values.start().unwrap_or_default();
+    let cell = |(row, column, data): (usize, usize, &Data)| {
+        let place = (top + row as u32, left + column as u32);
+        SheetCell {
+            place,
+            data: data.clone(),
+            is_formula: formulas.get_value(place).is_some_and(|text| !text.is_empty()),
+        }
     };
-    read_book(file, book, sheet, read)
+    let mut cells: Vec<SheetCell> = values.used_cells().map(cell).collect();
+    // Libraries that write xls without computing it store empty text as the result of every formula.
+    if cells.iter().filter(|cell| cell.is_formula).all(|cell| cell.data == "") {
+        cells.iter_mut().filter(|cell| cell.is_formula).for_each(|cell| cell.data = Data::Empty);
+    }
+    Ok(cells)
 }
 
-pub(crate) fn open_legacy<T>(
-    file: &str,
-    mut bytes: Box<dyn Bytes>,
-    sheet: Option<&str>,
-    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
-) -> Result<T> {
-    let size = bytes.seek(SeekFrom::End(0)).and_then(|size| bytes.rewind().map(|()| size));
-    check_size(file, size.map_err(|cause| unreadable(file, &cause))?)?;
-    let book = Xls::new(BufReader::new(bytes)).map_err(|cause| damaged(file, cause))?;
-    read_book(file, Sheets::Xls(book), sheet, read)
-}
-
-fn check_size(file: &str, unpacked_bytes: u64) -> Result<()> {
+pub(crate) fn check_size(file: &str, unpacked_bytes: u64) -> Result<()> {
     if unpacked_bytes <= MAX_UNPACKED_BYTES {
         return Ok(());
     }
-    let message = format!("the workbook unpacks to {} MB, and the limit is 500 MB", unpacked_bytes.div_ceil(1_000_000));
-    Err(Error::input(message).in_file(file, None).help("save the sheet as CSV, which may have up to 2 GB"))
+    let error = Error::input("the workbook unpacks to more than the limit of 500 MB");
+    Err(error.in_file(file, None).help("save the sheet as CSV, which may have up to 2 GB"))
 }
 
 fn damaged(file: &str, cause: impl Display) -> Error {
@@ -74,150 +217,15 @@ fn damaged(file: &str, cause: impl Display) -> Error {
         .help("download it again, or save it without a password as xlsx or CSV")
 }
 
-fn read_book<T>(
-    file: &str,
-    mut book: Book,
-    sheet: Option<&str>,
-    read: impl FnOnce(&Preview, &mut dyn Rows) -> Result<T>,
-) -> Result<T> {
-    let names = book.sheet_names();
-    let (name, warning) = match sheet {
-        Some(sheet) => {
-            let index = position("sheet", &names, sheet).map_err(|error| error.in_file(file, None))?;
-            (names[index].clone(), None)
-        }
-        None => choose_sheet(file, &mut book)?,
-    };
-    let merged = match &mut book {
-        Sheets::Xlsx(book) => book.merge_cells_by_sheet_name(&name).map_err(|cause| damaged(file, cause))?,
-        _ => Vec::new(),
-    };
-    let place = if names.len() > 1 { format!("{file} (sheet {name})") } else { file.to_owned() };
-    let mut rows = SheetRows::new(file, &mut book, &name, &merged)?;
-    let head = Preview { warning, ..Preview::read(place, &mut rows, format!("workbook, sheet `{name}`"))? };
-    read(&head, &mut rows)
-}
-
-/// The first visible sheet that holds a table, and a warning if others do too.
-fn choose_sheet(file: &str, book: &mut Book) -> Result<(String, Option<String>)> {
-    let sheets = book.sheets_metadata().iter();
-    let visible = sheets.filter(|sheet| sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet);
-    let names: Vec<String> = visible.map(|sheet| sheet.name.clone()).collect();
-    let mut tables = Vec::new();
-    if names.len() > 1 {
-        for name in &names {
-            if holds_table(&mut SheetRows::new(file, book, name, &[])?)? {
-                tables.push(name.clone());
-            }
-        }
-    }
-    let first = tables.first().or(names.first()).ok_or_else(|| damaged(file, "it has no visible sheet"))?;
-    let warning = (tables.len() > 1)
-        .then(|| format!("sheet `{first}` is read; `sheet` / `--sheet` picks another: {}", listing(&tables[1..])));
-    Ok((first.clone(), warning))
-}
-
 /// Cover sheets and notes are mostly words; a table has numbers or dates in most rows.
 fn holds_table(rows: &mut dyn Rows) -> Result<bool> {
     let (mut row, mut seen, mut with_figures) = (Row::default(), 0, 0);
+    let mut narrowest = usize::MAX;
     while seen < 60 && rows.read(&mut row)? {
+        narrowest = narrowest.min(row.filled().count());
         seen += 1;
         with_figures += usize::from(row.filled().any(|cell| Kind::of(cell).is_figure()));
     }
-    Ok(with_figures >= 2 && with_figures * 2 >= seen)
-}
-
-struct SheetRows<'a> {
-    next_cell: Box<dyn FnMut() -> Result<Option<Cell>> + 'a>,
-    /// The first cell of the next row.
-    ahead: Option<Cell>,
-    last_line: usize,
-    /// The last row of each cell that is merged downward, by its first row and column.
-    merged: BTreeMap<(u32, u32), u32>,
-    /// By column, the label of the latest such cell and its last row.
-    carried: BTreeMap<u32, (String, u32)>,
-}
-
-impl<'a> SheetRows<'a> {
-    fn new(file: &'a str, book: &'a mut Book, sheet: &str, merged: &[Dimensions]) -> Result<Self> {
-        let mut next_cell: Box<dyn FnMut() -> Result<Option<Cell>>> = match book {
-            Sheets::Xlsx(book) => {
-                let mut cells = book.worksheet_cells_reader(sheet).map_err(|cause| damaged(file, cause))?;
-                Box::new(move || {
-                    let cell = cells.next_cell().map_err(|cause| damaged(file, cause))?;
-                    Ok(cell.map(|cell| (cell.get_position(), cell.get_value().clone().into())))
-                })
-            }
-            book => {
-                let range = book.worksheet_range(sheet).map_err(|cause| damaged(file, cause))?;
-                let (top, left) = range.start().unwrap_or_default();
-                let place = |row, column| (top + row as u32, left + column as u32);
-                let cells = range.used_cells().map(|(row, column, data)| (place(row, column), data.clone()));
-                let mut cells = cells.collect::<Vec<_>>().into_iter();
-                Box::new(move || Ok(cells.next()))
-            }
-        };
-        let downward = merged.iter().filter(|area| area.end.0 > area.start.0);
-        let merged = downward.map(|area| (area.start, area.end.0)).collect();
-        Ok(Self { ahead: next_cell()?, next_cell, last_line: 0, merged, carried: BTreeMap::new() })
-    }
-
-    /// Repeats the labels that are merged down into this row, in the given columns.
-    fn carry(&self, index: u32, columns: std::ops::Range<u32>, row: &mut Row) {
-        for (&column, (label, _)) in self.carried.range(columns).filter(|(_, (_, last))| index <= *last) {
-            row.push_at(column as usize, label);
-        }
-    }
-}
-
-impl Rows for SheetRows<'_> {
-    fn read(&mut self, row: &mut Row) -> Result<bool> {
-        while let Some(((index, _), _)) = self.ahead {
-            row.clear();
-            let mut done = 0;
-            while let Some(((_, column), data)) = self.ahead.take_if(|cell| cell.0.0 == index) {
-                self.ahead = (self.next_cell)()?;
-                if data == Data::Empty || !(done..MAX_COLUMNS).contains(&column) {
-                    continue;
-                }
-                self.carry(index, done..column, row);
-                let text = text_of(data);
-                row.push_at(column as usize, &text);
-                done = column + 1;
-                if let Some(&last) = self.merged.get(&(index, column)).filter(|_| is_label(&text)) {
-                    self.carried.insert(column, (text, last));
-                }
-            }
-            if row.width() > 0 {
-                self.carry(index, done..MAX_COLUMNS, row);
-                row.line = index as usize + 1;
-                row.follows_blank = row.line > self.last_line + 1;
-                self.last_line = row.line;
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-}
-
-/// A merged name, date or year holds for each of its rows; a merged amount would be counted twice.
-fn is_label(text: &str) -> bool {
-    Kind::of(text) != Kind::Number || text.parse().is_ok_and(|year: u16| (1900..2100).contains(&year))
-}
-
-fn text_of(data: Data) -> String {
-    match data {
-        Data::String(text) | Data::DateTimeIso(text) => text,
-        Data::Float(value) => {
-            let text = value.to_string();
-            // A fourth decimal keeps 1.234 from being taken for thousands.
-            if Number::parse(&text).is_some_and(|number| number.is_ambiguous()) { text + "0" } else { text }
-        }
-        Data::DateTime(moment) if moment.is_datetime() && (1.0..2_958_466.0).contains(&moment.as_f64()) => {
-            let (year, month, day, ..) = moment.to_ymd_hms_milli();
-            format!("{year:04}-{month:02}-{day:02}")
-        }
-        Data::DateTime(moment) => moment.as_f64().to_string(),
-        other => other.to_string(),
-    }
+    let is_one_row = (seen, with_figures) == (2, 1) && narrowest >= 3;
+    Ok((with_figures >= 2 && with_figures * 2 >= seen) || is_one_row)
 }

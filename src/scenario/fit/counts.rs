@@ -1,13 +1,8 @@
-//! The period that each count covers, and what becomes of running totals and of corrections.
+//! The counts inside the window of a fit, and what becomes of running totals and of corrections.
 
-use epicover_base::error::Result;
 use epicover_base::numeric::rounded;
-use epicover_tables::{Period, Times};
-use jiff::ToSpan;
-use jiff::civil::Date;
 
 use super::Window;
-use crate::scenario::Calendar;
 
 /// What was counted from `since` to `time`; NaN where the cell is empty.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -15,43 +10,6 @@ pub(super) struct Count {
     pub(super) since: f64,
     pub(super) time: f64,
     pub(super) value: f64,
-}
-
-/// Each row covers the time since the row before. The first covers the time since 0, or if it is dated its own
-/// period or one usual gap, whichever is longer.
-pub(super) fn periods(times: &Times, values: &[f64], calendar: &Calendar) -> Result<Vec<Count>> {
-    let edges: Vec<f64> = match times {
-        Times::Numbers(times) => [&[times[0].min(0.0)], &times[..]].concat(),
-        Times::Dates { days, period } => {
-            let ends: Vec<Date> = days.iter().map(|&day| shifted(day, *period, 1)).collect();
-            let first = shifted(ends[0], *period, -usual_gap(days, *period));
-            [first].into_iter().chain(ends).map(|day| calendar.time_of(day)).collect::<Result<_>>()?
-        }
-    };
-    Ok(edges.windows(2).zip(values).map(|(edge, &value)| Count { since: edge[0], time: edge[1], value }).collect())
-}
-
-fn shifted(day: Date, period: Period, periods: i64) -> Date {
-    day.saturating_add(match period {
-        Period::Day => periods.days(),
-        Period::Week => periods.weeks(),
-        Period::Month => periods.months(),
-        Period::Year => periods.years(),
-    })
-}
-
-/// The median gap between rows, in periods, and at least 1.
-fn usual_gap(days: &[Date], period: Period) -> i64 {
-    let length = match period {
-        Period::Day => 1.0,
-        Period::Week => 7.0,
-        Period::Month => 365.25 / 12.0,
-        Period::Year => 365.25,
-    };
-    let gap = |pair: &[Date]| (pair[0].duration_until(pair[1]).as_hours() as f64 / 24.0 / length).round() as i64;
-    let mut gaps: Vec<i64> = days.windows(2).map(gap).collect();
-    gaps.sort_unstable();
-    gaps.get(gaps.len().saturating_sub(1) / 2).map_or(1, |&gap| gap.max(1))
 }
 
 /// The counts that end inside `window`. A dated count that ends just as the window opens

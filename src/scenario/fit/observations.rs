@@ -8,6 +8,7 @@ use epicover_tables::{Period, Series, Times, parse_iso_date};
 use jiff::civil::Date;
 
 use super::counts::{self, Count};
+use super::coverage::Coverage;
 use super::sums::SumBy;
 use super::{OBSERVATION_KEYS, Window};
 use crate::scenario::cell_choice::chosen_cells;
@@ -22,7 +23,8 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Re
     if let Some(item) = section.get("reporting").filter(|item| item.number().is_ok()) {
         item.number_where("a share above 0 and at most 1: write 40% as 0.4", |share| 0.0 < share && share <= 1.0)?;
     }
-    let (times, values) = read_rows(&section, reader, is_cumulative)?;
+    let mut coverage = Coverage::read(&section, is_cumulative)?;
+    let (times, values) = read_rows(&section, reader, is_cumulative, &mut coverage)?;
     if values.iter().all(|value| value.is_nan()) {
         let error =
             section.get("values").unwrap_or_else(|| item.clone()).error("every value of this series is missing");
@@ -43,8 +45,10 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Re
         }
         (None, Some(counted)) => {
             let (label, flows) = read_flows(&counted, reader)?;
-            let periods = counts::periods(&times, &values, &reader.calendar).map_err(|error| error.at(&item.key))?;
             let mut warn = |warning: String| reader.warnings.push(format!("the counts of `{label}`: {warning}"));
+            let periods = coverage
+                .periods(&times, &values, &reader.calendar, window, &mut warn)
+                .map_err(|error| error.at(&item.key))?;
             let (mut counts, fault): (Vec<Count>, _) = match is_cumulative {
                 true => (counts::rises(periods, window), "the running total falls"),
                 false => (counts::within(periods, window, is_dated, &mut warn), "a count is negative"),
@@ -81,12 +85,19 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Re
 }
 
 /// At least one row, in order of time. An empty cell is NaN.
-fn read_rows(section: &Section, reader: &mut Reader, is_cumulative: bool) -> Result<(Times, Vec<f64>)> {
+fn read_rows(
+    section: &Section,
+    reader: &mut Reader,
+    is_cumulative: bool,
+    coverage: &mut Coverage,
+) -> Result<(Times, Vec<f64>)> {
     if section.get("file").is_some() {
         if let Some(typed) = section.get("times").or(section.get("values")) {
             return Err(typed.error("observations come from a `file` or are typed in, not both").help("remove one"));
         }
-        return Ok(with_empty_rows(reader.series(section, is_cumulative)?));
+        let series = reader.series(section, is_cumulative)?;
+        coverage.learn_from(&series);
+        return Ok(with_empty_rows(series));
     }
     let times = section.require("times", "times = [1, 2, 3] and values = [4, 9, 20], or file = \"cases.csv\"")?;
     if let Some(item) = series::KEYS.iter().find_map(|key| section.get(key)) {

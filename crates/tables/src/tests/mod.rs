@@ -9,14 +9,17 @@ use epicover_base::error::Result;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::files::holding;
-use super::{Series, SeriesRequest, Times, read_series};
+use super::{Series, SeriesRequest, TableRequest, Times, read_series};
 
 pub(super) fn seeded() -> Config {
     Config { cases: 200, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
 fn read(table: impl AsRef<[u8]>, request: SeriesRequest) -> Result<Series> {
-    read_series(&holding(table), &SeriesRequest { file: "t".into(), ..request })
+    read_series(
+        &holding(table),
+        &SeriesRequest { table: TableRequest { file: "t".into(), ..request.table }, ..request },
+    )
 }
 
 fn plain() -> SeriesRequest {
@@ -24,7 +27,15 @@ fn plain() -> SeriesRequest {
 }
 
 fn filtered(name: &str, value: &str) -> SeriesRequest {
-    SeriesRequest { filters: vec![(name.into(), value.into())], ..plain() }
+    picking(TableRequest { filters: vec![(name.into(), value.into())], ..whole() })
+}
+
+fn whole() -> TableRequest {
+    TableRequest::of("t")
+}
+
+fn picking(table: TableRequest) -> SeriesRequest {
+    SeriesRequest { table, ..plain() }
 }
 
 /// A series as `time=value time=value`.

@@ -5,8 +5,8 @@ use jiff::civil::date;
 use proptest::prelude::*;
 use proptest::sample::select;
 
-use super::{holding, plain, read, seeded, shown};
-use crate::{SeriesRequest, read_links, read_matrix, read_records};
+use super::{holding, plain, read, seeded, shown, whole};
+use crate::{LinkColumns, SeriesRequest, read_by_age, read_contacts, read_links, read_records};
 
 const DATE_FORMATS: &[&str] =
     &["%Y-%m-%d", "%d/%m/%Y", "%-m/%-d/%Y", "%d.%m.%Y", "%-d %b %Y", "%B %-d %Y", "%Y%m%d", "%Y-%m-%dT17:00:00"];
@@ -14,6 +14,7 @@ const DATE_FORMATS: &[&str] =
 const CELLS: &[&str] = &[
     "", "", "a", "b", "date", "year", "week", "Total", "NA", "0", "1", "2", "-3", "1.234", "1,5", "2020", "44209",
     "1e308", "2020-03-15", "1/2/20", "13/2/20", "2020-W53", "2020-11", "Mar-20", "\"", "é", "# x", "(n)", "12:30",
+    "0-4", "5+", "<5", "52", "2018/19", "2020.10", "2020.7", "18331", "Row\\Column", "a,geo\\time", "from", "to", "age",
 ];
 
 proptest! {
@@ -60,9 +61,17 @@ fn read_every_way(bytes: &[u8]) {
     for line_list in [false, true] {
         values.extend(read(bytes, SeriesRequest { line_list, ..plain() }).into_iter().flat_map(|series| series.values));
     }
-    values.extend(read_matrix(&files, "t", None).into_iter().flat_map(|matrix| matrix.rows).flatten());
-    values.extend(read_links(&files, "t", None).into_iter().flat_map(|read| read.links).map(|link| link.2));
-    if let Ok(records) = read_records(&files, "t", None) {
+    let groups = ["0-4", "5+"].map(String::from);
+    let by_age = read_by_age(&files, &SeriesRequest { table: whole(), ..plain() }, &groups);
+    values.extend(by_age.into_iter().flat_map(|read| read.values));
+    values.extend(read_contacts(&files, &whole(), &groups).into_iter().flat_map(|matrix| matrix.rows).flatten());
+    values.extend(
+        read_links(&files, &whole(), &LinkColumns::default(), &|_| true)
+            .into_iter()
+            .flat_map(|read| read.links)
+            .map(|link| link.2),
+    );
+    if let Ok(records) = read_records(&files, &whole()) {
         values.extend((0..records.headers().len()).flat_map(|column| records.numbers(column)).flatten().flatten());
     }
     assert!(values.iter().all(|value| value.is_finite()));

@@ -2,11 +2,16 @@
 
 use epicover_base::error::Result;
 
-use super::holding;
-use crate::{read_links, read_matrix, read_records};
+use super::{holding, whole};
+use crate::matrix::Matrix;
+use crate::{LinkColumns, read_links, read_records, source};
+
+fn matrix(table: &str) -> Result<Matrix> {
+    source::open(&holding(table), &whole(), |head, _| Matrix::find(head, &head.rows)).map(|(matrix, _)| matrix)
+}
 
 fn links(table: &str) -> Result<String> {
-    let read = read_links(&holding(table), "t", None)?;
+    let read = read_links(&holding(table), &whole(), &LinkColumns::default(), &|_| true)?;
     let name = |index: u32| &read.names[index as usize];
     let links = read.links.iter().map(|&(from, to, value)| format!("{}>{}={value}", name(from), name(to)));
     Ok(links.collect::<Vec<_>>().join(" "))
@@ -15,7 +20,7 @@ fn links(table: &str) -> Result<String> {
 #[test]
 fn records_keep_codes_and_lose_titles_totals_and_notes() {
     let table = "Census\nYear;2020\n\nCode;Pop. Size\n007;1.200,5\nNA;NA\nTotal;1.200,5\n\nrounded\nSource: census\n";
-    let records = read_records(&holding(table), "t", None).unwrap();
+    let records = read_records(&holding(table), &whole()).unwrap();
     assert_eq!((records.len(), records.line(1), records.text(0, 0), records.text(1, 0)), (2, 6, "007", "NA"));
     assert_eq!(records.numbers(records.find("pop.size").unwrap()).unwrap(), [Some(1200.5), None]);
     assert!(records.column("cod").unwrap_err().to_string().contains("`Code`"));
@@ -23,13 +28,13 @@ fn records_keep_codes_and_lose_titles_totals_and_notes() {
 
 #[test]
 fn records_may_have_a_year_for_a_header() {
-    assert_eq!(read_records(&holding("name,2019\na,100\nb,5\n"), "t", None).unwrap().headers(), ["name", "2019"]);
+    assert_eq!(read_records(&holding("name,2019\na,100\nb,5\n"), &whole()).unwrap().headers(), ["name", "2019"]);
 }
 
 #[test]
 fn records_refuse_what_they_cannot_be_sure_of() {
     for (table, line) in [("centre,population\na,many\nb,5\n", 2), ("centre;population\na;1.200\n", 2)] {
-        let records = read_records(&holding(table), "t", None).unwrap();
+        let records = read_records(&holding(table), &whole()).unwrap();
         assert_eq!(records.numbers(1).unwrap_err().line(), Some(line), "{table}");
     }
 }
@@ -49,12 +54,12 @@ fn a_matrix_is_found_among_its_labels() {
         ("b,a,age\n4,8.125,a\n7,2,b\n", true, true),
         (",a,b,Total\na,8.125,4,12.125\nb,2,7,9\nTotal,10.125,11,21.125\n", true, true),
     ] {
-        let matrix = read_matrix(&holding(table), "t", None).unwrap_or_else(|error| panic!("{table}\n{error}"));
+        let matrix = matrix(table).unwrap_or_else(|error| panic!("{table}\n{error}"));
         assert_eq!(matrix.rows, [[8.125, 4.0], [2.0, 7.0]], "{table}");
         assert_eq!((matrix.row_labels.is_some(), matrix.column_labels.is_some()), (down, across), "{table}");
     }
     for table in ["1,2,3\n4,5\n6,7,8\n", "1,2,3\n4,x,5\n6,7,8\n", "a,b\n"] {
-        assert!(read_matrix(&holding(table), "t", None).is_err(), "{table}");
+        assert!(matrix(table).is_err(), "{table}");
     }
 }
 

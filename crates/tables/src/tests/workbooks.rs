@@ -2,8 +2,8 @@
 
 use rust_xlsxwriter::{ExcelDateTime, Format, Workbook};
 
-use super::{filtered, plain, read, shown};
-use crate::SeriesRequest;
+use super::{filtered, picking, plain, read, shown, whole};
+use crate::TableRequest;
 
 /// A cover sheet, then two sheets with a title, true dates, and a place merged down two rows.
 fn workbook() -> Vec<u8> {
@@ -27,7 +27,7 @@ fn the_first_sheet_with_a_table_is_read_unless_one_is_named() {
     let series = read(workbook(), filtered("place", "north")).unwrap();
     assert_eq!(shown(&series), "2021-02-01=1.234 2021-02-02=1.234");
     assert!(matches!(&series.warnings[..], [only] if only.contains("Deaths")));
-    let named = |sheet: &str| read(workbook(), SeriesRequest { sheet: Some(sheet.into()), ..plain() });
+    let named = |sheet: &str| read(workbook(), picking(TableRequest { sheet: Some(sheet.into()), ..whole() }));
     assert_eq!(shown(&named("deaths").unwrap()), "2021-02-01=10 2021-02-02=5");
     assert!(named("Deatsh").unwrap_err().to_string().contains("`Deaths`"));
 }
