@@ -51,6 +51,9 @@ pub mod results {
     pub use epicover_methods::fit::results::*;
     pub use epicover_methods::insurance::results::*;
 
-    pub use crate::commands::simulation::{Simulation, Summary};
+    pub use crate::commands::simulation::{
+        CampaignResult, InterventionResult, OutputSummary, SamplePath, Simulation, Summary,
+    };
+    pub use crate::commands::single_runs::{RunDistribution, RunDistributions};
     pub use crate::commands::sweep::results::*;
 }

@@ -134,6 +134,11 @@ impl Command for Simulation {
     fn ask(_: &Inputs, simulator: &Simulator) -> Result<Self> {
         Self::of(simulator)
     }
+
+    fn ask_per_run(_: &Inputs, simulator: &Simulator, table: &mut RunTable) -> Result<Self> {
+        super::single_runs::write_table(simulator, table)?;
+        Self::of(simulator)
+    }
 }
 
 impl Command for Analysis {
@@ -158,8 +163,9 @@ impl Command for Price {
 impl Command for Allocation {
     fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
         simulator
-            .vaccination
-            .as_ref()
+            .model()
+            .campaigns
+            .first()
             .ok_or_else(|| missing("vaccination", "with doses to allocate", "scarce-doses"))?;
         allocation::allocate(simulator, inputs.allocation.as_ref(), inputs.policy.as_ref())
     }
@@ -169,7 +175,7 @@ impl Command for Evaluation {
     fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
         let costs =
             inputs.economics.as_ref().ok_or_else(|| missing("economics", "with the cost of a case", "influenza"))?;
-        simulator.vaccination.as_ref().ok_or_else(|| missing("vaccination", "to evaluate", "influenza"))?;
+        simulator.model().campaigns.first().ok_or_else(|| missing("vaccination", "to evaluate", "influenza"))?;
         economics::evaluate(simulator, costs)
     }
 }

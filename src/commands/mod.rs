@@ -6,6 +6,7 @@ pub(crate) mod command;
 pub(crate) mod functions;
 pub(crate) mod listing;
 pub(crate) mod simulation;
+pub(crate) mod single_runs;
 pub(crate) mod sweep;
 pub(crate) mod table;
 pub(crate) mod worker;

@@ -93,7 +93,6 @@ impl<'a> RunTable<'a> {
     }
 
     /// The first row is the header.
-    #[allow(dead_code)]
     pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = impl Into<Cell>>) -> Result<()> {
         let mut line = CsvWriter { csv: String::new() };
         line.row(cells.into_iter().map(Into::into));

@@ -48,14 +48,16 @@ impl Document {
             // The only entry of a list of tables needs no number.
             if place.as_array().is_some_and(|list| list.len() == 1 && list[0].is_table())
                 && key.parse::<usize>().is_err()
+                && entry_named(place, key).is_none()
             {
                 place = &mut place[0];
             }
+            let named = entry_named(place, key);
             place = match place {
                 Value::Table(table) => table.entry(key).or_insert_with(|| Value::Table(Table::new())),
                 Value::Array(list) => {
                     let help = format!("number its {} entries from 0, as in {parent}.0", list.len());
-                    let entry = key.parse().ok().and_then(|index: usize| list.get_mut(index));
+                    let entry = key.parse().ok().or(named).and_then(|index: usize| list.get_mut(index));
                     entry.ok_or_else(|| fault(format!("`{parent}` is a list with no entry `{key}`")).help(help))?
                 }
                 _ => {
@@ -121,6 +123,11 @@ fn is_repeated_key(text: &str, error: &toml::de::Error) -> bool {
     let renamed = [&text[..span.start], OTHER, &text[span.end..]].concat();
     let is_elsewhere = |error: toml::de::Error| error.span().is_some_and(|next| next.start > span.start + OTHER.len());
     format!("{key} = 0").parse::<Table>().is_ok() && renamed.parse::<Table>().err().is_none_or(is_elsewhere)
+}
+
+/// The position of the table in `list` whose `name` is that given.
+fn entry_named(list: &Value, name: &str) -> Option<usize> {
+    list.as_array()?.iter().position(|entry| entry.get("name").and_then(Value::as_str) == Some(name))
 }
 
 fn syntax_help(line: &str, is_repeated: bool) -> &'static str {

@@ -46,7 +46,7 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader) -> Result<Economics> 
     let attack_rate = section.optional("attack_rate", |item| {
         let rate = amount(reader, &section, "attack_rate", true)?;
         let model = &mut reader.model;
-        let efficacy = model.vaccination.as_ref().map_or(ConstExprId::ONE, |plan| plan.efficacy);
+        let efficacy = model.campaigns.first().map_or(ConstExprId::ONE, |plan| plan.efficacy);
         let mut per_dose = |per_case: ConstExprId| product(model, &[rate, efficacy, per_case], &item.key);
         Ok(AttackRate {
             rate,

@@ -123,7 +123,7 @@ fn between_groups(section: &Section, reader: &mut Reader) -> Result<()> {
 
 fn who_moves(section: &Section, reader: &Reader) -> Result<Vec<epicover_model::Compartment>> {
     let model = &reader.model;
-    let Some(item) = section.get("who") else { return Ok(model.compartments_where(|roles| !roles.dead)) };
+    let Some(item) = section.get("who") else { return Ok(model.living()) };
     let who = compartments(model, &item)?;
     match who.iter().find(|&&each| model.roles(each).dead) {
         Some(&dead) => Err(item

@@ -12,15 +12,19 @@ mod document;
 mod economics;
 mod examples;
 mod fit;
+mod interventions;
 mod keyed_value;
 mod migration;
 mod model;
+mod outputs;
 mod parameters;
 mod policy;
 mod run;
 mod schedule;
 mod series;
+mod settled;
 mod strata;
+mod transfers;
 mod uncertain;
 mod vaccination;
 mod validate;
@@ -50,6 +54,7 @@ const FORMAT: f64 = 1.0;
 const KEYS: &[&str] = &[
     "format", "title", "time_unit", "start_date", "currency", "model", "parameters", "uncertain", "initial", "centres",
     "ages", "migration", "vaccination", "run", "policy", "allocation", "economics", "observations", "fit",
+    "interventions", "transfers", "outputs",
     "correlations", "strata",
 ];
 
@@ -164,6 +169,9 @@ fn read(source: &ScenarioBuilder) -> Result<Inputs> {
     uncertain::read_correlations(&root, &mut reader)?;
     centres.read_typed_values(&mut reader)?;
     migration::read(&root, &mut reader)?;
+    outputs::read(&root, &mut reader)?;
+    interventions::read(&root, &mut reader)?;
+    transfers::read(&root, &mut reader)?;
     vaccination::read(&root, &mut reader)?;
     let run = run::read(&root, &mut reader)?;
     let policy = root.optional("policy", |item| policy::read(item, &mut reader, &run))?;
@@ -172,7 +180,7 @@ fn read(source: &ScenarioBuilder) -> Result<Inputs> {
     let fit = fit::read(&root, &mut reader)?;
     centres.read_table_values(&mut reader)?;
     validate::check(&reader.model)?;
-    vaccination::read_shares(&root, &mut reader)?;
+    settled::check(&root, &reader.model)?;
     ages::warn_unless_reciprocal(&mut reader);
     let estimated: Vec<&str> = fit.iter().flat_map(|plan| &plan.unknowns).map(|each| each.name.as_str()).collect();
     reader.warnings.extend(changes::overridden(&source.document, &reader.model, &estimated));
@@ -217,7 +225,9 @@ mod tests {
             ("/properties/ages/properties/contacts/additionalProperties", ages::SETTING_KEYS),
             ("/properties/strata/additionalProperties", strata::KEYS),
             ("/properties/migration/anyOf/0", migration::KEYS),
-            ("/properties/vaccination", vaccination::KEYS),
+            ("/properties/vaccination/anyOf/0", vaccination::KEYS),
+            ("/properties/interventions/additionalProperties", interventions::KEYS),
+            ("/properties/transfers/additionalProperties", transfers::KEYS),
             ("/properties/run", run::KEYS),
             ("/properties/policy", policy::KEYS),
             ("/properties/policy/properties/benefits/additionalProperties", policy::BENEFIT_KEYS),

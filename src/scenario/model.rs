@@ -4,17 +4,19 @@ use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
 use epicover_model::formula::{Formula, is_name};
-use epicover_model::{BUILT_INS, Compartment, FlowRule, Model, ParamSpec, Roles};
+use epicover_model::{BUILT_INS, Compartment, FlowRule, Model, ParamSpec, Roles, Stages};
 
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
 
-pub(super) const KEYS: &[&str] = &["use", "compartments", "infected", "sick", "dead", "transmission", "flows"];
+pub(super) const KEYS: &[&str] =
+    &["use", "compartments", "infected", "sick", "dead", "counters", "transmission", "flows", "stages"];
 
 /// The key of whatever a built-in supplies.
 pub(super) const BUILT_IN: &str = "model.use";
 
 const MAX_COMPARTMENTS: usize = 10_000;
+const MAX_STAGES: f64 = 1000.0;
 
 /// Gives the built-in's default parameters.
 pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Vec<(String, ParamSpec)>> {
@@ -31,7 +33,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Vec<(String, P
             .require("compartments", "use = \"sir\", or your own compartments = [\"S\", \"I\"] and [model.flows]")?;
     }
     add_compartments(model, &built_in)?;
-    let mut own = model.compartments_where(|roles| !roles.dead);
+    let mut own = model.living();
     add_compartments(model, &section)?;
     if adds_the_vaccinated(root) && !model.compartments.contains_key("W") {
         own.push(Compartment(model.compartments.insert_full("W".into(), Roles::default()).0));
@@ -50,6 +52,9 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Vec<(String, P
     for (name, item) in section.entries_of("flows")? {
         model.flows.insert(name.to_owned(), flow(model, item.text()?, &item.key)?);
     }
+    for (name, item) in section.entries_of("stages")? {
+        add_stages(model, name, &item)?;
+    }
     let kinds = [("frequency", false), ("density", true)];
     model.is_density_dependent =
         section.optional("transmission", |item| item.choice("transmission", &kinds))?.unwrap_or(false);
@@ -61,7 +66,32 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Vec<(String, P
 }
 
 fn adds_the_vaccinated(root: &Section) -> bool {
-    root.get("vaccination").is_some_and(|item| item.value.get("to").is_none_or(|to| to.as_str() == Some("W")))
+    let campaigns = root.get("vaccination").iter().flat_map(KeyedValue::one_or_more).collect::<Vec<_>>();
+    campaigns.iter().any(|item| item.value.get("to").is_none_or(|to| to.as_str() == Some("W")))
+}
+
+/// Reads `X = 3` or `X = { count = 3, except = [...] }`.
+fn add_stages(model: &mut Model, name: &str, item: &KeyedValue) -> Result<()> {
+    let compartment = model.compartment(name).map_err(|error| error.at(&item.key))?;
+    let section = item.value.is_table().then(|| item.section(&["count", "except"])).transpose()?;
+    let count = section.as_ref().map_or(Ok(item.clone()), |section| section.require("count", "count = 3"))?;
+    let is_count = |count: f64| count.fract() == 0.0 && (1.0..=MAX_STAGES).contains(&count);
+    let count = count.number_where("a whole number of stages, from 1 to 1,000", is_count)? as usize;
+    let leaving = |entry: &KeyedValue| match model.flow(entry.text()?).map_err(|error| error.at(&entry.key))? {
+        flow if model.flows[flow.0].from == Some(compartment) => Ok(flow),
+        _ => Err(entry
+            .error(format!("the flow {} does not leave `{name}`", entry.value))
+            .help("remove it from `except`")),
+    };
+    let except = section.and_then(|section| section.get("except")).map(|item| distinct(&item, leaving)).transpose()?;
+    model.stages.insert(compartment, Stages { count, except: except.unwrap_or_default() });
+    let ends_the_stay =
+        |flow: usize| model.flows[flow].from == Some(compartment) && model.ends_the_stay(epicover_model::Flow(flow));
+    if count > 1 && !(0..model.flows.len()).any(ends_the_stay) {
+        let error = item.error(format!("no flow ends a stay in `{name}`, so it has no length to divide into stages"));
+        return Err(error.help("add a flow out of it that is not in `except`, or remove the stages"));
+    }
+    Ok(())
 }
 
 /// Refuses a name that formulas could not use, or that means something already.
@@ -96,10 +126,22 @@ fn add_compartments(model: &mut Model, section: &Section) -> Result<()> {
     let compartments_where =
         |key: &str| Ok::<_, Error>(section.optional(key, |item| compartments(model, item))?.unwrap_or_default());
     let (infected, dead) = (compartments_where("infected")?, compartments_where("dead")?);
+    let counters = compartments_where("counters")?;
     let sick = if had_sick || section.get("sick").is_some() { compartments_where("sick")? } else { infected.clone() };
     infected.iter().for_each(|each| model.compartments[each.0].infected = true);
     sick.iter().for_each(|each| model.compartments[each.0].sick = true);
     dead.iter().for_each(|each| model.compartments[each.0].dead = true);
+    for each in counters {
+        let roles = &mut model.compartments[each.0];
+        roles.counter = true;
+        if roles.dead || roles.infected || roles.sick {
+            let error = Error::input(format!(
+                "`{}` is a counter, so it cannot be infected, sick or dead",
+                model.compartment_name(each)
+            ));
+            return Err(error.help("list it in one place only").at(section.key_of("counters")));
+        }
+    }
     Ok(())
 }
 

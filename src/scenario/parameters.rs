@@ -41,6 +41,10 @@ pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Par
 
 pub(super) fn check_parameter_name(model: &Model, name: &str, item: &KeyedValue) -> Result<()> {
     check_name(name, "parameter", item)?;
+    if model.interventions.contains_key(name) || model.outputs.iter().any(|output| output == name) {
+        let error = item.error(format!("`{name}` is an intervention or an output, so it cannot name a parameter"));
+        return Err(error.help("choose another name"));
+    }
     if model.compartments.contains_key(name) {
         let help = format!("its starting value goes in [initial], or is called \"initial.{name}\"");
         return Err(item.error(format!("`{name}` is a compartment, so it cannot name a parameter")).help(help));

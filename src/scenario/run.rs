@@ -4,22 +4,31 @@ use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;
 use epicover_engine::{Method, RunConfig};
 
+use epicover_model::Value;
+
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
 
-pub(super) const KEYS: &[&str] = &["until", "every", "method", "runs", "seed", "step", "tolerance", "ends_below"];
+pub(super) const KEYS: &[&str] =
+    &["until", "every", "method", "runs", "seed", "step", "tolerance", "ends_below", "keep"];
 
 const MAX_TIMES: f64 = 1e6;
 const MAX_FIXED_STEPS: f64 = 5e6;
 const MAX_RUNS: f64 = 1e8;
+const ENDS_BELOW: f64 = 0.5;
 
 pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<RunConfig> {
     let absent = toml::Value::Table(toml::Table::new());
     let section = root.get("run").unwrap_or(KeyedValue { key: "run".into(), value: &absent }).section(KEYS)?;
-    let until = section.optional("until", |item| reader.calendar.later_time(item))?.unwrap_or_else(|| {
-        reader.warnings.push("the scenario has no `run.until`, so it runs for a year".into());
-        365.25 / reader.calendar.days_per_unit
-    });
+    let until = section
+        .optional("until", |item| match reader.settled_time(item)? {
+            time if (1e-100..1e100).contains(&time) => Ok(time),
+            _ => Err(item.expected("a time after the start")),
+        })?
+        .unwrap_or_else(|| {
+            reader.warnings.push("the scenario has no `run.until`, so it runs for a year".into());
+            365.25 / reader.calendar.days_per_unit
+        });
     let whole = |item: &KeyedValue, wanted: &str, least: f64, most: f64| {
         item.number_where(wanted, |number| number.fract() == 0.0 && (least..=most).contains(&number))
     };
@@ -39,7 +48,16 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<RunConfig> {
         seed: section.optional("seed", seed)?.unwrap_or(1),
         step: section.optional("step", KeyedValue::positive)?,
         tolerance: section.optional("tolerance", tolerance)?.unwrap_or(1e-8),
-        ends_below: section.optional("ends_below", KeyedValue::positive)?.unwrap_or(0.5),
+        ends_below: match section.optional("ends_below", KeyedValue::formula)? {
+            Some(Value::Formula(formula)) => {
+                reader.model.ends_below = Some(formula);
+                ENDS_BELOW
+            }
+            _ => section.optional("ends_below", KeyedValue::positive)?.unwrap_or(ENDS_BELOW),
+        },
+        keep: section
+            .optional("keep", |item| whole(item, "a whole number from 0 to 10,000", 0.0, 1e4))?
+            .map_or(0, |keep| keep as usize),
     };
     if matches!(run.method, Method::Rk4 | Method::Dtmc) {
         section.require("step", &format!("a step for `{}`, as in --set run.step=0.01", run.method.name()))?;

@@ -1,7 +1,7 @@
 //! Checks that every name in a formula has a value, that every parameter is used, and that there are people.
 
 use epicover_base::error::{Error, Result, listing, nearest};
-use epicover_model::formula::Formula;
+use epicover_model::formula::{Formula, cumulated_flow};
 use epicover_model::{Model, ParamSpec};
 use indexmap::{IndexMap, IndexSet};
 
@@ -17,9 +17,15 @@ pub(super) fn check(model: &Model) -> Result<()> {
     let mut missing: IndexMap<&str, &str> = IndexMap::new();
     let mut next = 0;
     while let Some(&formula) = waiting.get(next) {
-        for name in
-            formula.names().filter(|name| !["t", "N", "pi"].contains(name) && !model.compartments.contains_key(*name))
-        {
+        for name in formula.names().filter(|name| {
+            !["t", "N", "pi"].contains(name)
+                && !model.compartments.contains_key(*name)
+                && !model.interventions.contains_key(*name)
+        }) {
+            if let Some(flow) = cumulated_flow(name) {
+                model.flow(flow).map_err(|error| error.at(&formula.key))?;
+                continue;
+            }
             match model.settings.get(name) {
                 Some(setting) if !used.contains(name) => waiting.extend(setting.formulas()),
                 Some(_) => {}
@@ -31,8 +37,11 @@ pub(super) fn check(model: &Model) -> Result<()> {
     }
     let mut unused =
         model.parameters().filter(|(name, setting)| setting.key != BUILT_IN && !used.contains(name.as_str()));
-    let known =
-        || model.parameters().map(|(name, _)| name.as_str()).chain(model.compartments.keys().map(String::as_str));
+    let known = || {
+        model.parameters().map(|(name, _)| name.as_str()).chain(
+            model.compartments.keys().chain(model.interventions.keys()).chain(&model.outputs).map(String::as_str),
+        )
+    };
     if let Some((name, key)) = missing.iter().find(|(_, key)| **key != BUILT_IN) {
         let help = match nearest(name, &known().collect::<Vec<_>>()) {
             Some(close) => format!("did you mean `{close}`? If not, give `{name}` a value in [parameters]"),
@@ -55,6 +64,11 @@ pub(super) fn check(model: &Model) -> Result<()> {
     if let Some(first) = needed.first() {
         let error = Error::input(format!("the model needs a value for {}", listing(&needed)));
         return Err(error.help(format!("add to [parameters], as in {first} = 0.1")).at("parameters"));
+    }
+    for (name, factor) in model.interventions.values().flat_map(|plan| &plan.multiply) {
+        if !model.parameters().any(|(parameter, _)| parameter == name) {
+            return Err(Error::unknown("parameter", name, model.parameters().map(|(name, _)| name)).at(&factor.key));
+        }
     }
     if starting.is_empty() {
         let error = Error::input("the scenario has no population");

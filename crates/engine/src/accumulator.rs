@@ -1,6 +1,8 @@
 //! Accumulators: weighted, discounted sums of person-time and of events. Engines keep them without knowing what they mean.
 
-use epicover_model::{BoundModel, Compartment, ConstExprId, Flow};
+use std::ops::Range;
+
+use epicover_model::{BoundModel, Channel, Compartment, CompiledModel, ConstExprId, Flow};
 use serde::{Deserialize, Serialize};
 
 use super::PiecewisePolynomial;
@@ -12,14 +14,43 @@ pub enum AccumulatorSource {
     PersonTime(Compartment),
     /// Each time that the flow happens.
     Flow(Flow),
-    /// Each dose as it is given, whether it takes or not.
-    Doses,
-    /// Each dose in stock, at time 0.
-    Stock,
-    /// Each person there at time 0, after any pulse at that time.
+    /// Each time unit for which this intervention is on: once for the whole population, at the first group's amount,
+    /// and as the mean over centres.
+    During(usize),
+    /// Each dose of this campaign as it is given, whether it takes or not.
+    Doses(usize),
+    /// Each dose in the stock of this campaign, as the accumulators open.
+    Stock(usize),
+    /// Each person there as the accumulators open, after any event at that time.
     AtStart(Compartment),
-    /// Each person there when the term ends, after any pulse at that time.
+    /// Each person there when the term ends, after any event at that time.
     AtEnd(Compartment),
+}
+
+/// What a source comes to in the compiled model. Engines match on every case, so that none can pass over a new one.
+pub(crate) enum Target {
+    Time(Range<usize>),
+    Flow(Flow),
+    Stock(usize),
+    AtStart(Range<usize>),
+    AtEnd(Range<usize>),
+}
+
+impl AccumulatorSource {
+    pub(crate) fn target(self, system: &CompiledModel) -> Target {
+        let layout = &system.layout;
+        match self {
+            Self::PersonTime(each) => Target::Time(layout.slots_of(each)),
+            Self::During(intervention) => {
+                Target::Time(layout.switches[intervention].on..layout.switches[intervention].on + 1)
+            }
+            Self::Flow(flow) => Target::Flow(flow),
+            Self::Doses(campaign) => Target::Flow(layout.doses(campaign)),
+            Self::Stock(campaign) => Target::Stock(campaign),
+            Self::AtStart(each) => Target::AtStart(layout.slots_of(each)),
+            Self::AtEnd(each) => Target::AtEnd(layout.slots_of(each)),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -84,7 +115,7 @@ impl RunningMax {
 /// Asks for the two sides through time as well as at the end.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Balance {
-    /// Rising, from 0 to the horizon.
+    /// Rising, from the start to the horizon.
     pub times: Vec<f64>,
     pub watch: RunningMax,
 }
@@ -92,13 +123,21 @@ pub struct Balance {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct AccumulatorSpec {
     pub accumulators: Vec<Accumulator>,
-    /// What is counted at time t is multiplied by exp(-discount x t).
+    /// The time at which the accumulators open. Nothing before it counts, and the outbreak cannot end before it.
+    pub start: f64,
+    /// What is counted at time t is multiplied by exp(-discount x (t - start)).
     pub discount: f64,
     pub term: StoppingRule,
     pub balance: Option<Balance>,
 }
 
 impl AccumulatorSpec {
+    /// Of each accumulator. Engines discount to time 0, so these are raised by the interest up to the start.
+    pub fn weights(&self, instance: &BoundModel) -> Vec<Weights> {
+        let interest = (self.discount * self.start).exp();
+        self.accumulators.iter().map(|accumulator| Weights::new(accumulator, instance, interest)).collect()
+    }
+
     /// The latest that the term can end.
     pub fn horizon(&self, until: f64) -> f64 {
         match self.term {
@@ -122,7 +161,7 @@ impl AccumulatorSpec {
 /// One accumulator in numbers. A list that is empty stands for zeros.
 #[derive(Debug, Clone, Default)]
 pub struct Weights {
-    /// What the stock of doses adds at time 0.
+    /// What is counted once, as the accumulators open.
     pub opening: f64,
     /// As a state vector.
     pub time_in: Vec<f64>,
@@ -132,45 +171,48 @@ pub struct Weights {
     pub at_end: Vec<f64>,
     /// `flows[channel * centres + centre]`.
     pub flows: Vec<f64>,
-    /// By cell.
-    pub doses: Vec<f64>,
+    /// `impulses[impulse * centres + centre]`.
+    pub impulses: Vec<f64>,
 }
 
 impl Weights {
-    pub fn new(accumulator: &Accumulator, instance: &BoundModel) -> Self {
-        let system = instance.system;
-        let (centres, states) = (system.centres, system.states());
-        let mut this = Self::default();
+    pub(crate) fn new(accumulator: &Accumulator, instance: &BoundModel, scale: f64) -> Self {
+        let (system, centres, mut this) = (instance.system, instance.system.centres, Self::default());
         for entry in &accumulator.entries {
-            let amounts = instance.amount(entry.amount);
-            let add = |weights: &mut Vec<f64>, length: usize, first: usize, amounts: &[f64]| {
-                weights.resize(length, 0.0);
-                weights[first..].iter_mut().zip(amounts).for_each(|(weight, amount)| *weight += entry.factor * amount);
+            let (amounts, factor) = (instance.amount(entry.amount), scale * entry.factor);
+            let (weights, slots) = match entry.count.target(system) {
+                Target::Time(slots) => (&mut this.time_in, slots),
+                Target::AtStart(slots) => (&mut this.at_start, slots),
+                Target::AtEnd(slots) => (&mut this.at_end, slots),
+                Target::Flow(flow) => {
+                    this.add_flow(system, flow, |cell| factor * amounts[cell]);
+                    continue;
+                }
+                Target::Stock(campaign) => {
+                    this.opening += factor * dot(amounts, &instance.campaigns[campaign].stock);
+                    continue;
+                }
             };
-            match (entry.count, &instance.campaign) {
-                (AccumulatorSource::PersonTime(each), _) => {
-                    add(&mut this.time_in, states, system.block(each).start, amounts)
-                }
-                (AccumulatorSource::AtStart(each), _) => {
-                    add(&mut this.at_start, states, system.block(each).start, amounts)
-                }
-                (AccumulatorSource::AtEnd(each), _) => add(&mut this.at_end, states, system.block(each).start, amounts),
-                (AccumulatorSource::Flow(flow), _) => {
-                    for (index, channel) in
-                        system.channels.iter().enumerate().filter(|(_, channel)| channel.flow == flow)
-                    {
-                        let amounts = &amounts[channel.age * centres..][..centres];
-                        add(&mut this.flows, system.channels.len() * centres, index * centres, amounts);
-                    }
-                }
-                (AccumulatorSource::Doses, Some(_)) => add(&mut this.doses, amounts.len(), 0, amounts),
-                (AccumulatorSource::Stock, Some(campaign)) => {
-                    this.opening += entry.factor * dot(amounts, &campaign.stock)
-                }
-                (AccumulatorSource::Doses | AccumulatorSource::Stock, None) => {}
-            }
+            weights.resize(system.states(), 0.0);
+            let factor = if slots.start < system.layout.people_slots { factor } else { factor / centres as f64 };
+            let weights = weights[slots.start * centres..slots.end * centres].iter_mut();
+            weights.zip(amounts.iter().cycle()).for_each(|(weight, amount)| *weight += factor * amount);
         }
         this
+    }
+
+    /// Counts `flow`, at its rate and at events, with the weight of the cell in which it happens.
+    pub(crate) fn add_flow(&mut self, system: &CompiledModel, flow: Flow, weight: impl Fn(usize) -> f64) {
+        let centres = system.centres;
+        let add = |weights: &mut Vec<f64>, channels: &[Channel]| {
+            for (index, channel) in channels.iter().enumerate().filter(|(_, channel)| channel.flow == flow) {
+                weights.resize(channels.len() * centres, 0.0);
+                (0..centres)
+                    .for_each(|centre| weights[index * centres + centre] += weight(channel.age * centres + centre));
+            }
+        };
+        add(&mut self.flows, &system.channels);
+        add(&mut self.impulses, &system.impulses);
     }
 }
 
@@ -188,6 +230,8 @@ pub struct AccumulatorResults {
     pub unfinished: f64,
     /// Each accumulator at the end of the term.
     pub totals: Vec<f64>,
+    /// The highest value in the term of each of the model's indices; empty under `kolmogorov`.
+    pub peaks: Vec<f64>,
     /// Where figures are sampled.
     pub runs: Option<Runs>,
     /// Where a balance was asked for.
@@ -202,6 +246,8 @@ pub struct Runs {
     pub terms: Vec<f64>,
     /// Of the balance's watch; empty without a balance.
     pub highest: Vec<f64>,
+    /// `peaks[index][run]`, for the model's indices.
+    pub peaks: Vec<Vec<f64>>,
 }
 
 /// The two sides through time. A run's accumulators stay fixed after its own term, with what it counts `AtEnd`.

@@ -44,7 +44,10 @@ pub struct RunConfig {
     /// Always given for `rk4` and `dtmc`.
     pub step: Option<f64>,
     pub tolerance: f64,
+    /// The model's own formula, where it has one, comes first.
     pub ends_below: f64,
+    /// How many runs have their own path kept.
+    pub keep: usize,
 }
 
 impl RunConfig {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
-use epicover_model::{CampaignSpec, CompiledModel, FreeParam, Model};
+use epicover_model::{CampaignChoice, CompiledModel, FreeParam, Model};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +21,7 @@ struct Task {
     model: Arc<Model>,
     open: Vec<FreeParam>,
     params: Vec<f64>,
-    vaccination: Option<CampaignSpec>,
+    choice: Option<CampaignChoice>,
     run: RunConfig,
     request: Request,
 }
@@ -40,7 +40,7 @@ pub(crate) fn compute_blocks(task: &[u8], blocks: Range<usize>, control: &Contro
         let simulator = Simulator {
             system,
             params: task.params,
-            vaccination: task.vaccination,
+            choice: task.choice,
             run: task.run,
             control: control.without_warnings(),
         };
@@ -65,7 +65,7 @@ pub(crate) fn compute(
         model: simulator.system.model.clone(),
         open: simulator.system.params.clone(),
         params: simulator.params.clone(),
-        vaccination: simulator.vaccination.clone(),
+        choice: simulator.choice.clone(),
         run: simulator.run,
         request: request.clone(),
     };

@@ -1,30 +1,40 @@
-//! The methods that run a model. Each answers two requests: [`trajectory`], and the accumulators of an accumulator spec ([`accounts`]).
+//! The methods that run a model. Each gives the epidemic's [`paths`], gives the accumulators ([`accounts`]), and can
+//! [`advance`] a [`State`]. The ODE also gives sensitivities and an adjoint.
 
 mod accumulator;
+mod advance;
 mod cluster;
 mod config;
 mod control;
 mod distributed;
+mod driver;
+mod events;
 mod kolmogorov;
+mod moves;
 pub mod ode;
 mod piecewise;
 pub mod sampling;
 mod simulator;
+mod state;
 mod tasks;
 mod trajectory;
+mod variates;
 
 pub use accumulator::{
     Accumulator, AccumulatorResults, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Balance, BalancePath,
     BalancePoint, BalanceResolution, Role, RunningMax, Runs, StoppingRule, Weights, dot,
 };
+pub use advance::advance;
 pub use cluster::Cluster;
 pub use config::{Method, RunConfig};
 pub use control::Control;
 use epicover_base::error::{Error, Result};
 pub use piecewise::{Knot, PiecewisePolynomial};
 pub use simulator::Simulator;
+pub use state::State;
 pub use tasks::{TaskKind, Tasks, answer_cluster, run_tasks};
-pub use trajectory::{Dispersion, QUANTILE_LEVELS, Trajectory, TrajectoryStats};
+pub use trajectory::{Dispersion, InterventionSummary, Level, QUANTILE_LEVELS, Trajectory, TrajectoryStats};
+pub use variates::Generator;
 
 /// The most numbers that the paths of all cells may come to.
 const MAX_VALUES: f64 = 2e8;

@@ -4,17 +4,19 @@
 use std::sync::Arc;
 
 use epicover_base::error::Result;
-use epicover_model::{BoundModel, CampaignSpec, CompiledModel, FreeParam, Model};
-use rand::{Rng, RngExt};
+use epicover_model::{BoundModel, CampaignChoice, CompiledModel, FreeParam, Model};
+use rand::{Rng, RngExt, SeedableRng};
 
 use super::{Control, RunConfig};
+use crate::variates::Generator;
 
 #[derive(Debug, Clone)]
 pub struct Simulator {
     pub system: Arc<CompiledModel>,
     /// By [`CompiledModel::params`]: those asked for, then the uncertain ones at their central values.
     pub params: Vec<f64>,
-    pub vaccination: Option<CampaignSpec>,
+    /// What a search has set in place of the scenario's own campaign.
+    pub choice: Option<CampaignChoice>,
     pub run: RunConfig,
     pub control: Control,
 }
@@ -32,13 +34,14 @@ impl Simulator {
                 params.push(param);
             }
         }
+        params.extend((!model.random_walks.is_empty()).then(|| FreeParam::Value(Model::NOISE_SEED.to_owned())));
         let start = |param: &FreeParam| match param {
             FreeParam::Value(name) => model.settings.get(name).and_then(|setting| setting.as_number()).unwrap_or(0.0),
             FreeParam::Scale(_) => 1.0,
         };
         Ok(Self {
             params: params.iter().map(start).collect(),
-            vaccination: model.vaccination.clone(),
+            choice: None,
             system: Arc::new(CompiledModel::compile(model, params)?),
             run,
             control,
@@ -51,7 +54,7 @@ impl Simulator {
 
     /// Whether parameters are drawn afresh for each run.
     pub fn is_uncertain(&self) -> bool {
-        !self.model().uncertain.is_empty() || self.model().posterior.is_some()
+        !self.model().uncertain.is_empty() || self.model().posterior.is_some() || !self.model().random_walks.is_empty()
     }
 
     /// Whether figures are means over runs.
@@ -65,7 +68,7 @@ impl Simulator {
     }
 
     pub fn instance_at(&self, params: Vec<f64>) -> Result<BoundModel<'_>> {
-        BoundModel::new(&self.system, params, self.vaccination.as_ref(), self.run.method.is_stochastic())
+        BoundModel::new(&self.system, params, self.choice.as_ref(), self.run.method.is_stochastic())
     }
 
     /// The free parameters for one run, with the uncertain ones drawn.
@@ -81,6 +84,20 @@ impl Simulator {
             let row = &posterior.rows[random.random_range(0..posterior.rows.len())];
             posterior.names.iter().zip(row).for_each(|(name, &value)| set(name, value));
         }
+        self.draw_noise_seed(&mut params, random);
         params
+    }
+
+    pub(crate) fn draw_noise_seed(&self, params: &mut [f64], random: &mut impl Rng) {
+        self.system.noise_seed().into_iter().for_each(|seed| params[seed] = random.random_range(1..1_u64 << 53) as f64);
+    }
+
+    /// The generator of run number `run`, and the free parameters that it has drawn from it.
+    pub fn draws(&self, run: usize) -> (Generator, Vec<f64>) {
+        // Seeds are scrambled first, so that run 1 of seed 1 is not run 0 of seed 2.
+        let first = rand_xoshiro::SplitMix64::seed_from_u64(self.run.seed).next_u64();
+        let mut stream = Generator::seed_from_u64(first.wrapping_add(run as u64));
+        let params = self.draw_params(&mut stream);
+        (stream, params)
     }
 }

@@ -1,9 +1,12 @@
-//! A compiled system with a number on every free parameter: its starting state, its amounts and its campaign.
+//! A compiled system with a number on every free parameter: its starting state, its amounts and its campaigns.
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;
 
-use super::{Campaign, CampaignSpec, Compartment, CompiledModel, ConstExprId, Evaluator, Model};
+use super::{
+    Campaign, CampaignChoice, Compartment, CompiledModel, ConstExprId, Evaluator, EventConstant, Model, Scalar,
+    TotalsEvaluator,
+};
 use crate::formula::{Input, Program, Stage};
 
 /// Above 2^53, whole numbers are no longer all distinct.
@@ -13,10 +16,13 @@ const MAX_PEOPLE: f64 = 9_007_199_254_740_992.0;
 pub struct BoundModel<'a> {
     pub system: &'a CompiledModel,
     pub params: Vec<f64>,
-    /// The state at time 0, before any pulse of doses.
+    /// The state at time 0, before any event at that time.
     pub initial: Vec<f64>,
-    pub campaign: Option<Campaign>,
+    pub campaigns: Vec<Campaign>,
     amounts: Vec<f64>,
+    /// The first columns, which hold the campaigns' numbers: `[column * centres + centre]`.
+    own_columns: Vec<f64>,
+    constants: Vec<f64>,
 }
 
 impl<'a> BoundModel<'a> {
@@ -25,15 +31,16 @@ impl<'a> BoundModel<'a> {
     pub fn new(
         system: &'a CompiledModel,
         params: Vec<f64>,
-        vaccination: Option<&CampaignSpec>,
+        choice: Option<&CampaignChoice>,
         in_whole_people: bool,
     ) -> Result<Self> {
-        let mut this = Self { system, params, initial: Vec::new(), campaign: None, amounts: Vec::new() };
+        let [initial, amounts, own_columns, constants] = Default::default();
+        let mut this = Self { system, params, initial, campaigns: Vec::new(), amounts, own_columns, constants };
         let mut values = vec![0.0; system.fixed_program.outputs.len() * system.centres];
         Evaluator::new(&this, &system.fixed_program).evaluate(0.0, &[], &mut values);
         let (rest, unaccounted) = values.split_at(values.len() - system.cells());
         this.amounts = rest[system.states()..].to_vec();
-        this.initial = rest[..system.states()].to_vec();
+        this.initial = system.by_compartment(rest).into_owned();
         crate::split::check_shares(&system.model, |amount| this.amount(ConstExprId(amount)))?;
         this.check_people(unaccounted)?;
         if in_whole_people {
@@ -44,15 +51,81 @@ impl<'a> BoundModel<'a> {
             let error = Error::input("this amount is not a finite number").help("look for a division by zero");
             return Err(error.at(&system.model.amounts[index / system.cells()].key));
         }
-        if let Some(plan) = vaccination {
-            let efficacy = this.amount(plan.efficacy);
-            if let Some(wrong) = efficacy.iter().find(|probability| !(0.0..=1.0).contains(*probability)) {
-                let error = Error::input(format!("the efficacy is {}", rounded(*wrong, 6)));
-                return Err(error.help("it is a chance, from 0 to 1: write 67% as 0.67").at("vaccination.efficacy"));
+        if this.initial.len() < system.states() {
+            let mut state = rest[..system.states()].to_vec();
+            for (compartment, people) in (0..).map(Compartment).zip(this.initial.chunks(system.cells())) {
+                state[system.block(compartment)][..people.len()].copy_from_slice(people);
             }
-            this.campaign = Some(plan.campaign(&this.population(), efficacy, in_whole_people));
+            this.initial = state;
+        }
+        if !system.events.is_empty() {
+            this.bind_campaigns(choice, in_whole_people)?;
+            this.bind_constants()?;
         }
         Ok(this)
+    }
+
+    fn bind_campaigns(&mut self, choice: Option<&CampaignChoice>, in_whole_doses: bool) -> Result<()> {
+        let (model, population, as_written) = (&self.system.model, self.population(), CampaignChoice::default());
+        for (index, plan) in model.campaigns.iter().enumerate() {
+            let choice = choice.filter(|choice| choice.campaign == index).unwrap_or(&as_written);
+            let campaign = Campaign::new(model, plan, choice, &population, in_whole_doses, |each| self.scalar(each))?;
+            for time in [campaign.start, campaign.end.unwrap_or(f64::INFINITY)] {
+                self.own_columns.extend(std::iter::repeat_n(time, self.system.centres));
+            }
+            self.own_columns.extend(&campaign.stock);
+            self.campaigns.push(campaign);
+        }
+        Ok(())
+    }
+
+    fn bind_constants(&mut self) -> Result<()> {
+        let system = self.system;
+        let mut values = vec![0.0; system.domains.len() * system.centres];
+        Evaluator::new(self, &system.constants).evaluate(0.0, &[], &mut values);
+        for ((key, domain), values) in system.domains.iter().zip(values.chunks(system.centres)) {
+            if let Some((value, help)) = values.iter().find_map(|&value| Some((value, domain.objection(value)?))) {
+                return Err(Error::input(format!("`{key}` cannot be {}", rounded(value, 6))).help(help).at(key));
+            }
+        }
+        self.constants = values;
+        Ok(())
+    }
+
+    /// Its value in each centre.
+    #[inline]
+    pub fn constant(&self, constant: EventConstant) -> &[f64] {
+        &self.constants[constant.0 * self.system.centres..][..self.system.centres]
+    }
+
+    /// The probability that the move succeeds for one person.
+    pub fn success(&self, each: &crate::Move, centre: usize) -> f64 {
+        each.success.map_or(1.0, |success| self.constant(success)[centre])
+    }
+
+    pub fn scalar(&self, scalar: Scalar) -> Result<f64> {
+        let amount = match scalar {
+            Scalar::Number(number) => return Ok(number),
+            Scalar::Formula(amount) => amount,
+        };
+        if self.amount(amount).windows(2).all(|pair| pair[0] == pair[1]) {
+            return Ok(self.amount(amount)[0]);
+        }
+        let error = Error::input("this value differs between cells, but it is one number for all of them");
+        Err(error.help("use parameters that have one value").at(&self.system.model.amounts[amount.0].key))
+    }
+
+    /// The number infected below which the outbreak is over, where the model has a formula for it.
+    pub fn ends_below(&self) -> Result<Option<f64>> {
+        let Some(program) = &self.system.ends_below else { return Ok(None) };
+        let mut evaluator = TotalsEvaluator::new(self, program);
+        evaluator.set_segment_time(0.0);
+        match evaluator.evaluate(0.0, &self.initial)[0] {
+            level if level > 0.0 && level.is_finite() => Ok(Some(level)),
+            level => Err(Error::input(format!("`run.ends_below` cannot be {}", rounded(level, 6)))
+                .help("give a number above 0")
+                .at("run.ends_below")),
+        }
     }
 
     /// The amount's value in each cell.
@@ -74,7 +147,10 @@ impl<'a> BoundModel<'a> {
     pub fn setting(&self, input: Input, centre: usize) -> f64 {
         match input {
             Input::FreeParam(param) => self.params[param],
-            Input::Column(column) => self.system.columns[column][centre],
+            Input::Column(column) => *self
+                .own_columns
+                .get(column * self.system.centres + centre)
+                .unwrap_or(&self.system.columns[column][centre]),
             Input::State(_) | Input::Time | Input::SegmentTime => 0.0,
         }
     }
@@ -133,7 +209,8 @@ impl<'a> BoundModel<'a> {
     fn make_whole(&mut self) -> Result<()> {
         for index in 0..self.initial.len() {
             let people = self.initial[index];
-            let node = self.system.fixed[index / self.system.centres];
+            let (compartment, cell) = (Compartment(index / self.system.cells()), index % self.system.cells());
+            let node = self.system.fixed[(self.system.block(compartment).start + cell) / self.system.centres];
             let is_drawn = self.system.graph.dependence(node).on(crate::formula::Dependence::PARAM);
             if !is_drawn && (people - people.round()).abs() > 1e-12 * people.max(1.0) {
                 let (fact, key) = self.starting_value(index);

@@ -44,12 +44,12 @@ impl Breakpoints {
 }
 
 impl BoundModel<'_> {
-    /// The ends of the smooth segments up to `until`: every jump after time 0, with the start and end of the
-    /// campaign, and last `until` itself. Hold the segment time at a segment's middle while inside it.
-    pub fn segments(&self, until: f64) -> Result<Vec<f64>> {
+    /// The ends of the smooth segments up to `until`: every jump in a formula after time 0,
+    /// and last `until` itself. Hold the segment time at a segment's middle while inside it.
+    pub(crate) fn segments(&self, until: f64) -> Result<Vec<f64>> {
         let jumps = &self.system.jumps;
         let mut times: Vec<f64> = jumps.tables.iter().flat_map(|table| table.times.iter().copied()).collect();
-        times.extend(self.campaign.iter().flat_map(|campaign| [campaign.start, campaign.end]));
+
         for test in &jumps.tests {
             let centres = if test.dependence.on(Dependence::COLUMN) { self.system.centres } else { 1 };
             for centre in 0..centres {

@@ -2,48 +2,66 @@
 //!
 //! # Layout
 //!
-//! Formulas are evaluated one *centre* at a time, with all of its age groups. Inside a centre, a *slot* is one
-//! compartment of one age group. Whole-system vectors put the centre last, so a compartment is one block of cells:
+//! Formulas are evaluated one *centre* at a time, with all of its groups (ages and strata). Inside a centre, a *slot*
+//! is one part of a compartment in one group, or a number that events keep; [`StateLayout`] has the list.
+//! Whole-system vectors put the centre last, so a part is one block of cells:
 //!
 //! ```text
-//! slot = compartment * ages + age        cell = age * centres + centre
-//! state[slot * centres + centre]    =    state[compartment * cells + cell]
+//! slot = part * groups + group           cell = group * centres + centre
+//! state[slot * centres + centre]    =    state[part * cells + cell]
 //! ```
 
 mod bound;
 mod breakpoints;
 mod builtin;
+mod calendar;
+mod campaign;
 mod cells;
+mod compile;
 mod compiled;
 mod contact;
 mod copula;
 mod distribution;
 mod evaluator;
+mod event_spec;
 pub mod formula;
+mod ids;
+mod layout;
+mod lower;
 mod lowering;
 mod marginal;
 mod mobility;
+mod network;
 mod parameter;
 mod partials;
 mod quantile;
 mod rhs;
+mod setting_order;
 mod spec;
 mod split;
 mod stoichiometry;
-mod vaccination;
+mod totals;
+mod totals_evaluator;
 
 pub use bound::BoundModel;
 pub use builtin::BUILT_INS;
+pub use calendar::{EventCalendar, ScheduledEvent};
+pub use campaign::{Campaign, CampaignChoice};
 pub use cells::{Cells, ContactSetting, Dimension, GroupMove};
-pub use compiled::{Channel, CompiledModel, FreeParam, MigrationChannel};
+pub use compiled::CompiledModel;
 pub use copula::Copula;
 pub use distribution::{Distribution, JointDraws};
 pub use evaluator::Evaluator;
+pub use event_spec::{CampaignSpec, Intervention, Moment, RandomWalk, Recipients, Transfer};
+pub use ids::{Compartment, ConstExprId, Flow, ObservableId, Scalar};
+pub use layout::{Part, StateLayout, Switch};
 pub use marginal::Marginal;
 pub use mobility::{MobilityLinks, MobilityMatrix};
-pub use parameter::{ByGroup, DimensionSet, ParamSpec, Schedule, Value};
+pub use network::{Action, Channel, Event, EventConstant, MigrationChannel, Move, Queue, Trigger};
+pub use parameter::{ByGroup, DimensionSet, FreeParam, ParamSpec, Schedule, Value};
 pub use partials::Partials;
 pub use rhs::Rhs;
-pub use spec::{Compartment, ConstExprId, Flow, FlowRule, Migration, Model, ObservableId, Roles};
+pub use spec::{FlowRule, Migration, Model, Roles, Stages};
 pub use split::SHARES_TOLERANCE;
-pub use vaccination::{Campaign, CampaignSpec};
+pub use totals::TotalsProgram;
+pub use totals_evaluator::TotalsEvaluator;

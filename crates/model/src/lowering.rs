@@ -1,15 +1,16 @@
 //! Turns named formulas and settings into nodes of one graph, with a node for each age group.
 
-use std::collections::BTreeMap;
-
 use epicover_base::error::{Error, Result};
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 
 use super::{Compartment, FreeParam, Model, ParamSpec, Schedule, Value};
-use crate::formula::{AstNode, Binary, Formula, Graph, Input, Node, StepFunction};
+use crate::formula::{AstNode, Binary, Formula, Graph, Input, Node, StepFunction, cumulated_flow};
+use crate::layout::StateLayout;
+use crate::setting_order::order_of_settings;
 
 pub(crate) struct Lowering<'a> {
-    model: &'a Model,
+    pub(crate) model: &'a Model,
+    pub(crate) layout: &'a StateLayout,
     params: &'a [FreeParam],
     pub(crate) graph: Graph,
     pub(crate) columns: Vec<Vec<f64>>,
@@ -17,16 +18,37 @@ pub(crate) struct Lowering<'a> {
     pub(crate) living: Vec<Node>,
     /// By setting, then by age group.
     settings: Vec<Vec<Node>>,
+    /// The starting value of each parameter on a random walk, by group.
+    pub(crate) walk_starts: IndexMap<String, Vec<Node>>,
+    /// What each centre adds to the totals that formulas of the whole population read.
+    pub(crate) summands: IndexSet<Node>,
+    /// Set while such a formula is lowered: whether its totals are those of one centre.
+    pub(crate) totals_are_local: Option<bool>,
 }
 
 impl<'a> Lowering<'a> {
     /// Lowers every setting, each after those that it names.
-    pub(crate) fn new(model: &'a Model, params: &'a [FreeParam]) -> Result<Self> {
-        let settings = vec![Vec::new(); model.settings.len()];
-        let mut this = Self { model, params, graph: Graph::new(), columns: Vec::new(), living: Vec::new(), settings };
+    /// The first `own_columns` are left for each bound model to fill.
+    pub(crate) fn new(
+        model: &'a Model,
+        layout: &'a StateLayout,
+        params: &'a [FreeParam],
+        own_columns: usize,
+    ) -> Result<Self> {
+        let mut this = Self {
+            model,
+            layout,
+            params,
+            graph: Graph::new(),
+            columns: vec![vec![0.0; model.cells.centres()]; own_columns],
+            living: Vec::new(),
+            settings: vec![Vec::new(); model.settings.len()],
+            walk_starts: IndexMap::new(),
+            summands: IndexSet::new(),
+            totals_are_local: None,
+        };
         for age in 0..model.cells.ages() {
-            let alive: Vec<Node> =
-                model.compartments_where(|roles| !roles.dead).iter().map(|&each| this.state(each, age)).collect();
+            let alive: Vec<Node> = model.living().iter().map(|&each| this.state(each, age)).collect();
             let sum = this.graph.sum(alive);
             let living = this.graph.living(sum);
             this.living.push(living);
@@ -40,7 +62,9 @@ impl<'a> Lowering<'a> {
     }
 
     pub(crate) fn state(&mut self, compartment: Compartment, age: usize) -> Node {
-        self.graph.input(Input::State(compartment.0 * self.model.cells.ages() + age))
+        let slots = self.layout.parts_of(compartment).map(|part| self.layout.slot(part, age));
+        let parts: Vec<Node> = slots.map(|slot| self.graph.input(Input::State(slot))).collect();
+        self.graph.sum(parts)
     }
 
     pub(crate) fn named(&self, name: &str) -> Option<&[Node]> {
@@ -60,7 +84,7 @@ impl<'a> Lowering<'a> {
         self.params.iter().position(wanted).map(|index| self.graph.input(Input::FreeParam(index)))
     }
 
-    fn named_setting(&mut self, name: &str, setting: &ParamSpec) -> Result<Vec<Node>> {
+    pub(crate) fn named_setting(&mut self, name: &str, setting: &ParamSpec) -> Result<Vec<Node>> {
         let ages = self.model.cells.ages();
         let mut nodes = match self.param(|param| matches!(param, FreeParam::Value(of) if of == name)) {
             Some(param) => vec![param; ages],
@@ -76,7 +100,31 @@ impl<'a> Lowering<'a> {
         if let Some(scale) = self.param(|param| matches!(param, FreeParam::Scale(of) if of == name)) {
             nodes.iter_mut().for_each(|node| *node = self.graph.multiply(scale, *node));
         }
+        if let Some(walk) = self.model.random_walks.get_index_of(name) {
+            let slots = (self.layout.walks[walk]..).take(ages).map(|slot| self.graph.input(Input::State(slot)));
+            self.walk_starts.entry(name.to_owned()).or_insert(std::mem::replace(&mut nodes, slots.collect()));
+        }
+        self.apply_interventions(name, nodes)
+    }
+
+    /// The value in each group, with the values for single cells.
+    pub(crate) fn by_cell(&mut self, name: &str, setting: &ParamSpec) -> Result<Vec<Node>> {
+        let mut nodes = self.shared(setting)?;
+        if !setting.by_cell.is_empty() {
+            self.override_cells(name, setting, &mut nodes)?;
+        }
         Ok(nodes)
+    }
+
+    /// A value that is the same in every group of a centre, and all through a run.
+    pub(crate) fn alike(&mut self, value: &Value, key: &str) -> Result<Node> {
+        let nodes = self.value(value)?;
+        require_fixed(&self.graph, &nodes, key)?;
+        if nodes.iter().any(|&node| node != nodes[0]) {
+            let error = Error::input("this value differs between the groups of a centre, but it is for all of them");
+            return Err(error.help("use parameters that have one value").at(key));
+        }
+        Ok(nodes[0])
     }
 
     pub(crate) fn shared(&mut self, setting: &ParamSpec) -> Result<Vec<Node>> {
@@ -209,6 +257,20 @@ impl<'a> Lowering<'a> {
     }
 
     fn name(&mut self, name: &str, age: usize) -> Result<Node> {
+        match self.totals_are_local {
+            Some(is_local) => self.name_among_totals(name, age, is_local),
+            None => self.name_in_cell(name, age),
+        }
+    }
+
+    pub(crate) fn name_in_cell(&mut self, name: &str, age: usize) -> Result<Node> {
+        if let Some(intervention) = self.model.interventions.get_index_of(name) {
+            return self.switch(intervention);
+        }
+        if let Some(flow) = cumulated_flow(name) {
+            let counter = self.layout.counter(self.model.flow(flow)?);
+            return Ok(counter.map_or(Node::ZERO, |first| self.graph.input(Input::State(first + age))));
+        }
         if let Some(index) = self.model.compartments.get_index_of(name) {
             return Ok(self.state(Compartment(index), age));
         }
@@ -222,39 +284,10 @@ impl<'a> Lowering<'a> {
     }
 }
 
-/// The settings' positions, each after all that it names.
-pub(crate) fn order_of_settings(model: &Model) -> Result<Vec<usize>> {
-    let needs = |index: usize| -> Vec<usize> {
-        let meets = model.settings[index].formulas().any(Formula::has_contact);
-        let scales = model.contacts.iter().filter(|_| meets).flat_map(|setting| setting.scale.formulas());
-        let names = model.settings[index].formulas().chain(scales).flat_map(Formula::names);
-        names.filter_map(|name| model.settings.get_index_of(name)).collect()
-    };
-    let mut order = Vec::new();
-    let mut is_done: BTreeMap<usize, bool> = BTreeMap::new();
-    let mut path = vec![(usize::MAX, (0..model.settings.len()).rev().collect::<Vec<_>>())];
-    while let Some((index, waiting)) = path.last_mut() {
-        match waiting.pop().map(|next| (next, is_done.get(&next))) {
-            None => {
-                is_done.insert(*index, true);
-                order.push(*index);
-                path.pop();
-            }
-            Some((_, Some(true))) => {}
-            Some((next, None)) => {
-                is_done.insert(next, false);
-                path.push((next, needs(next)));
-            }
-            Some((next, Some(false))) => {
-                let circle = path.iter().map(|(index, _)| *index).skip_while(|&index| index != next).chain([next]);
-                let names: Vec<&str> =
-                    circle.filter_map(|index| Some(model.settings.get_index(index)?.0.as_str())).collect();
-                let circle = epicover_base::error::shorten(&names.join(" -> "), 300);
-                let error = Error::input(format!("parameters are defined in a circle: {circle}"));
-                return Err(error.help("give one of them a number").at(&model.settings[next].key));
-            }
-        }
+pub(crate) fn require_fixed(graph: &Graph, nodes: &[Node], key: &str) -> Result<()> {
+    if nodes.iter().all(|&node| graph.dependence(node).is_fixed()) {
+        return Ok(());
     }
-    order.pop();
-    Ok(order)
+    let error = Error::input("this value must stay the same through a run, but it depends on time or on compartments");
+    Err(error.help("use numbers, and parameters that are fixed").at(key))
 }

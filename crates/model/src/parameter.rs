@@ -14,6 +14,15 @@ pub enum Value {
     ByGroup(Arc<ByGroup>),
 }
 
+/// A number left open when compiling. Everything else is folded into constants.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum FreeParam {
+    /// The shared value of a parameter, or of a starting value such as `initial.I`.
+    Value(String),
+    /// A factor on a parameter, in every cell and whatever its form.
+    Scale(String),
+}
+
 /// A value for each group of one dimension.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ByGroup {

@@ -1,4 +1,4 @@
-//! The right-hand side of the differential equations, without vaccination, and its exact Jacobian.
+//! The right-hand side of the differential equations, and its exact Jacobian.
 
 use super::stoichiometry::Stoichiometry;
 use super::{BoundModel, CompiledModel, Evaluator, MigrationChannel};
@@ -62,6 +62,11 @@ impl<'a> Rhs<'a> {
         self.mover.apply(rates, change);
     }
 
+    /// Sets `change` from `rates` as they stand.
+    pub fn apply_rates(&mut self, change: &mut [f64]) {
+        self.mover.apply(&self.rates, change);
+    }
+
     /// Sets `partials`. One that is not finite, as of a root at 0, counts as 0.
     pub fn linearise(&mut self, time: f64, state: &[f64]) {
         let system = self.instance.system;
@@ -102,8 +107,8 @@ impl<'a> Rhs<'a> {
                 entry(row * centres + to, slot * centres + from, weight * partials[from]);
             };
             if let Some(channel) = system.channels.get(rate) {
-                for (row, sign) in [(channel.from, -1.0), (channel.to, 1.0)] {
-                    row.into_iter().for_each(|row| (0..centres).for_each(|centre| add(row, centre, centre, sign)));
+                for (row, sign) in channel.changes() {
+                    (0..centres).for_each(|centre| add(row, centre, centre, sign));
                 }
                 continue;
             }

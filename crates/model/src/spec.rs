@@ -6,33 +6,33 @@ use epicover_base::error::{Error, Result};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::{CampaignSpec, Cells, Copula, JointDraws, Marginal, MobilityLinks, ParamSpec, Value};
+use super::{Cells, Copula, JointDraws, Marginal, MobilityLinks, ParamSpec, Value};
+use crate::event_spec::{CampaignSpec, Intervention, RandomWalk, Recipients, Transfer};
 use crate::formula::Formula;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Compartment(pub usize);
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Flow(pub usize);
-
-/// A formula of parameters that stays fixed through a run, such as a benefit; it has a value in each cell.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct ConstExprId(pub usize);
-
-/// A formula that may read the state and the time, such as an observed level.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct ObservableId(pub usize);
-
-impl ConstExprId {
-    /// Every model has the amount 1.
-    pub const ONE: Self = Self(0);
-}
+use crate::ids::{Compartment, ConstExprId, Flow, ObservableId};
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Roles {
     pub infected: bool,
     pub sick: bool,
     pub dead: bool,
+    /// It counts something other than people, such as cases yet to be reported.
+    pub counter: bool,
+}
+
+impl Roles {
+    /// Whether it is part of `N`.
+    pub fn is_living(self) -> bool {
+        !self.dead && !self.counter
+    }
+}
+
+/// The Erlang stages of one compartment.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Stages {
+    pub count: usize,
+    /// The flows that leave every stage alike.
+    pub except: Vec<Flow>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -73,7 +73,22 @@ pub struct Model {
     /// Parameters by name, and starting values as `initial.S` or `initial.population`.
     pub settings: IndexMap<String, ParamSpec>,
     pub migration: Vec<Migration>,
-    pub vaccination: Option<CampaignSpec>,
+    pub stages: IndexMap<Compartment, Stages>,
+    pub interventions: IndexMap<String, Intervention>,
+    pub transfers: Vec<Transfer>,
+    pub campaigns: Vec<CampaignSpec>,
+    /// The settings that are outputs: their sums over cells are reported.
+    pub outputs: Vec<String>,
+    /// By the name of their parameter.
+    pub random_walks: IndexMap<String, RandomWalk>,
+    /// The flows whose running totals the state must hold, beside those that formulas name.
+    pub counted_flows: Vec<Flow>,
+    /// Formulas of the whole population, whose highest value in each run is kept with the accumulators.
+    pub indices: Vec<Arc<Formula>>,
+    /// The number infected below which an outbreak is over, where that is a formula of the starting population.
+    pub ends_below: Option<Arc<Formula>>,
+    /// The formulas that were worked out once as the scenario was read, such as its horizon.
+    pub settled_formulas: Vec<Arc<Formula>>,
     pub uncertain: IndexMap<String, Marginal>,
     /// How the `uncertain` parameters depend on each other.
     pub copula: Copula,
@@ -88,6 +103,8 @@ pub struct Model {
 
 impl Model {
     pub const POPULATION: &str = "initial.population";
+    /// The free parameter that seeds the steps of the random walks. At 0 they take their median path.
+    pub const NOISE_SEED: &str = "the seed of the random walks";
 
     pub fn new() -> Self {
         Self { amounts: vec![ParamSpec::new("", vec![Value::Number(1.0)])], ..Self::default() }
@@ -119,6 +136,33 @@ impl Model {
         (0..self.compartments.len()).map(Compartment).filter(|&each| test(self.roles(each))).collect()
     }
 
+    pub fn living(&self) -> Vec<Compartment> {
+        self.compartments_where(Roles::is_living)
+    }
+
+    pub fn stage_count(&self, compartment: Compartment) -> usize {
+        self.stages.get(&compartment).map_or(1, |stages| stages.count)
+    }
+
+    /// Whether the flow leaves only the last stage of its source.
+    pub fn ends_the_stay(&self, flow: Flow) -> bool {
+        let is_demographic = ["turnover_", "mortality_"].iter().any(|kind| self.flow_name(flow).starts_with(kind));
+        let stages = self.flows[flow.0].from.and_then(|from| self.stages.get(&from));
+        !is_demographic && !stages.is_some_and(|stages| stages.except.contains(&flow))
+    }
+
+    pub fn is_transfer(&self, flow: Flow) -> bool {
+        self.transfers.iter().any(|transfer| transfer.flow == flow)
+    }
+
+    /// The group whose people get the doses that are sent to `group`.
+    pub fn dosed_group(&self, plan: &CampaignSpec, group: usize) -> usize {
+        match plan.recipients {
+            Recipients::Compartments { .. } => group,
+            Recipients::Groups { dimension, from, .. } => self.cells.with_part(group, dimension, from),
+        }
+    }
+
     /// The flows into an infected compartment from outside the infected ones.
     pub fn infections(&self) -> Vec<Flow> {
         let is_infected = |end: Option<Compartment>| end.is_some_and(|each| self.roles(each).infected);
@@ -132,9 +176,9 @@ impl Model {
         named.or_else(|| self.infections().iter().find_map(|flow| self.flows[flow.0].from))
     }
 
-    /// The parameters, without the starting values.
+    /// The parameters, without the starting values and the outputs.
     pub fn parameters(&self) -> impl Iterator<Item = (&String, &ParamSpec)> {
-        self.settings.iter().filter(|(name, _)| !name.starts_with("initial."))
+        self.settings.iter().filter(|(name, _)| !name.starts_with("initial.") && !self.outputs.contains(name))
     }
 
     /// Makes `value` the shared value of a parameter, or of a starting value such as `initial.I`.
@@ -153,12 +197,27 @@ impl Model {
         ObservableId(self.measures.len() - 1)
     }
 
-    /// Every formula outside the settings.
+    /// Every formula outside the parameters and the starting values.
     pub fn formulas_in_use(&self) -> impl Iterator<Item = &Formula> {
         let rates = self.flows.values().map(|flow| &*flow.rate);
         let moves = self.migration.iter().flat_map(|migration| migration.rate.formulas());
         let moves = moves.chain(self.group_moves.iter().flat_map(|each| each.rate.formulas()));
         let rates = rates.chain(self.contacts.iter().flat_map(|setting| setting.scale.formulas()));
-        rates.chain(moves).chain(self.amounts.iter().chain(&self.measures).flat_map(ParamSpec::formulas))
+        let transfers = self
+            .transfers
+            .iter()
+            .flat_map(|each| each.at.iter().chain(&each.every).flat_map(Value::formulas).chain(each.size.formulas()));
+        let outputs = self.outputs.iter().filter_map(|name| self.settings.get(name));
+        let doses = self.campaigns.iter().filter_map(|plan| plan.rates.as_ref());
+        let specs = self.amounts.iter().chain(&self.measures).chain(outputs).chain(doses);
+        let of_totals = self.indices.iter().chain(&self.ends_below).chain(&self.settled_formulas);
+        (rates.chain(moves).chain(specs.flat_map(ParamSpec::formulas)).chain(transfers))
+            .chain(self.interventions.values().flat_map(Intervention::formulas))
+            .chain(self.random_walks.values().flat_map(RandomWalk::formulas))
+            .chain(of_totals.map(|formula| &**formula))
+    }
+
+    pub fn all_formulas(&self) -> impl Iterator<Item = &Formula> {
+        self.formulas_in_use().chain(self.settings.values().flat_map(ParamSpec::formulas))
     }
 }

@@ -6,8 +6,9 @@ use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;
 
 use crate::formula::{Binary, Formula, Node};
-use crate::lowering::{Lowering, order_of_settings};
+use crate::lowering::Lowering;
 use crate::parameter::{DimensionSet, ParamSpec};
+use crate::setting_order::order_of_settings;
 use crate::spec::Model;
 
 /// Shares may miss 1 by this much, since thirds are typed as 0.333.
@@ -77,7 +78,8 @@ impl Splits {
         let cells = model.cells.count();
         let people = &mut initial[..model.compartments.len() * cells];
         let totals = |people: &[f64]| -> Vec<f64> {
-            (0..cells).map(|cell| people[cell..].iter().step_by(cells).sum()).collect()
+            let persons = || people.chunks(cells).zip(model.compartments.values()).filter(|(_, roles)| !roles.counter);
+            (0..cells).map(|cell| persons().map(|(people, _)| people[cell]).sum()).collect()
         };
         let (before, mut population) = (people.to_vec(), totals(people));
         for (name, people) in model.compartments.keys().zip(people.chunks_mut(cells)) {

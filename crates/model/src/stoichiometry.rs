@@ -32,6 +32,12 @@ impl<'a> Stoichiometry<'a> {
             channel.from.into_iter().for_each(|slot| change[slot] -= rate);
             channel.to.into_iter().for_each(|slot| change[slot] += rate);
         }
+        if self.system.layout.first_discrete > self.system.layout.people_slots {
+            for (channel, rate) in self.system.channels.iter().zip(rates) {
+                channel.stock.into_iter().for_each(|slot| change[slot] -= rate);
+                channel.counter.into_iter().for_each(|slot| change[slot] += rate);
+            }
+        }
     }
 
     #[inline(never)]
@@ -76,8 +82,7 @@ fn follow_flows(system: &CompiledModel, rates: &[f64], change: &mut [f64]) {
         }
         for (index, channel) in system.channels.iter().enumerate() {
             let rates = &rates[index * centres + first..][..count];
-            for (slot, sign) in [(channel.from, -1.0), (channel.to, 1.0)] {
-                let Some(slot) = slot else { continue };
+            for (slot, sign) in channel.changes() {
                 for (change, rate) in change[slot * centres + first..].iter_mut().zip(rates) {
                     *change += sign * rate;
                 }

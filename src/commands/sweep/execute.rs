@@ -123,16 +123,18 @@ impl Compiled {
         let names: Vec<&String> = axes.iter().filter_map(|&axis| settings[axis].as_ref()).collect();
         // A later change of the whole section has the last word.
         let is_overwritten = |axis: &Axis| ["parameters", "initial"].contains(&unquoted(&axis.path).as_str());
-        if names.iter().any(|&name| model.uncertain.contains_key(name)) || grid.axes.iter().any(is_overwritten) {
+        if names.iter().any(|&name| model.uncertain.contains_key(name))
+            || grid.axes.iter().any(is_overwritten)
+            || !model.settled_formulas.is_empty()
+        {
             return None;
         }
         let compile = |of_command: Vec<FreeParam>| {
             let params = names.iter().map(|&name| FreeParam::Value(name.clone())).chain(of_command).collect();
             Simulator::new(model.clone(), run, params, scenario.control.clone()).ok()
         };
-        // Reading splits shares and weighs contacts by population; and a stochastic method rounds people from a free parameter.
-        let has_shares = model.vaccination.as_ref().is_some_and(|plan| plan.shares.is_some());
-        if has_shares || model.cells.ages() > 1 || run.method.is_stochastic() {
+        // Reading weighs contacts by population; and a stochastic method rounds people from a free parameter.
+        if model.cells.ages() > 1 || run.method.is_stochastic() {
             let system = compile(Vec::new())?.system;
             if system.fixed[..system.slots].iter().any(|&people| system.graph.dependence(people).on(Dependence::PARAM))
             {

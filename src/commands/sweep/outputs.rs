@@ -138,7 +138,7 @@ impl EvaluationWithoutSearch {
 
 impl Command for EvaluationWithoutSearch {
     fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
-        match inputs.economics.as_ref().filter(|_| simulator.vaccination.is_some()) {
+        match inputs.economics.as_ref().filter(|_| !simulator.model().campaigns.is_empty()) {
             Some(costs) => economics::evaluate_as_planned(simulator, costs),
             None => Evaluation::ask(inputs, simulator),
         }

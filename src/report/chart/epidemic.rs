@@ -111,8 +111,8 @@ impl<'a> Epidemic<'a> {
     pub(crate) fn resilience(&self) -> Option<Chart> {
         let (model, Simulation { times, series, summary, .. }) = (self.scenario.model(), &*self.simulation);
         let resilience = summary.resilience.filter(|_| total(model, series, |roles| roles.sick).is_some())?;
-        let start = total(model, series, |roles| !roles.dead)?[0];
-        let well = total(model, series, |roles| !roles.dead && !roles.sick)?;
+        let start = total(model, series, |roles| roles.is_living())?[0];
+        let well = total(model, series, |roles| roles.is_living() && !roles.sick)?;
         let percent: Vec<f64> = well.iter().map(|people| 100.0 * people / start).collect();
         let mut plot = self.plot("The resilience curve", "% of the starting population").floating();
         plot.line("alive and well", GREEN, Stroke::Solid, points(times, &percent));

@@ -27,16 +27,17 @@ pub(crate) struct Arrow {
 /// The flows whose rate is not always zero, and the vaccination.
 pub(crate) fn arrows(system: &CompiledModel) -> Vec<Arrow> {
     let model = &system.model;
-    let flows: IndexSet<usize> = system.channels.iter().map(|channel| channel.flow.0).collect();
+    let flows: IndexSet<usize> =
+        system.channels.iter().map(|channel| channel.flow.0).filter(|&flow| flow < model.flows.len()).collect();
     let flow = |index: usize| {
         let (rule, end) = (&model.flows[index], |end: Option<Compartment>| end.map(|each| each.0));
         let name = model.flow_name(Flow(index)).to_owned();
         Arrow { name, from: end(rule.from), to: end(rule.to), rate: rule.rate.text.trim().to_owned() }
     };
-    let doses = model.vaccination.iter().map(|plan| Arrow {
+    let doses = model.campaigns.iter().filter_map(|plan| plan.ends()).map(|(from, to)| Arrow {
         name: "vaccination".into(),
-        from: Some(plan.from.0),
-        to: Some(plan.to.0),
+        from: Some(from.0),
+        to: Some(to.0),
         rate: "doses given * efficacy".into(),
     });
     flows.into_iter().map(flow).chain(doses).collect()

@@ -181,7 +181,7 @@ impl<'a> Field<'a> {
     }
 
     fn assumptions(&self, model: &Model) -> String {
-        let doses = if model.vaccination.is_some() { " and no doses" } else { "" };
+        let doses = if !model.campaigns.is_empty() { " and no doses" } else { "" };
         let split = match self.groups.iter().any(|group| group.len() > 1) {
             true => ", and with the other compartments in fixed proportions",
             false => "",

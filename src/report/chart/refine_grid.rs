@@ -58,7 +58,9 @@ pub(super) fn without_campaigns(simulation: &Simulation, scenario: &Scenario) ->
     let mut simulator =
         scenario.clone().with_control(scenario.control.without_listeners()).simulator(Vec::new()).ok()?;
     simulator.run.every = *simulation.times.get(1)?;
-    simulator.vaccination = None;
+    let mut model = simulator.model().clone();
+    model.campaigns.iter_mut().for_each(|plan| plan.doses = epicover_model::Scalar::Number(0.0));
+    let simulator = epicover_engine::Simulator::new(model.into(), simulator.run, Vec::new(), simulator.control).ok()?;
     Simulation::ask(&scenario.inputs, &simulator).ok()
 }
 

@@ -22,9 +22,8 @@ fn arrows(model: &Model) -> Vec<Arrow> {
     let flows = live_flows(model).map(|(name, flow)| {
         ([flow.from, flow.to], [printable(name), Style::Text.formula(model, &flow.rate, Binding::Comparison)])
     });
-    let doses = model.vaccination.iter();
-    let doses =
-        doses.map(|plan| ([Some(plan.from), Some(plan.to)], ["vaccination", "efficacy * doses"].map(String::from)));
+    let doses = model.campaigns.iter().filter_map(|plan| plan.ends());
+    let doses = doses.map(|(from, to)| ([Some(from), Some(to)], ["vaccination", "efficacy * doses"].map(String::from)));
     let arrow = |(index, (ends, label)): (usize, ([Option<Compartment>; 2], _))| Arrow {
         ends: ends.map(|end| end.map_or(format!("o{index}"), |compartment| format!("c{}", compartment.0))),
         label,

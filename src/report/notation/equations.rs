@@ -35,7 +35,13 @@ fn right_sides(model: &Model, style: Style) -> Vec<String> {
     let mut terms: Vec<(Option<Compartment>, Option<Compartment>, String)> = live_flows(model)
         .map(|(_, flow)| (flow.from, flow.to, style.formula(model, &flow.rate, Binding::Product)))
         .collect();
-    terms.extend(model.vaccination.iter().map(|plan| (Some(plan.from), Some(plan.to), protected(style).to_owned())));
+    terms.extend(
+        model
+            .campaigns
+            .iter()
+            .filter_map(|plan| plan.ends())
+            .map(|(from, to)| (Some(from), Some(to), protected(style).to_owned())),
+    );
     let side = |compartment: Compartment| {
         let gains = terms.iter().filter(|term| term.1 == Some(compartment)).map(|term| format!(" + {}", term.2));
         let losses = terms.iter().filter(|term| term.0 == Some(compartment)).map(|term| format!(" - {}", term.2));
@@ -108,11 +114,7 @@ fn legend(model: &Model, style: Style) -> Vec<(String, String)> {
     let mut legend = Vec::new();
     let mut add = |left: &str, right: &str| legend.push((left.to_owned(), right.to_owned()));
     if meets && !model.is_density_dependent || terms().any(|term| matches!(term, AstNode::Name(name) if name == "N")) {
-        let living: Vec<_> = model
-            .compartments_where(|roles| !roles.dead)
-            .iter()
-            .map(|&each| style.name(model.compartment_name(each)))
-            .collect();
+        let living: Vec<_> = model.living().iter().map(|&each| style.name(model.compartment_name(each))).collect();
         add("N", &living.join(" + "));
     }
     if meets && !model.cells.dimensions.is_empty() {
@@ -133,7 +135,7 @@ fn legend(model: &Model, style: Style) -> Vec<(String, String)> {
             style.pick("arrivals from other centres, less departures", sum),
         );
     }
-    if model.vaccination.is_some() {
+    if !model.campaigns.is_empty() {
         add(protected(style), style.pick("efficacy * doses given", "\\text{efficacy} \\times \\text{doses given}"));
     }
     legend

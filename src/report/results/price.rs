@@ -108,7 +108,7 @@ fn write_present_values(price: Priced, document: &mut Document, units: Units) {
         |(name, _): (&str, _)| Metric::new(name, price.money(|it| it.benefits.get(name).copied()), units.money("", ""));
     let totals = [
         Metric::new("Vaccine", price.money(|it| it.vaccine_cost), units.money("", "for doses bought, less doses sold"))
-            .when(units.0.model().vaccination.is_some()),
+            .when(!units.0.model().campaigns.is_empty()),
         Metric::new("Outgo", price.money(|it| it.outgo), units.money("", "in all")),
         Metric::new("Payer time", price.count(|it| it.payer_time), units.person_time()),
         Metric::new("Term", price.number(|it| it.term), units.when(Some(price.0.term))),

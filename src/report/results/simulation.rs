@@ -110,7 +110,7 @@ impl Simulation {
                 .when(has_infected),
             Metric::new("Sick time", summary.count(|it| it.sick_time), units.person_time()).when(has_sick),
             Metric::new("Resilience", summary.number(|it| it.resilience), "the share of time lived alive and well"),
-            Metric::new("Doses given", summary.count(|it| it.doses_given), "").when(model.vaccination.is_some()),
+            Metric::new("Doses given", summary.count(|it| it.doses_given), "").when(!model.campaigns.is_empty()),
             Metric::new(
                 "Extinct",
                 whole.percent(|it| it.extinct.as_ref()?.last().copied()),
@@ -177,7 +177,7 @@ impl Simulation {
     fn write_cells(&self, document: &mut Document, scenario: &Scenario) {
         let (model, units) = (scenario.model(), Units(scenario));
         let hit = |(name, series): (&'_ str, &ByName<Vec<f64>>)| {
-            let people = total(model, series, |roles| !roles.dead)?[0];
+            let people = total(model, series, |roles| roles.is_living())?[0];
             let highest = |top: (f64, f64), (&time, sick): (&f64, f64)| if sick > top.1 { (time, sick) } else { top };
             let (time, most) = self.times.iter().zip(sick(model, series)?).fold((0.0, 0.0), highest);
             Some((name.to_owned(), people, most, time, if people > 0.0 { most / people } else { 0.0 }))

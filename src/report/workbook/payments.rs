@@ -57,7 +57,7 @@ impl<'a> Payments<'a> {
         };
         let [payers, first_payers, outgo]: [Vec<usize>; 3] = [Role::Denominator, Role::Other, Role::Numerator].map(on);
         let (vaccine, benefits) = outgo.split_at(outgo.len() - policy.benefits.len());
-        let vaccine = if simulator.vaccination.is_some() { vaccine } else { &[] };
+        let vaccine = if simulator.model().campaigns.is_empty() { &[] } else { vaccine };
         let accumulators = [&payers, benefits, vaccine].concat();
 
         let interest = policy.force_of_interest;

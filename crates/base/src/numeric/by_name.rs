@@ -96,6 +96,11 @@ impl<T> std::ops::Index<&str> for ByName<T> {
 impl<S: Into<String>, T> FromIterator<(S, T)> for ByName<T> {
     fn from_iter<I: IntoIterator<Item = (S, T)>>(pairs: I) -> Self {
         let distinct: IndexMap<String, T> = pairs.into_iter().map(|(name, value)| (name.into(), value)).collect();
+        // Most results have several empty maps, which then share one list of names.
+        static NONE: std::sync::LazyLock<Names> = std::sync::LazyLock::new(Names::default);
+        if distinct.is_empty() {
+            return NONE.with(Vec::new());
+        }
         let (names, values): (Vec<String>, Vec<T>) = distinct.into_iter().unzip();
         names.into_iter().collect::<Names>().with(values)
     }

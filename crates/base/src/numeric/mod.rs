@@ -8,7 +8,7 @@ mod statistics;
 
 pub use by_name::{ByName, Names};
 pub use lanes::{AlignedF64x4, LaneVec, each_lane, only, spoil, sum_of_rows, transposed};
-pub use scalar_solvers::{brent_max, find_root};
+pub use scalar_solvers::{bisect, brent_max, find_root};
 pub use simd::{InstructionSet, fill_short, sum, vectorized};
 pub use statistics::{Estimate, mean, quantile_of_sorted};
 

@@ -32,6 +32,17 @@ pub fn find_root(
     b
 }
 
+/// Where `holds` turns true between `low`, where it is false, and `high`, where it is true: the result is a place at
+/// which it holds, to within a few units of rounding.
+pub fn bisect(mut low: f64, mut high: f64, mut holds: impl FnMut(f64) -> bool) -> f64 {
+    let resolution = 2.0 * f64::EPSILON * high.abs().max(low.abs());
+    while high - low > resolution {
+        let middle = 0.5 * (low + high);
+        *(if holds(middle) { &mut high } else { &mut low }) = middle;
+    }
+    high
+}
+
 /// The place and value of a maximum strictly inside `low..high`, to within `tolerance`; by Brent's method of
 /// parabolas with golden sections as the safeguard.
 pub fn brent_max(mut function: impl FnMut(f64) -> f64, mut low: f64, mut high: f64, tolerance: f64) -> (f64, f64) {

@@ -1,28 +1,31 @@
 //! The Markov chain of an instance: its counts, and the transitions that can ever happen.
 //!
-//! A state is a list of *counts*: the system's state vector, then each cell's stock where doses are given at a rate.
+//! A state is a list of *counts*: the system's state vector.
 
-use epicover_base::error::Result;
-use epicover_model::BoundModel;
-use epicover_model::formula::{Interval, Stage};
+use std::sync::Arc;
+
+use epicover_base::error::{Error, Result};
+use epicover_model::formula::{Dependence, Interval, Stage};
+use epicover_model::{Action, BoundModel, EventCalendar, Trigger};
 
 use super::state_count;
 
+/// Rate number `index` of the system in `centre`, times `weight`.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum RateSource {
-    /// Rate number `index` of the system in `centre`, times `weight`.
-    Rate { index: usize, centre: usize, weight: f64 },
-    /// Doses in `cell`, at `rate` while the campaign is on.
-    Dose { cell: usize, rate: f64 },
+pub(super) struct RateSource {
+    pub(super) index: usize,
+    pub(super) centre: usize,
+    pub(super) weight: f64,
 }
 
-/// One person moves between two counts, or back to the same one, as after a dose that fails.
+/// One person moves between two counts.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Transition {
     pub(super) from: Option<usize>,
     pub(super) to: Option<usize>,
-    /// The count of doses that it uses one of.
+    /// The stock that it uses one of, and the running total that it adds to.
     pub(super) stock: Option<usize>,
+    pub(super) counter: Option<usize>,
     pub(super) cause: RateSource,
 }
 
@@ -30,7 +33,7 @@ impl Transition {
     /// What it adds to `count`.
     pub(super) fn change(&self, count: usize) -> i64 {
         let is = |end: Option<usize>| i64::from(end == Some(count));
-        is(self.to) - is(self.from) - is(self.stock)
+        is(self.to) + is(self.counter) - is(self.from) - is(self.stock)
     }
 }
 
@@ -51,7 +54,8 @@ impl TileAxis {
 pub(super) struct Ctmc<'a> {
     pub(super) instance: &'a BoundModel<'a>,
     pub(super) horizon: f64,
-    /// The counts at time 0, before any pulse.
+    pub(super) calendar: Arc<EventCalendar>,
+    /// The counts at time 0, before any event.
     pub(super) start: Vec<i64>,
     pub(super) transitions: Vec<Transition>,
     /// The counts that are of infected people.
@@ -63,14 +67,17 @@ pub(super) struct Ctmc<'a> {
 
 impl<'a> Ctmc<'a> {
     /// Refuses a chain that is sure to have too many states.
-    pub(super) fn new(instance: &'a BoundModel<'a>, horizon: f64) -> Result<Self> {
+    pub(super) fn new(instance: &'a BoundModel<'a>, opens_at: f64, horizon: f64) -> Result<Self> {
         let system = instance.system;
         state_count::check_counts(system.states())?;
-        let stocks = instance.campaign.iter().filter(|campaign| campaign.rates.is_some()).flat_map(|each| &each.stock);
+        check_events(instance)?;
+        let mut calendar = EventCalendar::new(instance, horizon)?;
+        calendar.open_at(opens_at);
         let mut chain = Self {
             instance,
             horizon,
-            start: instance.initial.iter().chain(stocks).map(|&count| count as i64).collect(),
+            calendar: Arc::new(calendar),
+            start: instance.initial.iter().map(|&count| count as i64).collect(),
             transitions: all_transitions(instance),
             infected: system.infected.iter().flat_map(|&each| system.block(each)).collect(),
             infection_can_return: false,
@@ -80,7 +87,7 @@ impl<'a> Ctmc<'a> {
         chain.infected.iter().for_each(|&count| occupied[count] = false);
         let infects = |to: Option<usize>| to.is_some_and(|to| chain.infected.contains(&to));
         chain.infection_can_return = chain.possible(&occupied).iter().any(|transition| infects(transition.to))
-            || chain.dosed().any(|(_, _, to)| infects(Some(to)));
+            || chain.impulses().any(|(from, to)| infects(to) && !infects(from));
         chain.axis = state_count::check_states(&chain)?;
         Ok(chain)
     }
@@ -89,14 +96,13 @@ impl<'a> Ctmc<'a> {
         !self.infected.is_empty()
     }
 
-    /// Each cell with doses to give before the horizon, and the counts that they move people from and to.
-    pub(super) fn dosed(&self) -> impl Iterator<Item = (usize, usize, usize)> {
-        let system = self.instance.system;
-        self.instance.campaign.iter().filter(|campaign| campaign.start <= self.horizon).flat_map(move |campaign| {
-            let (from, to) = (system.block(campaign.from).start, system.block(campaign.to).start);
-            (0..system.cells())
-                .filter(|&cell| campaign.stock[cell] > 0.0)
-                .map(move |cell| (cell, from + cell, to + cell))
+    /// The counts between which events can move people.
+    fn impulses(&self) -> impl Iterator<Item = (Option<usize>, Option<usize>)> {
+        let (system, centres) = (self.instance.system, self.instance.system.centres);
+        let ends = system.impulses.iter().flat_map(|each| [(each.from, each.to), (each.from, each.counter)]);
+        ends.flat_map(move |(from, to)| {
+            (0..centres)
+                .map(move |centre| (from.map(|slot| slot * centres + centre), to.map(|slot| slot * centres + centre)))
         })
     }
 
@@ -108,10 +114,13 @@ impl<'a> Ctmc<'a> {
     /// Drops the transitions that can never happen, and says which counts can ever be above 0.
     fn keep_possible_transitions(&mut self) -> Vec<bool> {
         let mut occupied: Vec<bool> = self.start.iter().map(|&count| count > 0).collect();
+        // Events set the slots after those of people.
+        occupied[self.instance.system.people_states()..].fill(true);
         loop {
             let possible = self.possible(&occupied);
-            let vaccinated = self.dosed().filter(|&(_, from, _)| occupied[from]).map(|(_, _, to)| to);
-            let reached = possible.iter().filter_map(|transition| transition.to).chain(vaccinated);
+            let moved =
+                self.impulses().filter(|(from, _)| from.is_none_or(|from| occupied[from])).filter_map(|(_, to)| to);
+            let reached = possible.iter().filter_map(|transition| transition.to).chain(moved);
             let new: Vec<usize> = reached.filter(|&count| !occupied[count]).collect();
             if new.is_empty() {
                 self.transitions = possible;
@@ -140,10 +149,7 @@ impl<'a> Ctmc<'a> {
         };
         let is_live: Vec<Vec<bool>> = (0..system.centres).map(rates_in).collect();
         let is_possible = |transition: &&Transition| {
-            let has_rate = match transition.cause {
-                RateSource::Rate { index, centre, .. } => is_live[centre][index],
-                RateSource::Dose { rate, .. } => rate > 0.0,
-            };
+            let has_rate = is_live[transition.cause.centre][transition.cause.index];
             has_rate && transition.from.into_iter().chain(transition.stock).all(|count| occupied[count])
         };
         self.transitions.iter().filter(is_possible).copied().collect()
@@ -155,8 +161,9 @@ fn all_transitions(instance: &BoundModel) -> Vec<Transition> {
     let mut transitions = Vec::new();
     for (index, channel) in system.channels.iter().enumerate() {
         transitions.extend((0..centres).map(|centre| {
-            let [from, to] = [channel.from, channel.to].map(|slot| slot.map(|slot| slot * centres + centre));
-            Transition { from, to, stock: None, cause: RateSource::Rate { index, centre, weight: 1.0 } }
+            let slots = [channel.from, channel.to, channel.stock, channel.counter];
+            let [from, to, stock, counter] = slots.map(|slot| slot.map(|slot| slot * centres + centre));
+            Transition { from, to, stock, counter, cause: RateSource { index, centre, weight: 1.0 } }
         }));
     }
     for (index, route) in (system.channels.len()..).zip(&system.routes) {
@@ -170,19 +177,29 @@ fn all_transitions(instance: &BoundModel) -> Vec<Transition> {
                     from,
                     to,
                     stock: None,
-                    cause: RateSource::Rate { index, centre, weight },
+                    counter: None,
+                    cause: RateSource { index, centre, weight },
                 });
             }
         }
     }
-    if let Some(campaign) = &instance.campaign {
-        for (cell, rate) in campaign.rates.iter().flatten().enumerate() {
-            let [from, to] = [campaign.from, campaign.to].map(|each| Some(system.block(each).start + cell));
-            for (to, share) in [(to, campaign.efficacy[cell]), (from, 1.0 - campaign.efficacy[cell])] {
-                let cause = RateSource::Dose { cell, rate: rate * share };
-                transitions.push(Transition { from, to, stock: Some(system.states() + cell), cause });
-            }
-        }
-    }
     transitions
+}
+
+/// Refuses the events that would make the state more than a list of counts.
+fn check_events(instance: &BoundModel) -> Result<()> {
+    let system = instance.system;
+    let is_timed = system.trigger.as_ref().is_some_and(|trigger| trigger.depends_on(Dependence::TIME));
+    let cause = |event: &epicover_model::Event| match (event.trigger, &event.action) {
+        (Trigger::Timer { .. }, _) => Some("a `delay` or `lasts` that follows a condition"),
+        (Trigger::Crossing, Action::Set { .. }) if is_timed => {
+            Some("a condition that compares the state with a formula of `t`")
+        }
+        _ => None,
+    };
+    let Some((cause, event)) = system.events.iter().find_map(|event| Some((cause(event)?, event))) else {
+        return Ok(());
+    };
+    let error = Error::input(format!("`kolmogorov` cannot follow {cause}"));
+    Err(error.help("use method = \"gillespie\", which samples the same process").at(&event.key))
 }

@@ -14,8 +14,10 @@ pub(super) struct Expectations {
     pub(super) people: Vec<f64>,
     /// Rates: `flows[channel * centres + centre]`.
     pub(super) flows: Vec<f64>,
-    /// Rates, by cell.
-    pub(super) doses: Vec<f64>,
+    /// Rates of the impulses that follow transitions: `impulses[impulse * centres + centre]`.
+    pub(super) impulses: Vec<f64>,
+    /// Of the model's outputs, where the state space has them.
+    pub(super) outputs: Vec<f64>,
     /// The rate at which paths stop, times the people that they then have; as a state vector.
     pub(super) stopping: Vec<f64>,
     pub(super) with_infected: f64,
@@ -28,7 +30,8 @@ impl Expectations {
         Self {
             people: vec![0.0; system.states()],
             flows: vec![0.0; system.channels.len() * system.centres],
-            doses: vec![0.0; system.cells()],
+            impulses: vec![0.0; system.impulses.len() * system.centres],
+            outputs: vec![0.0; system.model.outputs.len()],
             stopping: vec![0.0; system.states()],
             with_infected: 0.0,
             without_infected: 0.0,
@@ -57,6 +60,12 @@ impl Expectations {
                     }
                     for (link, rate) in space.links(tile) {
                         events[link.transition as usize] += probabilities * *rate;
+                        if link.reaction != 0 {
+                            let impulses = &space.reactions.known[usize::from(link.reaction)].impulses;
+                            impulses
+                                .iter()
+                                .for_each(|&impulse| this.impulses[impulse] += (probabilities * *rate).sum());
+                        }
                     }
                     if space.stops && infected.0.contains(&1.0) {
                         this.add_stopping(space, tile, probabilities.only_where(infected, |infected| infected == 1.0));
@@ -70,12 +79,12 @@ impl Expectations {
         }
         let system = chain.instance.system;
         for (transition, rate) in chain.transitions.iter().zip(events) {
-            match transition.cause {
-                RateSource::Rate { index, .. } if index >= system.channels.len() => {}
-                RateSource::Rate { index, centre, .. } => this.flows[index * system.centres + centre] += rate.sum(),
-                RateSource::Dose { cell, .. } => this.doses[cell] += rate.sum(),
-            }
+            let RateSource { index, centre, .. } = transition.cause;
+            this.flows.get_mut(index * system.centres + centre).into_iter().for_each(|flow| *flow += rate.sum());
         }
+        space.each_output(field, space.time, |values, probability| {
+            this.outputs.iter_mut().zip(values).for_each(|(mean, value)| *mean += probability * value);
+        });
         Self { with_infected: with_infected.sum(), without_infected: without_infected.sum(), ..this }
     }
 
@@ -95,8 +104,10 @@ impl Expectations {
     }
 
     pub(super) fn add(&mut self, factor: f64, other: &Self) {
-        let sums = [&mut self.people, &mut self.flows, &mut self.doses, &mut self.stopping];
-        for (sums, values) in sums.into_iter().zip([&other.people, &other.flows, &other.doses, &other.stopping]) {
+        let sums = [&mut self.people, &mut self.flows, &mut self.impulses, &mut self.outputs, &mut self.stopping];
+        for (sums, values) in
+            sums.into_iter().zip([&other.people, &other.flows, &other.impulses, &other.outputs, &other.stopping])
+        {
             sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
         }
         self.with_infected += factor * other.with_infected;

@@ -24,12 +24,10 @@ pub(super) struct ExpectedAccumulators<'a> {
 
 impl<'a> ExpectedAccumulators<'a> {
     pub(super) fn new(spec: &'a AccumulatorSpec, instance: &BoundModel) -> Self {
-        let weights: Vec<Weights> =
-            spec.accumulators.iter().map(|accumulator| Weights::new(accumulator, instance)).collect();
         Self {
             spec,
-            totals: weights.iter().map(|weights| weights.opening).collect(),
-            weights,
+            totals: vec![0.0; spec.accumulators.len()],
+            weights: spec.weights(instance),
             track: PiecewisePolynomial::default(),
         }
     }
@@ -44,20 +42,21 @@ impl<'a> ExpectedAccumulators<'a> {
         let rate = |weights: &Weights| {
             dot(&weights.time_in, &moments.people)
                 + dot(&weights.flows, &moments.flows)
-                + dot(&weights.doses, &moments.doses)
+                + dot(&weights.impulses, &moments.impulses)
                 + dot(&weights.at_end, &moments.stopping)
         };
         self.weights.iter().map(rate).collect()
     }
 
-    /// Counts the `people` at time 0, of whom `stopped` are on paths with no outbreak at all.
-    pub(super) fn open(&mut self, people: &[f64], stopped: &[f64]) {
-        self.add(0.0, |weights| dot(&weights.at_start, people) + dot(&weights.at_end, stopped));
-    }
-
-    /// Counts a pulse of `doses`, and the people on the paths whose outbreak it ends.
-    pub(super) fn add_pulse(&mut self, time: f64, doses: &[f64], stopped: &[f64]) {
-        self.add(time, |weights| dot(&weights.doses, doses) + dot(&weights.at_end, stopped));
+    /// Counts the `impulses` at an instant and the people on the paths that stop there; and if the accumulators open,
+    /// `everyone`.
+    pub(super) fn add_instant(&mut self, time: f64, impulses: &[f64], everyone: &[f64], stopped: &[f64]) {
+        if time == self.spec.start {
+            self.totals.fill(0.0);
+            self.track = PiecewisePolynomial::default();
+            self.add(time, |weights| weights.opening + dot(&weights.at_start, everyone));
+        }
+        self.add(time, |weights| dot(&weights.impulses, impulses) + dot(&weights.at_end, stopped));
     }
 
     /// A leg through which the moments stay as they are.
@@ -120,7 +119,7 @@ impl<'a> ExpectedAccumulators<'a> {
             return (self.totals, None);
         };
         if self.track.times.is_empty() {
-            self.add_steady(0.0, 0.0, last);
+            self.add_steady(self.spec.start, self.spec.start, last);
         }
         self.add(horizon, |weights| dot(&weights.at_end, &last.people));
         let (times, sides) = (&self.track.times, self.track.sides(self.spec, |reading| reading.total));

@@ -10,6 +10,29 @@ use crate::Control;
 /// In a population up to this size, a listed distribution runs to the whole population, even where that adds zeros.
 const LISTED_IN_FULL: f64 = 100_000.0;
 
+/// The mean, the standard deviation and the quantiles of each of the model's outputs.
+pub(super) fn of_outputs(space: &TruncatedStateSpace, field: &[Tile], time: f64) -> Vec<(f64, f64, [f64; 3])> {
+    let mut by_output = vec![Vec::new(); space.chain.instance.system.model.outputs.len()];
+    space.each_output(field, time, |values, probability| {
+        by_output.iter_mut().zip(values).for_each(|(all, &value)| all.push((value, probability)));
+    });
+    let summary = |mut all: Vec<(f64, f64)>| {
+        all.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mean: f64 = all.iter().map(|(value, probability)| value * probability).sum();
+        let variance: f64 = all.iter().map(|(value, probability)| (value - mean).powi(2) * probability).sum();
+        let quantile = |level: f64| {
+            let mut so_far = 0.0;
+            let reached = all.iter().find(|(_, probability)| {
+                so_far += probability;
+                so_far >= level - 1e-12
+            });
+            reached.map_or(mean, |&(value, _)| value)
+        };
+        (mean, variance.max(0.0).sqrt(), crate::QUANTILE_LEVELS.map(quantile))
+    };
+    by_output.into_iter().map(summary).collect()
+}
+
 pub(super) struct Marginal {
     least: i64,
     /// From `least` people up; they add up to 1.

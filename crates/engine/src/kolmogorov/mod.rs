@@ -8,10 +8,12 @@ mod ctmc;
 mod dopri5;
 mod expectations;
 mod expected_accumulators;
+mod instants;
 mod marginals;
 mod pmf;
-mod pulse;
+
 mod rates;
+mod reactions;
 mod solver;
 mod state_count;
 mod state_space;
@@ -20,14 +22,14 @@ mod uniformisation;
 mod wavefront;
 
 use epicover_base::error::{Error, Result};
-use epicover_model::{BoundModel, Compartment};
+use epicover_model::{BoundModel, TotalsEvaluator};
 
 use self::ctmc::Ctmc;
 use self::expected_accumulators::ExpectedAccumulators;
 use self::marginals::Marginal;
 use self::solver::MasterEquationSolver;
 use super::{
-    AccumulatorResults, AccumulatorSpec, Dispersion, QUANTILE_LEVELS, Simulator, StoppingRule, Trajectory,
+    AccumulatorResults, AccumulatorSpec, Dispersion, Level, QUANTILE_LEVELS, Simulator, StoppingRule, Trajectory,
     TrajectoryStats,
 };
 
@@ -37,16 +39,19 @@ const TOLERANCE: f64 = 1e-8;
 pub(super) fn paths(simulator: &Simulator, times: &[f64]) -> Result<TrajectoryStats> {
     let instance = instance(simulator)?;
     let (system, model, until) = (instance.system, simulator.model(), simulator.run.until);
-    let chain = Ctmc::new(&instance, until)?;
+    let chain = Ctmc::new(&instance, 0.0, until)?;
     let mut solver = MasterEquationSolver::new(&chain, false, None, &simulator.control)?;
-    let by_compartment = vec![Vec::new(); model.compartments.len()];
+    solver.space.outputs = system.outputs.as_ref().map(|program| TotalsEvaluator::new(&instance, program).into());
+    solver.space.set_outputs_time(solver.segment_time);
+    let (lists, layout) = (|count: usize| vec![Vec::new(); count], &system.layout);
     let mut mean = Trajectory {
-        series: by_compartment.clone(),
-        flows: vec![Vec::new(); model.flows.len()],
+        series: lists(layout.series.len()),
+        outputs: lists(model.outputs.len()),
+        flows: lists(layout.flows),
         ..Trajectory::default()
     };
-    let mut spread =
-        Dispersion { quantiles: QUANTILE_LEVELS.map(|_| by_compartment.clone()), deviation: by_compartment };
+    let (compartments, ranked) = (model.compartments.len(), model.compartments.len() + model.outputs.len());
+    let mut spread = Dispersion { quantiles: QUANTILE_LEVELS.map(|_| lists(ranked)), deviation: lists(ranked) };
     let (mut extinct, mut marginals) = (Vec::new(), Vec::new());
     for &time in times {
         solver.advance_to(time)?;
@@ -58,41 +63,57 @@ pub(super) fn paths(simulator: &Simulator, times: &[f64]) -> Result<TrajectorySt
                 quantiles[compartment].push(marginal.quantile(level));
             }
         }
-        let mut flows = vec![0.0; model.flows.len()];
-        for (channel, counts) in system.channels.iter().zip(solver.elapsed.flows.chunks(system.centres)) {
+        for (output, (value, deviation, quantiles)) in
+            marginals::of_outputs(&solver.space, &solver.probabilities, time).into_iter().enumerate()
+        {
+            mean.outputs[output].push(value);
+            spread.deviation[compartments + output].push(deviation);
+            spread
+                .quantiles
+                .iter_mut()
+                .zip(quantiles)
+                .for_each(|(series, value)| series[compartments + output].push(value));
+        }
+        let mut flows = vec![0.0; layout.flows];
+        let counts = solver.elapsed.flows.chunks(system.centres).chain(solver.elapsed.impulses.chunks(system.centres));
+        for (channel, counts) in system.channels.iter().chain(&system.impulses).zip(counts) {
             flows[channel.flow.0] += counts.iter().sum::<f64>();
         }
         mean.flows.iter_mut().zip(flows).for_each(|(series, count)| series.push(count));
         let now = solver.now();
         extinct.push(now.probability_of_none_infected());
         if model.cells.are_named() {
-            mean.states.push(now.people);
+            mean.states.push(system.by_compartment(&now.people).into_owned());
         }
+        let switches = mean.series.iter_mut().zip(system.series(&now.people)).skip(compartments);
+        switches.for_each(|(series, centres)| series.push(centres.iter().sum()));
     }
     let elapsed = solver.finish().elapsed;
-    let compartments = (0..model.compartments.len()).map(Compartment);
-    mean.person_time = compartments.map(|each| system.total(&elapsed.people, &[each])).collect();
-    mean.doses_given = elapsed.doses.iter().fold(0.0, |sum, doses| sum + doses);
+    mean.person_time = system.series(&elapsed.people).map(|cells| cells.iter().sum()).collect();
+    mean.levels = elapsed.outputs.iter().map(|&total| Level { peak: f64::NAN, peak_time: f64::NAN, total }).collect();
     mean.summarise(system, instance.population().iter().sum(), until);
     if chain.has_infected() {
-        mean.extinct = Some(extinct);
-        let mut duration = elapsed.with_infected;
-        if chain.infection_can_return {
+        let (mut duration, mut unfinished) = (elapsed.with_infected, 1.0 - extinct.last().unwrap_or(&0.0));
+        if chain.calendar.last_import.is_infinite() {
+            (duration, unfinished) = (until, 1.0);
+        } else if chain.infection_can_return {
             let mut first_outbreak = MasterEquationSolver::new(&chain, true, None, &simulator.control)?;
             first_outbreak.advance_to(until)?;
+            unfinished = first_outbreak.now().with_infected;
             duration = first_outbreak.finish().elapsed.with_infected;
         }
-        mean.outbreak_end = Some(duration.min(until));
+        (mean.extinct, mean.outbreak_end) = (Some(extinct), Some(duration.min(until)));
+        mean.unfinished = Some(if unfinished > TOLERANCE { unfinished.min(1.0) } else { 0.0 });
     }
     let distribution = Marginal::listed(&marginals, instance.initial.iter().sum(), &simulator.control);
-    Ok(TrajectoryStats { mean, standard_error: None, spread: Some(spread), distribution })
+    Ok(TrajectoryStats { mean, spread: Some(spread), distribution, ..TrajectoryStats::default() })
 }
 
 pub(super) fn accounts(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<AccumulatorResults> {
     let instance = instance(simulator)?;
     let horizon = spec.horizon(simulator.run.until);
-    let chain = Ctmc::new(&instance, horizon)?;
-    let stops = spec.term == StoppingRule::Outbreak && chain.has_infected();
+    let chain = Ctmc::new(&instance, spec.start, horizon)?;
+    let stops = spec.term == StoppingRule::Outbreak && chain.has_infected() && chain.calendar.last_import.is_finite();
     let mut expected = ExpectedAccumulators::new(spec, &instance);
     let mut solver = MasterEquationSolver::new(&chain, stops, Some(&mut expected), &simulator.control)?;
     solver.advance_to(horizon)?;
@@ -107,12 +128,14 @@ pub(super) fn accounts(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<
         }
     };
     let (totals, course) = expected.close(horizon, &last);
-    Ok(AccumulatorResults { term, unfinished, totals, runs: None, course })
+    Ok(AccumulatorResults { term, unfinished, totals, peaks: Vec::new(), runs: None, course })
 }
 
 fn instance(simulator: &Simulator) -> Result<BoundModel<'_>> {
     if simulator.is_uncertain() {
-        let error = Error::input("`kolmogorov` needs one value for each parameter, and some are drawn for each run");
+        let error = Error::input(
+            "`kolmogorov` needs one value for each parameter, and some are drawn for each run or follow a random walk",
+        );
         let help = "use method = \"gillespie\", or give the uncertain parameters numbers in [parameters]";
         return Err(error.help(help).at("run.method"));
     }

@@ -20,6 +20,20 @@ impl Pmf {
         Self::around((((n + 1.0) * probability) as usize).min(trials), 1e-14, |k| odds * (n - k) / (k + 1.0))
     }
 
+    /// Of the `marked` out of `total` who are among `draws` taken without replacement.
+    pub(super) fn hypergeometric(total: f64, marked: f64, draws: f64) -> Self {
+        let mode = ((draws + 1.0) * (marked + 1.0) / (total + 2.0)) as usize;
+        let least = (draws + marked - total).max(0.0);
+        let ratio = |k: f64| {
+            if k < least {
+                f64::INFINITY
+            } else {
+                (marked - k) * (draws - k) / ((k + 1.0) * (total - marked - draws + k + 1.0))
+            }
+        };
+        Self::around(mode, 1e-14, ratio)
+    }
+
     /// `ratio(k)` is the probability of k + 1 over that of k.
     fn around(mode: usize, least: f64, ratio: impl Fn(f64) -> f64) -> Self {
         let outward = |value: &mut f64, factor: f64| {

@@ -15,7 +15,6 @@ pub(super) struct Rates<'a> {
     /// By centre.
     time_registers: Vec<Vec<[f64; 1]>>,
     state_registers: Vec<Vec<[f64; LANES]>>,
-    is_dosing: bool,
 }
 
 impl<'a> Rates<'a> {
@@ -39,7 +38,6 @@ impl<'a> Rates<'a> {
             state_registers: vec![of_state.registers(); system.centres],
             of_time,
             of_state,
-            is_dosing: false,
         }
     }
 
@@ -63,8 +61,6 @@ impl<'a> Rates<'a> {
             self.of_state.run(Stage::Setup, registers);
             self.of_state.run(Stage::Segment, registers);
         }
-        self.is_dosing =
-            instance.campaign.as_ref().is_some_and(|campaign| (campaign.start..campaign.end).contains(&segment_time));
     }
 
     /// Turns to the tile whose first state is `corner`.
@@ -82,13 +78,8 @@ impl<'a> Rates<'a> {
     /// As its formula gives it, whether or not anyone is there to move.
     #[inline(always)]
     pub(super) fn of(&self, transition: &Transition) -> Tile {
-        match transition.cause {
-            RateSource::Rate { index, centre, weight } => {
-                Tile(self.state_registers[centre][self.of_state.outputs[index]]) * weight
-            }
-            RateSource::Dose { rate, .. } if self.is_dosing => Tile([rate; LANES]),
-            RateSource::Dose { .. } => Tile::ZERO,
-        }
+        let RateSource { index, centre, weight } = transition.cause;
+        Tile(self.state_registers[centre][self.of_state.outputs[index]]) * weight
     }
 }
 
@@ -97,6 +88,11 @@ impl Ctmc<'_> {
     #[inline(always)]
     pub(super) fn along(&self, corner: &[i64], count: usize) -> Tile {
         Tile::ramp(corner[count] as f64, self.axis.step(count) as f64)
+    }
+
+    /// The state vector in one lane of the tile at `corner`.
+    pub(super) fn state_in(&self, corner: &[i64], lane: usize) -> Vec<f64> {
+        corner.iter().enumerate().map(|(count, first)| (first + lane as i64 * self.axis.step(count)) as f64).collect()
     }
 
     /// The number infected in each state of the tile at `corner`.

@@ -2,6 +2,7 @@
 
 use epicover_base::error::Result;
 use epicover_base::numeric::rounded;
+use epicover_model::formula::Dependence;
 
 use super::ctmc::Ctmc;
 use super::dopri5::Dopri5;
@@ -12,6 +13,8 @@ use super::tile::Tile;
 use super::uniformisation::Uniformiser;
 use super::{TOLERANCE, too_large};
 use crate::Control;
+use crate::driver::Driver;
+use crate::events::EventProcessor;
 
 /// A sweep costs as much as this many tiles before it has swept any.
 const SWEEP_OVERHEAD: f64 = 16.0;
@@ -28,14 +31,15 @@ pub(super) struct MasterEquationSolver<'a, 'b> {
     pub(super) space: TruncatedStateSpace<'a>,
     pub(super) probabilities: ProbabilityVector,
     pub(super) time: f64,
-    /// The moments integrated from time 0, with the doses of a pulse.
+    /// The moments integrated from time 0, with what events have moved.
     pub(super) elapsed: Expectations,
     pub(super) expected: Option<&'b mut ExpectedAccumulators<'a>>,
     pub(super) control: &'a Control,
     /// The middle of the present segment.
     pub(super) segment_time: f64,
-    /// The ends of the segments to come, the present one last.
-    ends: Vec<f64>,
+    pub(super) driver: Driver<'a>,
+    /// Whether paths are to stop with the outbreak, once no import is to come.
+    will_stop: bool,
     /// Taken out while it works.
     scheme: Option<Scheme>,
     sweeps: f64,
@@ -43,40 +47,45 @@ pub(super) struct MasterEquationSolver<'a, 'b> {
 }
 
 impl<'a, 'b> MasterEquationSolver<'a, 'b> {
-    /// At time 0, after any pulse then. With `stops`, a path stops for good once nobody is infected.
+    /// At time 0, after any event then. With `stops`, a path stops for good once nobody is infected.
     pub(super) fn new(
         chain: &'a Ctmc<'a>,
         stops: bool,
         expected: Option<&'b mut ExpectedAccumulators<'a>>,
         control: &'a Control,
     ) -> Result<Self> {
-        let scheme = match chain.instance.system.is_time_varying() {
+        let system = chain.instance.system;
+        let scheme = match system.is_time_varying()
+            || system.outputs.as_ref().is_some_and(|all| all.depends_on(Dependence::TIME))
+        {
             true => Scheme::TimeVarying(Dopri5::default()),
             false => Scheme::Constant(Uniformiser::default()),
         };
         let mut this = Self {
-            space: TruncatedStateSpace::new(chain, stops),
+            space: TruncatedStateSpace::new(chain),
             probabilities: ProbabilityVector::new(),
             time: 0.0,
             elapsed: Expectations::zero(chain),
             expected,
             control,
             segment_time: 0.0,
-            ends: chain.instance.segments(chain.horizon)?.into_iter().rev().collect(),
+            driver: Driver::new(chain.calendar.clone(), EventProcessor::new(chain.instance, &chain.instance.params)),
+            will_stop: stops,
             scheme: Some(scheme),
             sweeps: 0.0,
             tiles_swept: 0.0,
         };
+        this.space.reactions.events.set_segment_time(this.driver.segment_time());
         this.space.deposit(&mut this.probabilities, &chain.start, 1.0)?;
         this.settle()?;
         this.begin_segment()?;
-        let [stopped, everyone] = this.people_stopped_and_all();
-        this.expected.iter_mut().for_each(|expected| expected.open(&everyone, &stopped));
+
         Ok(this)
     }
 
     pub(super) fn advance_to(&mut self, target: f64) -> Result<()> {
-        while let Some(&end) = self.ends.last().filter(|_| self.time < target) {
+        while !self.driver.is_over() && self.time < target {
+            let end = self.driver.segment_end();
             self.control.check_cancelled()?;
             let mut scheme = self.scheme.take();
             match &mut scheme {
@@ -88,7 +97,6 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
             self.space.check_rates(&self.probabilities, self.time)?;
             self.control.progress("solving the forward equations", self.time / self.space.chain.horizon);
             if self.time >= end {
-                self.ends.pop();
                 self.begin_segment()?;
             }
         }
@@ -168,9 +176,28 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
     }
 
     fn begin_segment(&mut self) -> Result<()> {
-        self.vaccinate()?;
-        let Some(end) = self.ends.last() else { return Ok(()) };
-        self.segment_time = 0.5 * (self.time + end);
+        let (chain, time) = (self.space.chain, self.time);
+        let is_priced = self.expected.is_some();
+        let stopped_before = is_priced.then(|| self.people_stopped_and_all());
+        let impulses = self.handle_events()?;
+        self.elapsed.impulses.iter_mut().zip(&impulses).for_each(|(sum, count)| *sum += count);
+        if self.will_stop && !self.space.stops && time >= chain.calendar.last_import {
+            (self.space.stops, self.elapsed.with_infected) = (true, time);
+        }
+        if let Some([before, _]) = stopped_before {
+            let [after, everyone] = self.people_stopped_and_all();
+            let stopped: Vec<f64> = after.iter().zip(before).map(|(after, before)| after - before).collect();
+            self.expected.iter_mut().for_each(|expected| expected.add_instant(time, &impulses, &everyone, &stopped));
+        }
+        if chain.instance.system.trigger.as_ref().is_some_and(|trigger| trigger.depends_on(Dependence::SEGMENT_TIME)) {
+            self.space.forget_links();
+            self.settle()?;
+        }
+        self.segment_time = self.driver.segment_time();
+        self.space.set_outputs_time(self.segment_time);
+        if self.driver.is_over() {
+            return Ok(());
+        }
         self.space.set_time(self.time, self.segment_time);
         self.space.check_rates(&self.probabilities, self.time)
     }

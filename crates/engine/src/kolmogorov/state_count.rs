@@ -6,11 +6,14 @@
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;
+use epicover_model::{Action, Queue};
 use indexmap::IndexMap;
 use statrs::function::gamma::ln_gamma;
 
 use super::ctmc::{Ctmc, TileAxis};
 use super::too_large;
+use crate::events::apply_move;
+use crate::moves::Means;
 
 pub(super) const MAX_STATES: usize = 20_000_000;
 const MAX_COUNTS: usize = 512;
@@ -30,11 +33,11 @@ pub(super) fn check_counts(counts: usize) -> Result<()> {
 
 /// Refuses too many states; otherwise gives the axis along which the most people can move.
 pub(super) fn check_states(chain: &Ctmc) -> Result<TileAxis> {
-    let (people, doses) = people_and_doses(chain);
+    let (people, movable) = people_and_movable(chain);
     let outside = people.len() - 1;
     let mut next = vec![Vec::new(); people.len()];
-    let undosed = || chain.transitions.iter().filter(|transition| transition.stock.is_none());
-    for transition in undosed() {
+    let unstocked = || chain.transitions.iter().filter(|transition| transition.stock.is_none());
+    for transition in unstocked() {
         transition.from.into_iter().for_each(|from| next[from].push(transition.to.unwrap_or(outside)));
     }
     let mut groups: IndexMap<Vec<bool>, f64> = IndexMap::new();
@@ -47,7 +50,7 @@ pub(super) fn check_states(chain: &Ctmc) -> Result<TileAxis> {
     for (reach, &members) in &groups {
         let own: Vec<usize> = (0..people.len()).filter(|&count| reach[count] && !taken[count]).collect();
         let places = own.len() + usize::from(own.len() < size(reach));
-        ln_states += ln_ways_with_doses(members, places, own.iter().map(|&count| doses[count]).sum());
+        ln_states += ln_ways_with_movable(members, places, own.iter().map(|&count| movable[count]).sum());
         own.into_iter().for_each(|count| taken[count] = true);
     }
     if ln_states > (MAX_STATES as f64 + 0.5).ln() {
@@ -58,7 +61,7 @@ pub(super) fn check_states(chain: &Ctmc) -> Result<TileAxis> {
     let passing = |from: Option<usize>| -> f64 {
         groups.iter().filter(|(reach, _)| from.is_none_or(|from| reach[from])).map(|(_, members)| members).sum()
     };
-    let moves = undosed().chain(&chain.transitions).filter(|transition| transition.from != transition.to);
+    let moves = unstocked().chain(&chain.transitions).filter(|transition| transition.from != transition.to);
     let busiest = moves.reduce(|best, other| if passing(other.from) > passing(best.from) { other } else { best });
     Ok(match busiest.map(|transition| (transition.from, transition.to)) {
         Some((Some(rising), falling)) => TileAxis { rising, falling },
@@ -67,21 +70,36 @@ pub(super) fn check_states(chain: &Ctmc) -> Result<TileAxis> {
     })
 }
 
-/// By count, with one more for the world outside: the people at the start, and the doses whose effect is uncertain.
-fn people_and_doses(chain: &Ctmc) -> (Vec<f64>, Vec<f64>) {
-    let mut people = [&chain.instance.initial[..], &[0.0]].concat();
-    let mut doses = vec![0.0; people.len()];
-    let Some(campaign) = &chain.instance.campaign else { return (people, doses) };
-    for (cell, from, to) in chain.dosed().filter(|&(cell, ..)| campaign.efficacy[cell] > 0.0) {
-        if campaign.rates.is_some() || campaign.efficacy[cell] < 1.0 {
-            doses[from] = campaign.stock[cell];
-        } else if campaign.start <= 0.0 {
-            let moved = campaign.stock[cell].min(people[from]);
-            people[from] -= moved;
-            people[to] += moved;
+/// By count, with one more for the world outside: the people at the start, and how many of them an event or a queue
+/// may or may not move.
+fn people_and_movable(chain: &Ctmc) -> (Vec<f64>, Vec<f64>) {
+    let (instance, system) = (chain.instance, chain.instance.system);
+    let mut people = [&instance.initial[..], &[0.0]].concat();
+    let mut movable = vec![0.0; people.len()];
+    for scheduled in &chain.calendar.events {
+        let centres = scheduled.centres(system.centres);
+        let Action::Move { moves, is_share } = &system.events[scheduled.event].action else { continue };
+        for (centre, (each, size)) in centres.flat_map(|centre| moves.iter().map(move |each| (centre, each))) {
+            let (success, from) = (instance.success(each, centre), system.impulses[each.sources[0].0].from);
+            if scheduled.time == 0.0 && success == 1.0 && !is_share {
+                apply_move(instance, each, (*size, false), centre, &mut people, &mut Means, &mut Vec::new());
+            } else if let Some(from) = from.filter(|_| 0.0 < success && success < 1.0) {
+                movable[from * system.centres + centre] = instance.constant(*size)[centre];
+            }
         }
     }
-    (people, doses)
+    for (campaign, stock) in instance.campaigns.iter().zip(&system.layout.stocks) {
+        let is_own =
+            |queue: &&Queue| Some(queue.stock - queue.service.group) == *stock && campaign.start <= chain.horizon;
+        for (queue, centre) in
+            system.queues.iter().filter(is_own).flat_map(|queue| (0..system.centres).map(move |c| (queue, c)))
+        {
+            let from = system.channels[queue.service.sources[0].0].from.unwrap_or(0);
+            movable[from * system.centres + centre] = campaign.stock[queue.service.group * system.centres + centre];
+        }
+    }
+    people.iter_mut().for_each(|people| *people = people.floor());
+    (people, movable)
 }
 
 fn reach(next: &[Vec<usize>], start: usize) -> Vec<bool> {
@@ -99,13 +117,13 @@ fn ln_ways(people: f64, places: usize) -> f64 {
     (1..places).map(|k| (people + k as f64).ln()).sum::<f64>() - ln_gamma(places.max(1) as f64)
 }
 
-/// The same where up to `doses` of them may be in one more place.
-fn ln_ways_with_doses(people: f64, places: usize, doses: f64) -> f64 {
+/// The same where up to `movable` of them may be in one more place.
+fn ln_ways_with_movable(people: f64, places: usize, movable: f64) -> f64 {
     let with_any_number = ln_ways(people, places + 1);
-    if doses >= people {
+    if movable >= people {
         return with_any_number;
     }
-    let ln_share_with_more: f64 = (1..=places).map(|k| (-(doses + 1.0) / (people + k as f64)).ln_1p()).sum();
+    let ln_share_with_more: f64 = (1..=places).map(|k| (-(movable + 1.0) / (people + k as f64)).ln_1p()).sum();
     with_any_number + (-ln_share_with_more.exp_m1()).ln()
 }
 
@@ -116,9 +134,9 @@ mod tests {
     #[test]
     fn ways_agree_with_counting() {
         assert_eq!(ln_ways(1000.0, 3).exp().round(), 501_501.0);
-        for doses in 0..12 {
-            let counted: u32 = (0..=doses.min(9)).map(|dosed| (11 - dosed) * (10 - dosed) / 2).sum();
-            assert_eq!(ln_ways_with_doses(9.0, 3, doses.into()).exp().round(), f64::from(counted));
+        for movable in 0..12 {
+            let counted: u32 = (0..=movable.min(9)).map(|dosed| (11 - dosed) * (10 - dosed) / 2).sum();
+            assert_eq!(ln_ways_with_movable(9.0, 3, movable.into()).exp().round(), f64::from(counted));
         }
     }
 }

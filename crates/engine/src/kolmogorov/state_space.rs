@@ -4,14 +4,17 @@
 //! index for each state. Only *open* tiles are swept. The tiles that they lead to are the *fringe*, which collects
 //! probability and opens as soon as it holds enough; a tile that has run empty closes again.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use epicover_base::error::Result;
 use epicover_base::numeric::vectorized;
+use epicover_model::TotalsEvaluator;
 use indexmap::IndexSet;
 
 use super::ctmc::{Ctmc, RateSource};
 use super::rates::Rates;
+use super::reactions::Reactions;
 use super::state_count::{MAX_STATES, past_the_limit};
 use super::tile::{LANES, Tile};
 use super::{TOLERANCE, too_large};
@@ -38,6 +41,9 @@ enum Status {
 pub(super) struct Link {
     pub(super) transition: u32,
     shift: i8,
+    /// A bit for each state of the tile that takes this link, and what follows the transition there.
+    lanes: u8,
+    pub(super) reaction: u16,
     target: u32,
     /// The tile that takes the one state which the shift pushes out of `target`.
     spill: u32,
@@ -94,6 +100,10 @@ pub(super) struct TruncatedStateSpace<'a> {
     /// By link; up to date in open tiles.
     link_rates: Vec<Tile>,
     rates: Rates<'a>,
+    pub(super) reactions: Reactions<'a>,
+    /// The model's outputs, where their means are wanted.
+    pub(super) outputs: Option<RefCell<TotalsEvaluator<'a>>>,
+    pub(super) time: f64,
     faults: Vec<Fault>,
     states: usize,
     /// The tiles that have opened since they were last put in order.
@@ -105,10 +115,13 @@ pub(super) struct TruncatedStateSpace<'a> {
 }
 
 impl<'a> TruncatedStateSpace<'a> {
-    pub(super) fn new(chain: &'a Ctmc<'a>, stops: bool) -> Self {
+    pub(super) fn new(chain: &'a Ctmc<'a>) -> Self {
         Self {
             chain,
-            stops,
+            stops: false,
+            reactions: Reactions::new(chain),
+            outputs: None,
+            time: 0.0,
             corners: IndexSet::new(),
             status: Vec::new(),
             spans: Vec::new(),
@@ -236,6 +249,11 @@ impl<'a> TruncatedStateSpace<'a> {
         self.faults.retain(|fault| self.status[fault.tile] == Status::Open);
     }
 
+    /// Makes the next [`Self::prune`] work out every link afresh.
+    pub(super) fn forget_links(&mut self) {
+        self.out_of_order = usize::MAX / 2;
+    }
+
     /// Forgets all but the open tiles, and numbers those line by line, so that a sweep reads memory in order.
     fn put_in_order(&mut self, probabilities: &mut ProbabilityVector) {
         let (axis, layer) = (self.chain.axis, self.widest_count());
@@ -261,6 +279,7 @@ impl<'a> TruncatedStateSpace<'a> {
 
     /// Brings the rates of the open tiles, and of those that open later, to `time`.
     pub(super) fn set_time(&mut self, time: f64, segment_time: f64) {
+        self.time = time;
         self.rates.set_time(time, segment_time);
         self.faults.clear();
         vectorized(
@@ -273,10 +292,24 @@ impl<'a> TruncatedStateSpace<'a> {
         );
     }
 
+    pub(super) fn set_outputs_time(&mut self, segment_time: f64) {
+        self.outputs.iter_mut().for_each(|outputs| outputs.get_mut().set_segment_time(segment_time));
+    }
+
+    /// Gives `visit` the outputs in each state of an open tile, with its number in `field` where that is not 0.
+    pub(super) fn each_output(&self, field: &[Tile], time: f64, mut visit: impl FnMut(&[f64], f64)) {
+        let Some(mut outputs) = self.outputs.as_ref().map(RefCell::borrow_mut) else { return };
+        for &tile in &self.open {
+            for (lane, weight) in field[tile as usize].0.into_iter().enumerate().filter(|(_, weight)| *weight != 0.0) {
+                visit(outputs.evaluate(time, &self.chain.state_in(self.corner(tile), lane)), weight);
+            }
+        }
+    }
+
     /// Fails if `probabilities` has reached a state with a bad rate.
     pub(super) fn check_rates(&self, probabilities: &[Tile], time: f64) -> Result<()> {
         match self.faults.iter().find(|fault| probabilities[fault.tile].0[fault.lane] > 0.01 * TOLERANCE) {
-            Some(&Fault { cause: RateSource::Rate { index, centre, .. }, value, .. }) => {
+            Some(&Fault { cause: RateSource { index, centre, .. }, value, .. }) => {
                 Err(self.chain.instance.system.bad_rate(index, centre, value, time))
             }
             _ => Ok(()),
@@ -298,6 +331,9 @@ impl<'a> TruncatedStateSpace<'a> {
         for (link, kept) in self.links[span.clone()].iter().zip(&mut self.link_rates[span.clone()]) {
             let transition = &chain.transitions[link.transition as usize];
             let mut rate = self.rates.of(transition).only_where(moves, |moves| moves > 0.0);
+            if link.lanes != u8::MAX {
+                rate = rate.only_where(Tile::from_fn(|lane| f64::from(link.lanes >> lane & 1)), |takes| takes > 0.0);
+            }
             if let Some(from) = transition.from {
                 rate = rate.only_where(chain.along(corner, from), |people| people > 0.0);
             }
@@ -319,18 +355,31 @@ impl<'a> TruncatedStateSpace<'a> {
             if transition.from.is_some_and(|from| corner[from] == 0 && from != chain.axis.rising) {
                 continue;
             }
-            let shift = transition.change(chain.axis.rising);
-            let mut tile_moved_by = |lanes: i64| {
-                let moved = |count: usize| corner[count] + transition.change(count) + lanes * chain.axis.step(count);
-                (0..corner.len())
-                    .all(|count| moved(count) >= 0)
-                    .then(|| self.tile_at((0..corner.len()).map(moved).collect()))
-            };
-            let target = tile_moved_by(-shift);
-            let spill = if shift == 0 { None } else { tile_moved_by(shift * (LANES as i64 - 1)) };
-            // Nothing flows toward a tile that cannot exist, so the other one can stand in for it.
-            if let Some((target, spill)) = target.or(spill).zip(spill.or(target)) {
-                self.links.push(Link { transition: index as u32, shift: shift as i8, target, spill });
+            for (reaction, lanes) in self.reactions.after(chain, &corner, transition, self.time) {
+                let follows: Vec<i64> =
+                    (0..corner.len()).map(|count| self.reactions.known[usize::from(reaction)].change(count)).collect();
+                let shift = transition.change(chain.axis.rising);
+                let mut tile_moved_by = |lanes: i64| {
+                    let moved = |count: usize| {
+                        corner[count] + transition.change(count) + follows[count] + lanes * chain.axis.step(count)
+                    };
+                    (0..corner.len())
+                        .all(|count| moved(count) >= 0)
+                        .then(|| self.tile_at((0..corner.len()).map(moved).collect()))
+                };
+                let target = tile_moved_by(-shift);
+                let spill = if shift == 0 { None } else { tile_moved_by(shift * (LANES as i64 - 1)) };
+                // Nothing flows toward a tile that cannot exist, so the other one can stand in for it.
+                if let Some((target, spill)) = target.or(spill).zip(spill.or(target)) {
+                    self.links.push(Link {
+                        transition: index as u32,
+                        shift: shift as i8,
+                        lanes,
+                        reaction,
+                        target,
+                        spill,
+                    });
+                }
             }
         }
         self.link_rates.resize(self.links.len(), Tile::ZERO);
@@ -362,6 +411,7 @@ impl<'a> TruncatedStateSpace<'a> {
     }
 
     fn check_size(&self) -> Result<()> {
+        self.reactions.failure.clone().map_or(Ok(()), Err)?;
         if self.states > MAX_STATES {
             return Err(past_the_limit("more than 20,000,000"));
         }

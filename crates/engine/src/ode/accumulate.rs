@@ -6,29 +6,36 @@ use epicover_model::BoundModel;
 use super::augmented::{AugmentedSystem, Integrals};
 use super::driver::{Observer, OdeDriver, StopCondition};
 use super::integrator::Step;
+use super::levels::Levels;
 use crate::{
     AccumulatorResults, AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, Method, PiecewisePolynomial,
-    Simulator, StoppingRule, Weights,
+    Simulator, StoppingRule,
 };
 
 /// Solves `instance` over the accumulator spec's term, with the run settings and control of `simulator`.
 pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &AccumulatorSpec) -> Result<AccumulatorResults> {
-    let weights = spec.accumulators.iter().map(|accumulator| Weights::new(accumulator, instance)).collect();
+    let weights = spec.weights(instance);
     let dynamics = AugmentedSystem::new(instance, Integrals::Accumulators { weights, discount: spec.discount });
     let observer = AccumulatorObserver {
         spec,
         has_fixed_step: simulator.run.method == Method::Rk4,
         track: PiecewisePolynomial::default(),
         at_times: Vec::new(),
+        indices: (instance.system.indices.as_ref()).map(|program| Levels::new(instance, program, f64::INFINITY)),
         values: vec![0.0; dynamics.length],
         scratch: vec![0.0; dynamics.length],
     };
     let stops_with_outbreak = spec.term == StoppingRule::Outbreak;
     let goal = StopCondition { until: spec.horizon(simulator.run.until), stops_with_outbreak };
     let mut driver = OdeDriver::new(dynamics, &simulator.run, goal, observer)?;
+    driver.open_at(spec.start);
     let last = driver.go(simulator)?;
     let OdeDriver { mut dynamics, mut observer, .. } = driver;
     let totals = last.totals(&dynamics);
+    let peaks = observer.indices.as_mut().map_or_else(Vec::new, |indices| {
+        indices.read(&dynamics, last.time, &last.values);
+        indices.so_far.iter().map(|level| level.peak).collect()
+    });
     let course = spec.balance.as_ref().map(|balance| {
         if observer.track.times.is_empty() {
             observer.track.begin_piece();
@@ -39,7 +46,7 @@ pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &Accumulator
         BalancePath { at_times: observer.at_times, detail: BalanceResolution::Exact(observer.track) }
     });
     let unfinished = f64::from(stops_with_outbreak && last.outbreak_end.is_none());
-    Ok(AccumulatorResults { term: last.time, unfinished, totals, runs: None, course })
+    Ok(AccumulatorResults { term: last.time, unfinished, totals, peaks, runs: None, course })
 }
 
 struct AccumulatorObserver<'a> {
@@ -47,6 +54,7 @@ struct AccumulatorObserver<'a> {
     has_fixed_step: bool,
     track: PiecewisePolynomial,
     at_times: Vec<BalancePoint>,
+    indices: Option<Levels<'a>>,
     values: Vec<f64>,
     scratch: Vec<f64>,
 }
@@ -54,6 +62,10 @@ struct AccumulatorObserver<'a> {
 impl Observer for AccumulatorObserver<'_> {
     fn step(&mut self, dynamics: &mut AugmentedSystem, step: &mut Step, end: f64, follows_jump: bool) {
         let start = step.ends.times[0];
+        if start < self.spec.start {
+            return;
+        }
+        self.indices.iter_mut().for_each(|indices| indices.step(dynamics, step, end));
         let Some(balance) = self.spec.balance.as_ref().filter(|_| end > start) else { return };
         while let Some(&time) = balance.times.get(self.at_times.len()).filter(|&&time| time < end) {
             let first = dynamics.first_integral;

@@ -1,20 +1,19 @@
-//! The equations that are solved: the epidemic, the doses given at a rate, and running integrals.
-//!
-//! The solver's values are the states, then the doses given in each cell (if given at a rate), then the integrals.
+//! The equations that are solved: the solver's values are the state, and then running integrals.
 
 use epicover_base::numeric::{fill_short, sum};
 use epicover_model::formula::Dependence;
 use epicover_model::{BoundModel, Rhs};
 
-use super::dosing::Dosing;
 use super::integrator::{OdeSystem, Tolerances};
+use super::queues::{Queues, mask_partials};
+use crate::events::Fired;
 use crate::{Knot, RunConfig, Weights, dot};
 
 /// Up to this many states, the Jacobian includes its dense parts.
 const SMALL: usize = 400;
 
 pub(super) enum Integrals {
-    /// The person-time in each compartment, then the running total of each flow.
+    /// The integral of each series of the layout, then each running total.
     Totals,
     Accumulators {
         weights: Vec<Weights>,
@@ -25,31 +24,29 @@ pub(super) enum Integrals {
 pub(super) struct AugmentedSystem<'a> {
     pub(super) instance: &'a BoundModel<'a>,
     pub(super) drift: Rhs<'a>,
-    pub(super) dosing: Option<Dosing<'a>>,
+    pub(super) queues: Option<Queues<'a>>,
+    pub(super) segment_time: f64,
     pub(super) integrals: Integrals,
     pub(super) first_integral: usize,
     pub(super) length: usize,
-    /// The doses that a pulse has given.
-    pulsed: f64,
 }
 
 impl<'a> AugmentedSystem<'a> {
     pub(super) fn new(instance: &'a BoundModel<'a>, integrals: Integrals) -> Self {
         let system = instance.system;
-        let dosing = Dosing::new(instance);
-        let first_integral = system.states() + dosing.as_ref().map_or(0, |dosing| dosing.supply.len());
+        let first_integral = system.states();
         let count = match &integrals {
-            Integrals::Totals => system.model.compartments.len() + system.model.flows.len(),
+            Integrals::Totals => system.layout.series.len() + system.layout.flows,
             Integrals::Accumulators { weights, .. } => weights.len(),
         };
         Self {
             instance,
             drift: Rhs::new(instance),
-            dosing,
+            queues: Queues::new(instance),
+            segment_time: 0.0,
             integrals,
             first_integral,
             length: first_integral + count,
-            pulsed: 0.0,
         }
     }
 
@@ -67,69 +64,79 @@ impl<'a> AugmentedSystem<'a> {
         }
     }
 
-    /// The values at time 0, after any pulse at that time.
-    pub(super) fn start(&mut self) -> Vec<f64> {
+    /// The values at time 0, before any event.
+    pub(super) fn start(&self) -> Vec<f64> {
         let mut values = Vec::with_capacity(self.length);
         values.extend(&self.instance.initial);
         values.resize(self.length, 0.0);
-        self.pulse_if_due(0.0, &mut values);
-        for (accumulator, weights) in self.accumulators().iter().enumerate() {
-            values[self.first_integral + accumulator] += weights.opening + dot(&weights.at_start, &values);
-        }
         values
     }
 
-    pub(super) fn pulse_if_due(&mut self, time: f64, values: &mut [f64]) {
-        let Some(campaign) = &self.instance.campaign else { return };
-        if campaign.rates.is_some() || campaign.start != time {
-            return;
-        }
-        let [from, to] = [campaign.from, campaign.to].map(|each| self.instance.system.block(each).start);
-        let given: Vec<f64> =
-            campaign.stock.iter().zip(&values[from..]).map(|(stock, people)| stock.min(people.max(0.0))).collect();
-        for (cell, (doses, efficacy)) in given.iter().zip(&campaign.efficacy).enumerate() {
-            values[from + cell] -= doses * efficacy;
-            values[to + cell] += doses * efficacy;
-        }
-        self.pulsed = given.iter().sum();
+    pub(super) fn set_segment_time(&mut self, segment_time: f64) {
+        self.segment_time = segment_time;
+        self.drift.set_segment_time(segment_time);
+    }
+
+    /// Adds to the accumulators what they count as they open.
+    pub(super) fn open(&self, time: f64, values: &mut [f64]) {
         for (accumulator, weights) in self.accumulators().iter().enumerate() {
-            values[self.first_integral + accumulator] += self.discount_factor(time) * dot(&weights.doses, &given);
+            values[self.first_integral + accumulator] +=
+                self.discount_factor(time) * (weights.opening + dot(&weights.at_start, values));
         }
     }
 
-    pub(super) fn doses_given(&self, values: &[f64]) -> f64 {
-        values[self.instance.system.states()..self.first_integral].iter().fold(self.pulsed, |sum, doses| sum + doses)
+    /// Adds to the integrals what an event has moved.
+    pub(super) fn count(&self, time: f64, Fired { impulse, centre, count }: Fired, values: &mut [f64]) {
+        let (system, integrals) = (self.instance.system, &mut values[self.first_integral..]);
+        if let Integrals::Totals = self.integrals {
+            return integrals[system.layout.series.len() + system.impulses[impulse].flow.0] += count;
+        }
+        for (total, weights) in integrals.iter_mut().zip(self.accumulators()) {
+            let weight = weights.impulses.get(impulse * system.centres + centre).unwrap_or(&0.0);
+            *total += self.discount_factor(time) * weight * count;
+        }
+    }
+
+    /// Sets the partial derivatives in `drift`.
+    pub(super) fn linearise(&mut self, time: f64, values: &[f64]) {
+        self.drift.linearise(time, values);
+        self.queues.iter().for_each(|queues| mask_partials(self.instance.system, &queues.supply, &mut self.drift));
     }
 
     /// The size of one person: 1, or the smallest starting value where the user counts in shares.
     pub(super) fn unit(&self) -> f64 {
-        self.instance.initial.iter().copied().filter(|people| *people > 0.0).fold(1.0, f64::min).max(1e-100)
+        self.instance.initial[..self.instance.system.people_states()]
+            .iter()
+            .copied()
+            .filter(|people| *people > 0.0)
+            .fold(1.0, f64::min)
+            .max(1e-100)
     }
 
     pub(super) fn tolerances(&self, run: &RunConfig, until: f64) -> Tolerances {
         let (system, model) = (self.instance.system, &self.instance.system.model);
-        let least = 1e-2 * run.tolerance * self.unit().min(2.0 * run.ends_below);
+        let least = 1e-2
+            * run.tolerance
+            * self.unit().min(2.0 * self.instance.ends_below().ok().flatten().unwrap_or(run.ends_below));
         let mut absolute = vec![least; self.length];
         // Where a wave can come back from a trough far below one person, its timing hangs on that trough's digits.
-        let feeds_infection = |to| system.infections.iter().any(|flow| model.flows[flow.0].from == to);
-        let replenishes = system
-            .channels
-            .iter()
-            .map(|channel| model.flows[channel.flow.0].to)
-            .any(|to| to.is_some() && feeds_infection(to));
+        let feeds_infection = |to| system.infections.iter().any(|flow| model.flows[flow.0].from == Some(to));
+        let arrivals = system.channels.iter().chain(&system.impulses).filter_map(|channel| channel.to);
+        let replenishes = !system.layout.switches.is_empty()
+            || !system.layout.walks.is_empty()
+            || arrivals.map(|slot| system.compartment_of(slot)).any(feeds_infection);
         if replenishes || system.program.dependence.on(Dependence::TIME.or(Dependence::SEGMENT_TIME)) {
             let depth = if system.centres == 1 { 1e-20 } else { 1e-8 };
             system.infected.iter().for_each(|&each| absolute[system.block(each)].fill(depth * least));
         }
         for (absolute, weights) in absolute[self.first_integral..].iter_mut().zip(self.accumulators()) {
-            let largest = [&weights.time_in, &weights.flows, &weights.doses]
-                .into_iter()
-                .flatten()
-                .fold(0.0, |most, x| x.abs().max(most));
+            let largest =
+                [&weights.time_in, &weights.flows].into_iter().flatten().fold(0.0, |most, x| x.abs().max(most));
             *absolute = (least * largest).max(f64::MIN_POSITIVE.sqrt());
         }
         // Error control cannot see a smooth bump in a rate that falls between two steps.
-        let longest_step = if system.is_time_varying() { until / 100.0 } else { f64::INFINITY };
+        let has_timed_condition = system.trigger.as_ref().is_some_and(|trigger| trigger.depends_on(Dependence::TIME));
+        let longest_step = if system.is_time_varying() || has_timed_condition { until / 100.0 } else { f64::INFINITY };
         Tolerances { relative: run.tolerance, absolute, longest_step }
     }
 
@@ -139,58 +146,56 @@ impl<'a> AugmentedSystem<'a> {
         let mut rate_derivatives = Vec::new();
         if self.accumulators().iter().any(|weights| !weights.flows.is_empty()) {
             rate_derivatives.resize(self.drift.rates.len(), 0.0);
-            self.drift.linearise(time, values);
+            self.linearise(time, values);
             self.drift.rates_along(scratch, 1.0, &mut rate_derivatives);
         }
-        let doses = &scratch[self.instance.system.states()..self.first_integral];
+
         let reading = |(weights, &total): (&Weights, &f64)| Knot {
             total,
-            rate: accumulator_rate(weights, values, &self.drift.rates, doses),
-            derivative: accumulator_rate(weights, scratch, &rate_derivatives, &[]),
+            rate: accumulator_rate(weights, values, &self.drift.rates),
+            derivative: accumulator_rate(weights, scratch, &rate_derivatives),
         };
         self.accumulators().iter().zip(&values[self.first_integral..]).map(reading).collect()
     }
 
-    /// The derivatives of the integrals, which are linear in the state, the rates and the rates of dosing.
+    /// The derivatives of the integrals, which are linear in the state and the rates.
     #[inline(always)]
-    pub(super) fn integrands(&self, time: f64, [state, rates, doses]: [&[f64]; 3], derivatives: &mut [f64]) {
+    pub(super) fn integrands(&self, time: f64, [state, rates]: [&[f64]; 2], derivatives: &mut [f64]) {
         let system = self.instance.system;
         if let Integrals::Accumulators { weights, .. } = &self.integrals {
             let factor = self.discount_factor(time);
-            return derivatives.iter_mut().zip(weights).for_each(|(derivative, weights)| {
-                *derivative = factor * accumulator_rate(weights, state, rates, doses)
-            });
+            return derivatives
+                .iter_mut()
+                .zip(weights)
+                .for_each(|(derivative, weights)| *derivative = factor * accumulator_rate(weights, state, rates));
         }
-        let (person_time, flows) = derivatives.split_at_mut(system.model.compartments.len());
-        if system.cells() == 1 {
+        let (person_time, flows) = derivatives.split_at_mut(system.layout.series.len());
+        if system.is_plain() {
             fill_short(person_time, |k| state[k]);
             fill_short(flows, |_| 0.0);
             return system.channels.iter().zip(rates).for_each(|(channel, rate)| flows[channel.flow.0] = *rate);
         }
         flows.fill(0.0);
         let sum = |values: &[f64]| if system.centres == 1 { values.iter().sum() } else { sum(values) };
-        person_time
-            .iter_mut()
-            .zip(state.chunks(system.cells()))
-            .for_each(|(derivative, people)| *derivative = sum(people));
+        person_time.iter_mut().zip(system.series(state)).for_each(|(derivative, people)| *derivative = sum(people));
         for (channel, rates) in system.channels.iter().zip(rates.chunks(system.centres)) {
             flows[channel.flow.0] += sum(rates);
         }
     }
 }
 
-fn accumulator_rate(weights: &Weights, state: &[f64], rates: &[f64], doses: &[f64]) -> f64 {
-    dot(&weights.time_in, state) + dot(&weights.flows, rates) + dot(&weights.doses, doses)
+fn accumulator_rate(weights: &Weights, state: &[f64], rates: &[f64]) -> f64 {
+    dot(&weights.time_in, state) + dot(&weights.flows, rates)
 }
 
 impl OdeSystem for AugmentedSystem<'_> {
     fn rhs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
         let (derivative, integrands) = derivative.split_at_mut(self.first_integral);
-        self.drift.evaluate(time, values, derivative);
-        if let Some(dosing) = &self.dosing {
-            dosing.add_to(derivative);
+        match &mut self.queues {
+            None => self.drift.evaluate(time, values, derivative),
+            Some(queues) => queues.evaluate(&mut self.drift, time, values, derivative),
         }
-        self.integrands(time, [values, &self.drift.rates, &derivative[self.instance.system.states()..]], integrands);
+        self.integrands(time, [values, &self.drift.rates], integrands);
     }
 
     fn inputs(&self) -> usize {
@@ -199,7 +204,7 @@ impl OdeSystem for AugmentedSystem<'_> {
 
     fn jacobian(&mut self, time: f64, values: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
         let states = self.instance.system.states();
-        self.drift.linearise(time, values);
+        self.linearise(time, values);
         self.drift.jacobian(states <= SMALL, &mut *entry);
         if states > SMALL {
             return;
@@ -209,7 +214,7 @@ impl OdeSystem for AugmentedSystem<'_> {
         for column in 0..states {
             direction[column] = 1.0;
             self.drift.rates_along(&direction, 0.0, &mut rates);
-            self.integrands(time, [&direction, &rates, &[]], &mut derivatives);
+            self.integrands(time, [&direction, &rates], &mut derivatives);
             (self.first_integral..).zip(&derivatives).for_each(|(row, &value)| entry(row, column, value));
             direction[column] = 0.0;
         }

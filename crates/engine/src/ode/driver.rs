@@ -1,14 +1,23 @@
-//! Takes the epidemic from time 0 to the end: across jumps in the rates, pulses of doses, and events.
+//! Takes one solution to its end: from segment to segment, and to each place where a condition comes to hold.
+
+use std::sync::Arc;
 
 use epicover_base::error::Result;
 use epicover_base::numeric::find_root;
-use epicover_model::Compartment;
+use epicover_model::{Compartment, EventCalendar, TotalsEvaluator};
 
 use super::augmented::AugmentedSystem;
-use super::dosing::first_crossing;
+use super::crossings::{self, Condition};
 use super::integrator::{Integrator, OdeSystem, Problem, Step, Tolerances};
+use super::queues::first_crossing;
 use super::validity::ValidityCheck;
+use crate::driver::Driver;
+use crate::events::EventProcessor;
+use crate::moves::Means;
 use crate::{RunConfig, Simulator, dot};
+
+/// Switches that come closer together than this share of the time count toward switching without end.
+const CHATTER: f64 = 1e-3;
 
 pub(super) trait Observer {
     /// Looks at `step` from its start up to `end`; an event may have cut it short there.
@@ -24,7 +33,7 @@ pub(super) struct StopCondition {
 
 pub(super) struct FinalState {
     pub(super) time: f64,
-    /// After any pulse at `time`.
+    /// After any event at `time`.
     pub(super) values: Vec<f64>,
     pub(super) outbreak_end: Option<f64>,
 }
@@ -44,10 +53,11 @@ pub(super) struct OdeDriver<'a, O> {
     pub(super) outbreak_end: Option<f64>,
     pub(super) goal: StopCondition,
     validity: ValidityCheck,
-    /// The ends of the segments to come, and the start and end of this one.
-    ends: std::vec::IntoIter<f64>,
-    segment: [f64; 2],
-    ends_below: f64,
+    pub(super) driver: Driver<'a>,
+    margins: Option<TotalsEvaluator<'a>>,
+    /// When the accumulators open, until they have.
+    opens_at: Option<f64>,
+    pub(super) ends_below: f64,
     has_been_above: bool,
     follows_jump: bool,
 }
@@ -59,11 +69,15 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
         goal: StopCondition,
         observer: O,
     ) -> Result<Self> {
+        let instance = dynamics.instance;
+        let mut events = EventProcessor::new(instance, &instance.params);
+        events.resolution = CHATTER;
         Ok(Self {
             validity: ValidityCheck::new(&dynamics, run),
-            ends: dynamics.instance.segments(goal.until)?.into_iter(),
-            segment: [0.0; 2],
-            ends_below: run.ends_below,
+            driver: Driver::new(Arc::new(EventCalendar::new(instance, goal.until)?), events),
+            margins: instance.system.margins.as_ref().map(|program| TotalsEvaluator::new(instance, program)),
+            opens_at: Some(0.0),
+            ends_below: instance.ends_below()?.unwrap_or(run.ends_below),
             has_been_above: false,
             outbreak_end: None,
             follows_jump: true,
@@ -77,9 +91,23 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
         self.dynamics.tolerances(run, self.goal.until)
     }
 
+    /// Makes the accumulators count from `time` on.
+    pub(super) fn open_at(&mut self, time: f64) {
+        Arc::make_mut(&mut self.driver.calendar).open_at(time);
+        self.opens_at = Some(time);
+    }
+
+    pub(super) fn resume_at(&mut self, time: f64) {
+        self.driver.resume_at(time);
+    }
+
     pub(super) fn go(&mut self, simulator: &Simulator) -> Result<FinalState> {
+        self.go_from(simulator, 0.0, self.dynamics.start())
+    }
+
+    pub(super) fn go_from(&mut self, simulator: &Simulator, mut time: f64, mut values: Vec<f64>) -> Result<FinalState> {
         let mut integrator = Integrator::new(self.tolerances(&simulator.run), &simulator.run, &simulator.control);
-        let (mut time, mut values) = (0.0, self.dynamics.start());
+
         while let Some(end) = self.next_leg(time, &mut values)? {
             time = integrator
                 .advance(self, &mut values, time, end)
@@ -90,24 +118,44 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
 
     /// Deals with whatever stopped the solver at `time`, and gives the end of the smooth segment ahead, if any.
     pub(super) fn next_leg(&mut self, time: f64, values: &mut [f64]) -> Result<Option<f64>> {
-        if time == self.segment[1] && time > 0.0 {
-            self.dynamics.pulse_if_due(time, values);
+        let (instance, first_integral) = (self.dynamics.instance, self.dynamics.first_integral);
+        let opens = self.opens_at.take_if(|start| *start <= time).is_some();
+        if opens {
+            values[first_integral..].fill(0.0);
         }
-        if self.goal.stops_with_outbreak && self.outbreak_end.is_some() {
+        self.driver.handle(instance, time, &mut values[..first_integral], &mut Means)?;
+        self.driver.events.fired.drain(..).for_each(|fired| self.dynamics.count(time, fired, values));
+        if opens {
+            self.dynamics.open(time, values);
+        }
+        let segment_time = self.driver.segment_time();
+        if segment_time != self.dynamics.segment_time {
+            self.dynamics.set_segment_time(segment_time);
+            self.margins.iter_mut().for_each(|margins| margins.set_segment_time(segment_time));
+        }
+        if self.driver.is_over() || (self.goal.stops_with_outbreak && self.outbreak_end.is_some()) {
             return Ok(None);
         }
-        if time >= self.segment[1] {
-            let Some(end) = self.ends.next() else { return Ok(None) };
-            self.segment = [time, end];
-            self.dynamics.drift.set_segment_time(0.5 * (time + end));
-            if time == 0.0 {
-                ValidityCheck::check_start(&mut self.dynamics, values)?;
-            }
+        if time == 0.0 {
+            ValidityCheck::check_start(&mut self.dynamics, values)?;
         }
-        let [start, end] = self.segment;
-        self.dynamics.dosing.iter_mut().for_each(|dosing| dosing.settle(0.5 * (start + end), values));
+        self.dynamics.queues.iter_mut().for_each(|queues| queues.update_supply(values));
         self.follows_jump = true;
-        Ok(Some(end))
+        Ok(Some(self.driver.segment_end()))
+    }
+
+    /// Whether the outbreak goes on past a last state with these `values`.
+    pub(super) fn is_unfinished(&self, values: &[f64]) -> bool {
+        let system = self.dynamics.instance.system;
+        let has_infected = system.total(values, &system.infected) >= self.ends_below;
+        self.outbreak_end.is_none() && (has_infected || self.driver.calendar.last_import.is_infinite())
+    }
+
+    /// When, in `step` up to `end`, the condition of an event first holds.
+    fn find_trigger(&mut self, step: &mut Step, end: f64) -> Option<f64> {
+        let (events, margins, dynamics) = (&mut self.driver.events, self.margins.as_mut(), &mut self.dynamics);
+        let (start, state) = (step.ends.times[0], vec![0.0; dynamics.first_integral]);
+        crossings::first_time(&mut EventConditions { events, margins, dynamics, step, state }, start, end)
     }
 
     pub(super) fn harmless_deficit(&self) -> f64 {
@@ -125,20 +173,47 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
         let start = step.ends.times[0];
         let early = system.total(step.ends.values[0], &system.infected) - self.ends_below;
         self.has_been_above |= early >= 0.0;
+        if start < self.driver.calendar.last_import {
+            self.has_been_above |= total_at(&mut self.dynamics, step, end, &system.infected) >= self.ends_below;
+            return None;
+        }
         if !self.has_been_above || early < 0.0 {
             return self.has_been_above.then_some(start);
         }
         // A trough inside the step may dip below the threshold and come back.
         let [falling, rising] = step.ends.derivatives.map(|derivatives| system.total(derivatives, &system.infected));
         let may_dip = falling < 0.0 && rising > 0.0 && early + falling * (end - start) < 0.0;
-        let mut error_ratio = |time: f64| total_at(&mut self.dynamics, step, time, &system.infected) - self.ends_below;
-        let mut late = (end, error_ratio(end));
+        let mut excess = |time: f64| total_at(&mut self.dynamics, step, time, &system.infected) - self.ends_below;
+        let mut late = (end, excess(end));
         if late.1 >= 0.0 && may_dip {
             let (time, depth) =
-                epicover_base::numeric::brent_max(|time| -error_ratio(time), start, end, 1e-6 * (end - start));
+                epicover_base::numeric::brent_max(|time| -excess(time), start, end, 1e-6 * (end - start));
             late = (time, -depth);
         }
-        (late.1 < 0.0).then(|| find_root(error_ratio, (start, early), late))
+        (late.1 < 0.0).then(|| find_root(excess, (start, early), late))
+    }
+}
+
+/// The conditions of the model's events, along one step.
+struct EventConditions<'s, 'a, 'p> {
+    events: &'s mut EventProcessor<'a>,
+    margins: Option<&'s mut TotalsEvaluator<'a>>,
+    dynamics: &'s mut AugmentedSystem<'a>,
+    step: &'s mut Step<'p>,
+    state: Vec<f64>,
+}
+
+impl Condition for EventConditions<'_, '_, '_> {
+    fn holds_at(&mut self, time: f64) -> bool {
+        self.step.at(self.dynamics, time, 0, &mut self.state);
+        self.events.is_triggered(time, &self.state)
+    }
+
+    fn margins_at(&mut self, time: f64, margins: &mut Vec<f64>) {
+        let Some(evaluator) = &mut self.margins else { return };
+        self.step.at(self.dynamics, time, 0, &mut self.state);
+        evaluator.evaluate(time, &self.state).clone_into(margins);
+        margins.extend(evaluator.local_values());
     }
 }
 
@@ -182,12 +257,15 @@ impl<O> OdeSystem for OdeDriver<'_, O> {
 impl<O: Observer> Problem for OdeDriver<'_, O> {
     fn visit(&mut self, step: &mut Step) -> Result<Option<f64>> {
         let crossings =
-            self.dynamics.dosing.as_ref().map(|dosing| dosing.crossings(step.ends.values[1])).unwrap_or_default();
+            self.dynamics.queues.as_ref().map(|queues| queues.crossings(step.ends.values[1])).unwrap_or_default();
         // Past an event the step is thrown away, so it may well be negative there.
         if crossings.is_empty() {
             self.validity.check_step(&mut self.dynamics, step.ends)?;
         }
         let mut stop = first_crossing(&crossings, step, &mut self.dynamics);
+        if self.driver.events.has_conditions() {
+            stop = self.find_trigger(step, stop.unwrap_or(step.ends.times[1])).or(stop);
+        }
         if self.outbreak_end.is_none() && !self.dynamics.instance.system.infected.is_empty() {
             self.outbreak_end = self.find_outbreak_end(step, stop.unwrap_or(step.ends.times[1]));
             stop = self.outbreak_end.filter(|_| self.goal.stops_with_outbreak).or(stop);

@@ -1,19 +1,22 @@
 //! The deterministic methods, `ode` and `rk4`.
 //!
 //! `integrator` solves any smooth equations over one segment. `augmented` are the epidemic's equations, and `driver`
-//! takes them across jumps, pulses and events, while an observer (`trajectory`, `accumulate`) looks at each step.
+//! takes them across breakpoints and events, while an observer (`trajectory`, `accumulate`) looks at each step.
 //! `lanes` takes many drivers at once.
 
 mod accumulate;
 pub mod adjoint;
 mod augmented;
 mod bdf;
+mod crossings;
 mod dop853;
 mod dop853_step;
-mod dosing;
 mod driver;
 mod integrator;
 mod lanes;
+mod levels;
+mod queues;
+mod resume;
 mod rk4;
 pub mod sensitivity;
 mod step_control;
@@ -23,5 +26,6 @@ mod validity;
 
 pub use accumulate::accounts;
 pub use lanes::{suits_lanes, trajectories};
+pub(crate) use resume::advance;
 pub use trajectory::trajectory;
 pub use validity::is_blow_up;

@@ -73,7 +73,7 @@ impl<'a> ObservationOperator<'a> {
         }
         looks.sort_by(|a, b| a.time.total_cmp(&b.time));
         let measures = Program::compile(&system.graph, &system.measures.concat(), system.slots);
-        let programs = SensitivityPrograms::new(simulator, free, looks.last().map_or(0.0, |look| look.time));
+        let programs = SensitivityPrograms::new(simulator, free);
         Self { simulator, probes, free, rows, looks, measures, programs }
     }
 
@@ -90,13 +90,10 @@ impl<'a> ObservationOperator<'a> {
         let system = &self.simulator.system;
         let weigh = |probe: &&ObservationSpec| {
             let Quantity::Incidence { flows, .. } = &probe.quantity else { return Weights::default() };
-            let mut weights = vec![0.0; system.channels.len() * system.centres];
-            for (index, channel) in system.channels.iter().enumerate().filter(|(_, each)| flows.contains(&each.flow)) {
-                for &cell in probe.cells.iter().filter(|&&cell| cell / system.centres == channel.age) {
-                    weights[index * system.centres + cell % system.centres] = share(probe.reporting)[cell];
-                }
-            }
-            Weights { flows: weights, ..Weights::default() }
+            let (mut shares, mut weights) = (vec![0.0; system.cells()], Weights::default());
+            probe.cells.iter().for_each(|&cell| shares[cell] = share(probe.reporting)[cell]);
+            flows.iter().for_each(|&flow| weights.add_flow(system, flow, |cell| shares[cell]));
+            weights
         };
         self.probes.iter().map(weigh).collect()
     }

@@ -7,7 +7,7 @@ const MIN_ERROR_RATIO: f64 = 0.562_341_325_190_349_1;
 
 const MAX_GROWTH: f64 = 6.0;
 
-/// Stiffness is costate an implicit solver only if this many explicit steps lie ahead.
+/// Stiffness is worth an implicit solver only if this many explicit steps lie ahead.
 const STEPS_WORTH_SWITCHING: f64 = 20_000.0;
 const MAX_STIFF_STEPS: f64 = 15.0;
 

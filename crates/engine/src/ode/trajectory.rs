@@ -7,6 +7,7 @@ use epicover_model::BoundModel;
 use super::augmented::{AugmentedSystem, Integrals};
 use super::driver::{Observer, OdeDriver, StopCondition, total_at};
 use super::integrator::Step;
+use super::levels::Levels;
 use crate::{RunConfig, Simulator, Trajectory};
 
 /// Solves `instance` up to the last of `times`, with the run settings and control of `simulator`.
@@ -19,21 +20,23 @@ pub fn trajectory(instance: &BoundModel, simulator: &Simulator, times: &[f64]) -
 impl OdeDriver<'_, TrajectoryObserver<'_>> {
     /// Of a driver that has arrived with `values`.
     pub(super) fn trajectory(self, values: Vec<f64>, run: &RunConfig) -> Trajectory {
+        let is_unfinished = self.is_unfinished(&values);
         let OdeDriver { dynamics, observer: mut recorder, outbreak_end, goal: StopCondition { until, .. }, .. } = self;
         let system = dynamics.instance.system;
         recorder.values = values;
         (0..recorder.waiting.len()).for_each(|_| recorder.record(&dynamics));
         let last_sick = system.total(&recorder.values, &system.sick);
         recorder.offer_peak(until, last_sick);
-        let TrajectoryObserver { mut trajectory, values, peak: (peak_time, peak), .. } = recorder;
+        let TrajectoryObserver { mut trajectory, values, outputs, peak: (peak_time, peak), .. } = recorder;
         if !system.sick.is_empty() {
             // A curve that rises to a plateau peaks at the end, wherever rounding happens to put its largest value.
             let is_plateau = peak_time > 0.0 && last_sick >= peak * (1.0 - 30.0 * run.tolerance.min(1e-6));
             (trajectory.peak, trajectory.peak_time) = (Some(peak), Some(if is_plateau { until } else { peak_time }));
         }
         trajectory.outbreak_end = outbreak_end;
-        trajectory.doses_given = dynamics.doses_given(&values);
-        trajectory.person_time = values[dynamics.first_integral..][..system.model.compartments.len()].to_vec();
+        trajectory.unfinished = (!system.infected.is_empty()).then_some(f64::from(is_unfinished));
+        trajectory.levels = outputs.map_or_else(Vec::new, |outputs| outputs.so_far);
+        trajectory.person_time = values[dynamics.first_integral..][..system.layout.series.len()].to_vec();
         trajectory.summarise(system, dynamics.instance.population().iter().sum(), until);
         trajectory
     }
@@ -44,22 +47,25 @@ pub(super) struct TrajectoryObserver<'a> {
     trajectory: Trajectory,
     values: Vec<f64>,
     peak: (f64, f64),
+    outputs: Option<Levels<'a>>,
 }
 
 impl<'a> TrajectoryObserver<'a> {
     /// A driver up to the last of `times` that records them all.
     pub(super) fn driver(instance: &'a BoundModel, run: &RunConfig, times: &'a [f64]) -> Result<OdeDriver<'a, Self>> {
-        let (model, dynamics) = (&instance.system.model, AugmentedSystem::new(instance, Integrals::Totals));
+        let (system, dynamics) = (instance.system, AugmentedSystem::new(instance, Integrals::Totals));
         let lists = |count: usize| (0..count).map(|_| Vec::with_capacity(times.len())).collect();
         let recorder = Self {
             waiting: times,
             trajectory: Trajectory {
-                series: lists(model.compartments.len()),
-                flows: lists(model.flows.len()),
+                series: lists(system.layout.series.len()),
+                outputs: lists(system.model.outputs.len()),
+                flows: lists(system.layout.flows),
                 ..Trajectory::default()
             },
             values: vec![0.0; dynamics.length],
             peak: (0.0, f64::NEG_INFINITY),
+            outputs: system.outputs.as_ref().map(|program| Levels::new(instance, program, run.tolerance)),
         };
         let goal = StopCondition { until: times.last().copied().unwrap_or(0.0), stops_with_outbreak: false };
         OdeDriver::new(dynamics, run, goal, recorder)
@@ -81,7 +87,7 @@ impl<'a> TrajectoryObserver<'a> {
     fn record(&mut self, dynamics: &AugmentedSystem) {
         let system = dynamics.instance.system;
         let people = |cells: &[f64]| cells.iter().fold(0.0, |sum, people| sum + people.max(0.0));
-        for (series, cells) in self.trajectory.series.iter_mut().zip(self.values.chunks(system.cells())) {
+        for (series, cells) in self.trajectory.series.iter_mut().zip(system.series(&self.values)) {
             series.push(people(cells));
         }
         let totals = &self.values[dynamics.first_integral + self.trajectory.series.len()..];
@@ -89,7 +95,11 @@ impl<'a> TrajectoryObserver<'a> {
         if system.model.cells.are_named() {
             self.trajectory
                 .states
-                .push(self.values[..system.states()].iter().map(|people| people.max(0.0) + 0.0).collect());
+                .push(system.by_compartment(&self.values).iter().map(|people| people.max(0.0) + 0.0).collect());
+        }
+        if let Some(outputs) = &mut self.outputs {
+            let values = outputs.read(dynamics, self.waiting[0], &self.values);
+            self.trajectory.outputs.iter_mut().zip(values).for_each(|(series, &value)| series.push(value));
         }
         self.waiting = &self.waiting[1..];
     }
@@ -108,6 +118,7 @@ impl Observer for TrajectoryObserver<'_> {
             step.at(dynamics, time.max(start), 0, &mut self.values);
             self.record(dynamics);
         }
+        self.outputs.iter_mut().for_each(|outputs| outputs.step(dynamics, step, end));
         let early = system.total(step.ends.values[0], &system.sick);
         let late = total_at(dynamics, step, end, &system.sick);
         self.offer_peak(start, early);

@@ -2,7 +2,7 @@
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;
-use epicover_model::{Compartment, CompiledModel};
+use epicover_model::CompiledModel;
 
 use super::augmented::AugmentedSystem;
 use super::integrator::{OdeSystem, SolverError, StepEndpoints};
@@ -28,7 +28,10 @@ impl ValidityCheck {
     pub(super) fn new(dynamics: &AugmentedSystem, run: &RunConfig) -> Self {
         let unit = dynamics.unit();
         Self {
-            largest: dynamics.instance.initial.iter().map(|people| people.max(unit)).collect(),
+            largest: dynamics.instance.initial[..dynamics.instance.system.people_states()]
+                .iter()
+                .map(|people| people.max(unit))
+                .collect(),
             unit,
             slack: (1e3 * run.tolerance).max(1e-6),
             has_fixed_step: run.method == Method::Rk4,
@@ -154,17 +157,13 @@ fn largest_flow(
     let channel = |index: usize| &system.channels[index / system.centres];
     let candidates =
         (0..system.channels.len() * system.centres).filter(|&index| test(channel(index), index % system.centres));
-    match candidates.max_by(|&a, &b| rates[a].abs().total_cmp(&rates[b].abs())).map(|index| channel(index).flow) {
-        Some(flow) => {
-            (format!("the flow `{}`", system.model.flow_name(flow)), system.model.flows[flow.0].rate.key.clone())
-        }
-        None => ("migration".to_owned(), "migration".to_owned()),
-    }
+    let largest = candidates.max_by(|&a, &b| rates[a].abs().total_cmp(&rates[b].abs()));
+    largest.map_or_else(|| ("migration".to_owned(), "migration".to_owned()), |index| system.describe(channel(index)))
 }
 
 fn below_zero(dynamics: &AugmentedSystem, index: usize, time: f64) -> Error {
     let system = dynamics.instance.system;
-    let name = system.model.compartment_name(Compartment(index / system.cells()));
+    let name = system.model.compartment_name(system.compartment_of(index / system.centres));
     let place = system.model.cells.place(index % system.cells());
     let (flow, key) = largest_flow(dynamics, |channel, centre| {
         channel.from.is_some_and(|slot| slot * system.centres + centre == index)

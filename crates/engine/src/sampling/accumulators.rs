@@ -6,6 +6,7 @@
 use std::ops::{Add, Mul};
 
 use epicover_base::error::Result;
+use epicover_model::{Action, EventCalendar, ScheduledEvent};
 
 use super::reduce::{BlockBuffer, OutputShape};
 use super::{Ensemble, ReplicateInputs, Request};
@@ -16,6 +17,9 @@ use crate::{
 
 /// The steps of the fine grid. They are shortest near time 0, since an outbreak may be far shorter than the horizon.
 const GRID: u32 = 256;
+
+/// The most events at which the grid has a point of its own.
+const MAX_INSTANTS: usize = 1000;
 
 /// Below this much interest in one step, [`average_discount`] is exact to rounding.
 pub(super) const TAYLOR_THRESHOLD: f64 = 1.0 / 128.0;
@@ -37,10 +41,14 @@ where
 
 fn grid(simulator: &Simulator, spec: &AccumulatorSpec) -> Vec<f64> {
     let horizon = spec.horizon(simulator.run.until);
-    let times = (0..=GRID).map(|step| horizon * (f64::from(step) / f64::from(GRID)).powi(2));
-    // Doses may be sold all at once, so the sides may peak just before that or just after.
-    let starts = simulator.vaccination.iter().map(|plan| plan.start).filter(|&start| 0.0 < start && start < horizon);
-    in_order(times.chain(starts.flat_map(|start| [start * (1.0 - 1e-12), start])).collect())
+    let share = |step: u32| (f64::from(step) / f64::from(GRID)).powi(2);
+    let times = (0..GRID).map(|step| spec.start + (horizon - spec.start) * share(step)).chain([horizon]);
+    // An event may be counted all at once, so the sides may peak just before it or just after.
+    let calendar = simulator.instance().and_then(|instance| EventCalendar::new(&instance, horizon));
+    let moves = |event: &&ScheduledEvent| matches!(simulator.system.events[event.event].action, Action::Move { .. });
+    let instants = calendar.iter().flat_map(|calendar| &calendar.events).filter(moves).map(|event| event.time);
+    let instants = instants.filter(|&time| spec.start < time * (1.0 - 1e-12) && time < horizon).take(MAX_INSTANTS);
+    in_order(times.chain(instants.flat_map(|time| [time * (1.0 - 1e-12), time])).collect())
 }
 
 fn in_order(mut times: Vec<f64>) -> Vec<f64> {
@@ -56,30 +64,33 @@ pub(super) fn stops(simulator: &Simulator, spec: &AccumulatorSpec) -> Vec<f64> {
         .map_or_else(Vec::new, |balance| in_order([&balance.times[..], &grid(simulator, spec)].concat()))
 }
 
-pub(super) fn shape(spec: &AccumulatorSpec, stops: usize) -> OutputShape {
-    let accumulators = spec.accumulators.len();
+pub(super) fn shape(simulator: &Simulator, spec: &AccumulatorSpec, stops: usize) -> OutputShape {
+    let accumulators = spec.accumulators.len() + simulator.model().indices.len();
     OutputShape {
         stops,
         width: 3,
         ranked: 0,
         ending: accumulators + 5,
         kept: accumulators + 1 + usize::from(spec.balance.is_some()),
+        kept_runs: usize::MAX,
+        paths: 0,
     }
 }
 
 #[inline(always)]
 pub(super) fn write_row(buffer: &mut BlockBuffer, stop: usize, [over, under]: [f64; 2]) {
-    buffer.write(stop, [&[over, under, over + under]]);
+    buffer.write([0, stop], [&[over, under, over + under]]);
 }
 
+/// `kept` holds the totals, and then the peaks of the indices.
 pub(super) fn ending(
-    totals: &[f64],
+    kept: impl Iterator<Item = f64>,
     term: f64,
     highest: f64,
     unfinished: f64,
     opening_rates: [f64; 2],
 ) -> impl Iterator<Item = f64> {
-    totals.iter().copied().chain([term, highest, unfinished]).chain(opening_rates)
+    kept.chain([term, highest, unfinished]).chain(opening_rates)
 }
 
 /// One run's accumulators so far.
@@ -95,14 +106,15 @@ pub(super) struct AccumulatorObserver<'a> {
     pub(super) annuity: f64,
     pub(super) highest: f64,
     opening_rates: [f64; 2],
+    is_open: bool,
 }
-
 impl<'a> AccumulatorObserver<'a> {
-    pub(super) fn new(spec: &'a AccumulatorSpec, setup: &ReplicateInputs) -> Self {
+    pub(super) fn new(spec: &'a AccumulatorSpec) -> Self {
         Self {
             spec,
-            totals: setup.weights.iter().map(|weights| weights.opening).collect(),
-            rates: vec![0.0; setup.weights.len()],
+            totals: vec![0.0; spec.accumulators.len()],
+            rates: vec![0.0; spec.accumulators.len()],
+            is_open: false,
             discount_factor: 1.0,
             annuity: 0.0,
             highest: f64::NEG_INFINITY,
@@ -110,28 +122,31 @@ impl<'a> AccumulatorObserver<'a> {
         }
     }
 
-    /// Counts those who are there at time 0.
+    pub(super) fn is_due_to_open(&self, time: f64) -> bool {
+        !self.is_open && time >= self.spec.start
+    }
+
+    /// Counts what is there at the start.
     pub(super) fn open(&mut self, setup: &ReplicateInputs, state: &[f64]) {
-        self.totals.iter_mut().zip(&setup.weights).for_each(|(total, weights)| *total += dot(&weights.at_start, state));
+        self.is_open = true;
+        for (total, weights) in self.totals.iter_mut().zip(&setup.weights) {
+            *total += self.discount_factor * (weights.opening + dot(&weights.at_start, state));
+        }
         self.set_people(setup, state);
         if let Some(balance) = &self.spec.balance {
             let [totals, rates] = [&self.totals, &self.rates].map(|values| self.spec.sides(values));
-            (self.highest, self.opening_rates) = (balance.watch.opening_limit(totals, rates), rates);
+            (self.highest, self.opening_rates) =
+                (balance.watch.opening_limit(totals, rates), rates.map(|rate| self.discount_factor * rate));
         }
     }
 
-    /// Adds to the opening rates what events are expected to bring, given their rate at time 0.
-    pub(super) fn expect(
-        &mut self,
-        setup: &ReplicateInputs,
-        weights_of: fn(&Weights) -> &[f64],
-        index: usize,
-        rate: f64,
-    ) {
+    /// Adds to the opening rates what events are expected to bring, given their rate at the start.
+    pub(super) fn expect(&mut self, setup: &ReplicateInputs, index: usize, rate: f64) {
         for (accumulator, weights) in
             self.spec.accumulators.iter().zip(&setup.weights).filter(|(accumulator, _)| accumulator.side != Role::Other)
         {
-            self.opening_rates[accumulator.side as usize] += rate * weights_of(weights).get(index).unwrap_or(&0.0);
+            self.opening_rates[accumulator.side as usize] +=
+                self.discount_factor * rate * weights.flows.get(index).unwrap_or(&0.0);
         }
     }
 
@@ -145,18 +160,16 @@ impl<'a> AccumulatorObserver<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn count_flow(&mut self, setup: &ReplicateInputs, index: usize, count: f64) {
+    pub(super) fn count(
+        &mut self,
+        setup: &ReplicateInputs,
+        list: impl Fn(&Weights) -> &Vec<f64>,
+        index: usize,
+        count: f64,
+    ) {
         add(
             &mut self.totals,
-            setup.weights.iter().map(|weights| weights.flows.get(index)),
-            count * self.discount_factor,
-        );
-    }
-
-    pub(super) fn count_doses(&mut self, setup: &ReplicateInputs, cell: usize, count: f64) {
-        add(
-            &mut self.totals,
-            setup.weights.iter().map(|weights| weights.doses.get(cell)),
+            setup.weights.iter().map(|weights| list(weights).get(index)),
             count * self.discount_factor,
         );
     }
@@ -198,15 +211,20 @@ impl<'a> AccumulatorObserver<'a> {
             *total += factor * dot(&weights.at_end, state);
         }
         self.rates.fill(0.0);
-        if time == 0.0 {
-            // There is no instant just after time 0.
+        if time == self.spec.start {
+            // There is no instant just after the start.
             self.highest = f64::NEG_INFINITY;
         }
         self.watch();
     }
 
-    pub(super) fn ending(&self, term: f64, is_unfinished: bool) -> impl Iterator<Item = f64> {
-        ending(&self.totals, term, self.highest, is_unfinished.into(), self.opening_rates)
+    pub(super) fn ending(
+        &self,
+        peaks: impl Iterator<Item = f64>,
+        term: f64,
+        is_unfinished: bool,
+    ) -> impl Iterator<Item = f64> {
+        ending(self.totals.iter().copied().chain(peaks), term, self.highest, is_unfinished.into(), self.opening_rates)
     }
 }
 
@@ -221,8 +239,11 @@ pub(crate) fn accounts(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<
     let total = ensemble.total()?;
     let (runs, accumulators) = (total.runs, spec.accumulators.len());
     let mut totals: Vec<f64> = total.endings.iter().map(|moments| moments.mean(runs)).collect();
-    let [term, _, unfinished, over_rate, under_rate] = std::array::from_fn(|column| totals[accumulators + column]);
-    totals.truncate(accumulators);
+    let indices = simulator.model().indices.len();
+    let [term, _, unfinished, over_rate, under_rate] =
+        std::array::from_fn(|column| totals[accumulators + indices + column]);
+    totals.truncate(accumulators + indices);
+    let peaks = totals.split_off(accumulators);
     let sides_at = |&time: &f64| {
         let row = total.at(ensemble.stops.partition_point(|&stop| stop < time));
         let [over, under, sum] = [0, 1, 2].map(|column| row[column].variance(runs) / runs as f64);
@@ -241,8 +262,9 @@ pub(crate) fn accounts(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<
     let by_accumulator = kept.by_ref().take(accumulators).collect();
     let runs = Runs {
         totals: by_accumulator,
+        peaks: kept.by_ref().take(indices).collect(),
         terms: kept.next().unwrap_or_default(),
         highest: kept.next().unwrap_or_default(),
     };
-    Ok(AccumulatorResults { term, unfinished, totals, runs: Some(runs), course })
+    Ok(AccumulatorResults { term, unfinished, totals, peaks, runs: Some(runs), course })
 }

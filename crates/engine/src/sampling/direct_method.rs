@@ -4,6 +4,7 @@
 //! of two for a migrant. Where rates drift with time, the tree holds bounds on them, and candidates are thinned.
 
 use epicover_base::error::Result;
+use epicover_base::numeric::bisect;
 use epicover_model::formula::Stage;
 use rand::RngExt;
 use rand_distr::Exp1;
@@ -17,14 +18,15 @@ use super::transitions::Transition;
 /// The draws between two looks at whether to go on.
 const DRAWS_BETWEEN_CHECKS: u64 = 1 << 16;
 
+/// A condition that changes smoothly with time is tested at least this many times in a run.
+const CONDITION_TESTS: f64 = 2000.0;
+
 /// The rate of every transition in every centre.
 pub(super) struct Propensities {
     /// Of the system's program, centre after centre.
     registers: Vec<[f64; 1]>,
     /// The running sum of the rates in each centre, as last evaluated.
     sums: Vec<f64>,
-    /// By cell; empty where no doses are given in this segment.
-    dose_rates: Vec<f64>,
 }
 
 impl Propensities {
@@ -33,11 +35,7 @@ impl Propensities {
         let mut registers = replicate.setup.instance.registers(&system.program, 0);
         (1..system.centres)
             .for_each(|centre| registers.extend(replicate.setup.instance.registers(&system.program, centre)));
-        Self {
-            registers,
-            sums: vec![0.0; system.centres * replicate.ensemble.transitions.list.len()],
-            dose_rates: Vec::new(),
-        }
+        Self { registers, sums: vec![0.0; system.centres * replicate.ensemble.transitions.list.len()] }
     }
 
     /// Settles all that stays fixed during the replicate's segment.
@@ -47,8 +45,6 @@ impl Propensities {
             registers[program.segment_time_register()] = [replicate.segment_time()];
             program.run(Stage::Segment, registers);
         }
-        self.dose_rates.clear();
-        self.dose_rates.extend(replicate.dose_rates().unwrap_or_default());
     }
 
     pub(super) fn registers(&self, replicate: &Replicate, centre: usize) -> &[[f64; 1]] {
@@ -68,10 +64,8 @@ impl Propensities {
             Transition::Departure { route, .. } => {
                 output(system.program.outputs[index]) * system.routes[route].network.outflow[centre]
             }
-            Transition::Dose { age, .. } => {
-                let cell = age * system.centres + centre;
-                self.dose_rates.get(cell).filter(|_| replicate.stock[cell] > 0.0).copied().unwrap_or(0.0)
-            }
+            Transition::Service { stock, .. } if replicate.state[stock * system.centres + centre] <= 0.0 => 0.0,
+            Transition::Service { .. } => output(system.program.outputs[index]),
         }
     }
 
@@ -93,7 +87,7 @@ impl Propensities {
             sum += rate;
             if !(rate >= 0.0 && sum < f64::INFINITY) {
                 let value = if rate < 0.0 { rate } else { sum };
-                return Err(system.bad_rate(index.min(system.rates.len().saturating_sub(1)), centre, value, time));
+                return Err(system.bad_rate(index, centre, value, time));
             }
             self.sums[centre * transitions + index] = sum;
         }
@@ -107,32 +101,29 @@ impl Propensities {
     }
 }
 
-/// Tells the books of a replicate at time 0 the rates of its events, for the opening rates.
+/// Tells the accumulators of a replicate, as they open, the rates of its events, for the opening rates.
 pub(super) fn expect_opening_events(replicate: &mut Replicate) -> Result<()> {
-    let counts_events =
-        replicate.setup.weights.iter().any(|weights| !(weights.flows.is_empty() && weights.doses.is_empty()));
+    let counts_events = replicate.setup.weights.iter().any(|weights| !weights.flows.is_empty());
     if !counts_events || replicate.ensemble.stops.is_empty() || replicate.is_over() {
         return Ok(());
     }
     let (mut rates, centres) = (Propensities::new(replicate), replicate.system.centres);
     rates.enter_segment(replicate);
     for centre in 0..centres {
-        rates.evaluate(replicate, centre, 0.0)?;
-        for (index, transition) in replicate.ensemble.transitions.list.iter().enumerate() {
+        rates.evaluate(replicate, centre, replicate.time)?;
+        for index in 0..replicate.system.channels.len() {
             let rate = rates.of(replicate, centre, index, |register| rates.registers(replicate, centre)[register][0]);
             let Recorder::Accumulators(observer) = &mut replicate.recorder else { continue };
-            match transition {
-                Transition::Flow { .. } => {
-                    observer.expect(&replicate.setup, |each| &each.flows, index * centres + centre, rate)
-                }
-                Transition::Dose { age, .. } => {
-                    observer.expect(&replicate.setup, |each| &each.doses, age * centres + centre, rate)
-                }
-                Transition::Departure { .. } => {}
-            }
+            observer.expect(&replicate.setup, index * centres + centre, rate);
         }
     }
     Ok(())
+}
+
+enum Candidate {
+    Rejected,
+    Accepted,
+    SetOffAnEvent,
 }
 
 /// Moves one replicate. It may be left at any event and taken up again, also after another stepper has moved the replicate.
@@ -155,8 +146,8 @@ impl DirectMethod {
         while !replicate.is_over() {
             self.resume(replicate)?;
             self.run(replicate, replicate.segment_end(), u64::MAX)?;
-            if !replicate.is_over() {
-                replicate.cross();
+            if !replicate.is_over() && replicate.time >= replicate.segment_end() {
+                replicate.cross()?;
             }
         }
         replicate.ensemble.progress.count_quietly(self.draws);
@@ -172,9 +163,11 @@ impl DirectMethod {
         }
     }
 
-    /// Goes on until `end`, which lies in the segment; or until the replicate is over, or `most` events have happened.
+    /// Goes on until `end`, which lies in the segment; or until the replicate is over, `most` transitions have happened,
+    /// or a condition has set off an event.
     pub(super) fn run(&mut self, replicate: &mut Replicate, end: f64, mut most: u64) -> Result<()> {
         let mut now = replicate.time;
+        let has_timed_conditions = replicate.driver.events.conditions_vary_with_time();
         while most > 0 && !replicate.is_over() {
             self.draws += 1;
             if self.draws == DRAWS_BETWEEN_CHECKS {
@@ -190,16 +183,28 @@ impl DirectMethod {
                 }
                 limit = limit.min(window.end);
             }
+            if has_timed_conditions {
+                limit = limit.min(now + replicate.ensemble.horizon / CONDITION_TESTS);
+            }
             let total = self.tree.total();
             let next = now + replicate.rng.sample::<f64, _>(Exp1) / total;
-            now = next.min(limit);
+            let before = std::mem::replace(&mut now, next.min(limit));
+            if has_timed_conditions && replicate.driver.events.is_triggered(now, &replicate.state) {
+                let time = bisect(before, now, |time| replicate.driver.events.is_triggered(time, &replicate.state));
+                replicate.pass_to(time);
+                return replicate.settle().map(drop);
+            }
             if now == end {
                 replicate.pass_to(end);
                 break;
             }
             if next < limit {
                 let target = replicate.rng.random::<f64>() * total;
-                most -= u64::from(self.try_event(replicate, now, target)?);
+                match self.try_event(replicate, now, target)? {
+                    Candidate::Rejected => {}
+                    Candidate::Accepted => most -= 1,
+                    Candidate::SetOffAnEvent => break,
+                }
             }
         }
         Ok(())
@@ -207,7 +212,7 @@ impl DirectMethod {
 
     /// Makes the event that `target` falls in happen at `time`; none does where it falls between a rate and its bound.
     #[inline]
-    fn try_event(&mut self, replicate: &mut Replicate, time: f64, target: f64) -> Result<bool> {
+    fn try_event(&mut self, replicate: &mut Replicate, time: f64, target: f64) -> Result<Candidate> {
         let (centre, target) = self.tree.find(target);
         if self.window.is_some() {
             self.rates.evaluate(replicate, centre, time)?;
@@ -215,12 +220,11 @@ impl DirectMethod {
         let index = self.rates.sums(replicate, centre).iter().filter(|&&sum| sum <= target).count();
         let Some(&transition) = replicate.ensemble.transitions.list.get(index) else {
             self.window.iter_mut().for_each(RateBound::note_rejection);
-            return Ok(false);
+            return Ok(Candidate::Rejected);
         };
         replicate.pass_to(time);
         match transition {
-            Transition::Flow { .. } => replicate.fire(index, centre, 1.0),
-            Transition::Dose { age, .. } => replicate.give_doses(age * replicate.system.centres + centre, 1.0),
+            Transition::Flow { .. } | Transition::Service { .. } => replicate.fire(index, centre, 1.0),
             Transition::Departure { route, slot } => {
                 let destination =
                     replicate.ensemble.transitions.destinations[route].pick(centre, replicate.rng.random());
@@ -228,9 +232,11 @@ impl DirectMethod {
                 self.refresh(replicate, destination)?;
             }
         }
-        replicate.settle();
+        if replicate.settle()? {
+            return Ok(Candidate::SetOffAnEvent);
+        }
         self.refresh(replicate, centre)?;
-        Ok(true)
+        Ok(Candidate::Accepted)
     }
 
     #[inline]

@@ -11,8 +11,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use epicover_base::error::{Error, ErrorKind, Result, listing};
 use epicover_base::numeric::{InstructionSet, rounded};
-use epicover_model::{BoundModel, FreeParam};
-use rand::{Rng, SeedableRng};
+use epicover_model::{BoundModel, CompiledModel, EventCalendar, FreeParam, Model, TotalsProgram};
+
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -21,10 +21,8 @@ use super::lanes::{self, RegisterMap};
 use super::progress::Progress;
 use super::reduce::{BlockBuffer, BlockStats, EnsembleStats, OutputShape};
 use super::transitions::Transitions;
-use super::{DirectMethod, Replicate, direct_method, ode_replicates, tau_leap, trajectories};
-use crate::{AccumulatorSpec, Method, Simulator, Weights, ode};
-
-pub(super) type Generator = rand_xoshiro::Xoshiro256PlusPlus;
+use super::{DirectMethod, Replicate, ode_replicates, tau_leap, trajectories};
+use crate::{AccumulatorSpec, Method, Simulator, State, Weights, ode};
 
 /// Runs are cut into about this many blocks, so that all cores have work, until blocks reach [`LARGEST_BLOCK`].
 const BLOCKS: usize = 32;
@@ -36,13 +34,45 @@ pub enum Request {
     /// The epidemic at these times.
     Paths(Vec<f64>),
     Accumulators(AccumulatorSpec),
+    /// Given states, taken to this time.
+    States(f64),
+}
+
+impl Request {
+    /// The formulas of the whole population that each run follows.
+    pub(super) fn levels<'s>(&self, system: &'s CompiledModel) -> Option<&'s TotalsProgram> {
+        match self {
+            Self::Paths(_) => system.outputs.as_ref(),
+            Self::Accumulators(_) => system.indices.as_ref(),
+            Self::States(_) => None,
+        }
+    }
+}
+
+/// Takes `states` to the time `to` by a stochastic method, on this thread.
+pub(crate) fn advance(simulator: &Simulator, states: &mut [State], to: f64) -> Result<()> {
+    let Some(first) = states.first() else { return Ok(()) };
+    let request = Request::States(to);
+    let mut ensemble = Ensemble::new(simulator, &request)?;
+    ensemble.shared = Some(Arc::new(ensemble.set_up(simulator.instance_at(first.params.clone())?)?));
+    let buffer = RefCell::new(BlockBuffer::new(ensemble.shape, 0..states.len()));
+    buffer.borrow_mut().states = states.iter_mut().map(take).collect();
+    ensemble.fill(&buffer)?;
+    states.swap_with_slice(&mut buffer.borrow_mut().states);
+    Ok(())
+}
+
+/// The state, leaving an empty one in its place.
+fn take(state: &mut State) -> State {
+    let (values, params) = (std::mem::take(&mut state.values), std::mem::take(&mut state.params));
+    State { values, params, ..state.clone() }
 }
 
 /// What is settled before a run starts. Without uncertain parameters, all runs share one.
 pub(super) struct ReplicateInputs<'a> {
     pub(super) instance: BoundModel<'a>,
-    /// By [`BoundModel::segments`], up to the horizon; for the lanes, cut shorter where rates drift.
-    pub(super) segments: Vec<f64>,
+    /// Up to the horizon; for the lanes, its segments are cut shorter where rates vary with time.
+    pub(super) calendar: Arc<EventCalendar>,
     /// False where the lanes would waste most of their candidates.
     pub(super) suits_lanes: bool,
     /// Of each accumulator.
@@ -74,9 +104,10 @@ impl<'a> Ensemble<'a> {
             Request::Accumulators(spec) => {
                 let stops = accumulators::stops(simulator, spec);
                 let annuities = stops.iter().map(|&time| annuity(spec.discount, time)).collect();
-                let shape = accumulators::shape(spec, stops.len());
+                let shape = accumulators::shape(simulator, spec, stops.len());
                 (spec.horizon(until), stops, annuities, shape)
             }
+            Request::States(to) => (*to, Vec::new(), Vec::new(), OutputShape::default()),
         };
         let (transitions, progress) = (Transitions::new(simulator), Progress::new(simulator, horizon));
         let layout =
@@ -84,65 +115,68 @@ impl<'a> Ensemble<'a> {
         let lanes = layout.flatten().map(|layout| (layout, InstructionSet::max_allowed()));
         let mut this =
             Self { simulator, request, horizon, stops, annuities, transitions, progress, lanes, shape, shared: None };
-        if !simulator.is_uncertain() {
+        if !simulator.is_uncertain() && !matches!(request, Request::States(_)) {
             this.shared = Some(Arc::new(this.set_up(simulator.instance()?)?));
         }
         Ok(this)
     }
 
     fn set_up(&self, instance: BoundModel<'a>) -> Result<ReplicateInputs<'a>> {
-        let weights = match self.request {
-            Request::Paths(_) => Vec::new(),
-            Request::Accumulators(spec) => {
-                spec.accumulators.iter().map(|accumulator| Weights::new(accumulator, &instance)).collect()
-            }
-        };
-        let segments = instance.segments(self.horizon)?;
+        let (mut calendar, mut weights) = (EventCalendar::new(&instance, self.horizon)?, Vec::new());
+        if let Request::Accumulators(spec) = self.request {
+            calendar.open_at(spec.start);
+            weights = spec.weights(&instance);
+        }
         let bounds = self.lanes.as_ref().and_then(|(layout, _)| layout.bounds.as_ref());
-        let (segments, suits_lanes) = match bounds.map(|bounds| bounds.cut(&instance, &segments)) {
-            Some(Some(shorter)) => (shorter, true),
-            Some(None) => (segments, false),
-            None => (segments, true),
-        };
-        Ok(ReplicateInputs { instance, segments, suits_lanes, weights })
+        let shorter = bounds.map(|bounds| bounds.cut(&instance, &calendar.ends));
+        let suits_lanes = !matches!(shorter, Some(None));
+        calendar.ends = shorter.flatten().unwrap_or(calendar.ends);
+        Ok(ReplicateInputs { instance, calendar: Arc::new(calendar), suits_lanes, weights })
     }
 
-    /// The stream of `run`, and the free parameters that it has drawn from it.
-    pub(super) fn draw(&self, run: usize) -> (Generator, Vec<f64>) {
-        // Seeds are scrambled first, so that run 1 of seed 1 is not run 0 of seed 2.
-        let first = rand_xoshiro::SplitMix64::seed_from_u64(self.simulator.run.seed).next_u64();
-        let mut stream = Generator::seed_from_u64(first.wrapping_add(run as u64));
-        let params = self.simulator.draw_params(&mut stream);
-        (stream, params)
-    }
-
-    /// `run` at time 0.
+    /// `run` at time 0, or at the state that was given for it.
     pub(super) fn start(&'a self, run: usize, buffer: &'a RefCell<BlockBuffer>) -> Result<Replicate<'a>> {
         self.progress.check_cancelled()?;
-        let (stream, params) = self.draw(run);
-        let setup = match &self.shared {
-            Some(shared) => shared.clone(),
-            None => Arc::new(self.set_up(self.simulator.instance_at(params)?)?),
+        let given = buffer.borrow_mut().states.get_mut(run).map(take);
+        let mut state = given.unwrap_or_else(|| {
+            let (rng, params) = self.simulator.draws(run);
+            State { time: 0.0, values: Vec::new(), params, rng, has_begun: false }
+        });
+        let seed = self.simulator.system.noise_seed();
+        let is_alike = |shared: &&Arc<ReplicateInputs>| {
+            let mut pairs = shared.instance.params.iter().zip(&state.params).enumerate();
+            pairs.all(|(position, (shared, own))| shared == own || seed == Some(position))
         };
-        let mut replicate = Replicate::new(self, setup, run, stream, buffer);
-        direct_method::expect_opening_events(&mut replicate)?;
-        Ok(replicate)
+        let setup = match self.shared.as_ref().filter(is_alike) {
+            Some(shared) => shared.clone(),
+            None => Arc::new(self.set_up(self.simulator.instance_at(state.params.clone())?)?),
+        };
+        if state.values.is_empty() {
+            state.values.clone_from(&setup.instance.initial);
+        }
+        Replicate::new(self, setup, run, state, buffer)
     }
 
     /// Adds to `error` the run that met it and its drawn values, where runs differ in those.
     pub(super) fn with_run_context(&self, run: usize, error: Error) -> Error {
-        if !self.simulator.is_uncertain() || error.kind() == ErrorKind::Cancelled {
+        if !self.simulator.is_uncertain()
+            || matches!(self.request, Request::States(_))
+            || error.kind() == ErrorKind::Cancelled
+        {
             return error;
         }
-        let (simulator, (_, drawn)) = (self.simulator, self.draw(run));
+        let (simulator, (_, drawn)) = (self.simulator, self.simulator.draws(run));
         let params = simulator.system.params.iter().zip(&simulator.params).zip(drawn);
         let values: Vec<String> = params
-            .filter(|&((_, central), drawn)| drawn != *central)
+            .filter(|&((param, central), drawn)| {
+                drawn != *central && *param != FreeParam::Value(Model::NOISE_SEED.into())
+            })
             .map(|((FreeParam::Value(name) | FreeParam::Scale(name), _), drawn)| {
                 format!("{name} = {}", rounded(drawn, 6))
             })
             .collect();
-        error.during(&format!("in run {}, which drew {}", run + 1, listing(&values)))
+        let drawn = if values.is_empty() { String::new() } else { format!(", which drew {}", listing(&values)) };
+        error.during(&format!("in run {}{drawn}", run + 1))
     }
 
     fn block_size(&self) -> usize {
@@ -164,17 +198,20 @@ impl<'a> Ensemble<'a> {
     fn block(&self, number: usize) -> Result<BlockStats> {
         let runs = number * self.block_size()..((number + 1) * self.block_size()).min(self.simulator.run.runs);
         let buffer = RefCell::new(BlockBuffer::new(self.shape, runs.clone()));
-        if let Some((layout, set)) = &self.lanes {
-            lanes::run_block(self, layout, &buffer, *set)?;
-        } else if self.simulator.run.method.is_stochastic() {
-            for run in runs.clone() {
-                self.replicate(run, &buffer).map_err(|error| self.with_run_context(run, error))?;
-            }
-        } else {
-            ode_replicates::run_block(self, &mut buffer.borrow_mut())?;
-        }
+        self.fill(&buffer)?;
         self.progress.finish(runs.len());
         Ok(buffer.into_inner().finish())
+    }
+
+    fn fill(&self, buffer: &RefCell<BlockBuffer>) -> Result<()> {
+        let mut runs = buffer.borrow().runs.clone();
+        match &self.lanes {
+            Some((layout, set)) => lanes::run_block(self, layout, buffer, *set),
+            None if self.simulator.run.method.is_stochastic() => {
+                runs.try_for_each(|run| self.replicate(run, buffer).map_err(|error| self.with_run_context(run, error)))
+            }
+            None => ode_replicates::run_block(self, &mut buffer.borrow_mut()),
+        }
     }
 
     fn replicate(&'a self, run: usize, buffer: &'a RefCell<BlockBuffer>) -> Result<()> {

@@ -6,7 +6,7 @@ use epicover_base::error::Result;
 use epicover_model::BoundModel;
 
 use super::reduce::BlockBuffer;
-use super::{Ensemble, Request, accumulators, trajectories};
+use super::{Ensemble, Request, accumulators, run_summary};
 use crate::{AccumulatorSpec, Balance, BalancePath, BalanceResolution, Simulator, Trajectory, ode};
 
 /// The most runs that are solved before any is written.
@@ -16,13 +16,14 @@ pub(super) fn run_block(ensemble: &Ensemble, buffer: &mut BlockBuffer) -> Result
     let simulator = Simulator { control: ensemble.simulator.control.without_listeners(), ..ensemble.simulator.clone() };
     match ensemble.request {
         Request::Paths(times) => solve_paths(ensemble, &simulator, times, buffer)?,
+        Request::States(_) => {}
         Request::Accumulators(spec) => {
             let balance =
                 spec.balance.as_ref().map(|balance| Balance { times: ensemble.stops.clone(), watch: balance.watch });
             let spec = AccumulatorSpec { balance, ..spec.clone() };
             for run in buffer.runs.clone() {
                 ensemble.progress.check_cancelled()?;
-                let instance = simulator.instance_at(ensemble.draw(run).1);
+                let instance = simulator.instance_at(simulator.draws(run).1);
                 let solved = instance.and_then(|instance| write_accounts(&instance, &simulator, &spec, run, buffer));
                 solved.map_err(|error| ensemble.with_run_context(run, error))?;
             }
@@ -40,7 +41,7 @@ fn solve_paths(ensemble: &Ensemble, simulator: &Simulator, times: &[f64], buffer
     for start in runs.clone().step_by(batch) {
         ensemble.progress.check_cancelled()?;
         let instance =
-            |run| simulator.instance_at(ensemble.draw(run).1).map_err(|error| ensemble.with_run_context(run, error));
+            |run| simulator.instance_at(simulator.draws(run).1).map_err(|error| ensemble.with_run_context(run, error));
         let instances: Vec<BoundModel> = (start..runs.end.min(start + batch)).map(instance).collect::<Result<_>>()?;
         let mut solved = Vec::new();
         let take = &mut |position, trajectory| solved.push((start + position, trajectory));
@@ -48,20 +49,22 @@ fn solve_paths(ensemble: &Ensemble, simulator: &Simulator, times: &[f64], buffer
         ode::trajectories(&instances, simulator, &times, true, take, fail)?;
         solved.sort_by_key(|&(run, _)| run);
         for (run, trajectory) in solved {
-            write_paths(&trajectory, first..first + ensemble.stops.len(), buffer);
-            buffer.end(run, trajectories::ending(&trajectory, simulator.run.until));
+            write_paths(&trajectory, run, first..first + ensemble.stops.len(), buffer);
+            buffer.end(run, run_summary::numbers(&trajectory, simulator.run.until));
         }
     }
     Ok(())
 }
 
-/// `outputs` are the solver's output times that are the sheet's stops.
-fn write_paths(trajectory: &Trajectory, outputs: Range<usize>, buffer: &mut BlockBuffer) {
+/// `outputs` are the solver's output times that are the buffer's stops.
+fn write_paths(trajectory: &Trajectory, run: usize, outputs: Range<usize>, buffer: &mut BlockBuffer) {
     let mut row = Vec::new();
     for (stop, output) in outputs.enumerate() {
         row.clear();
-        row.extend(trajectory.series.iter().chain(&trajectory.flows).map(|path| path[output]));
-        buffer.write(stop, [&row, &[0.0], trajectory.states.get(output).map_or(&[], Vec::as_slice)]);
+        let Trajectory { series, outputs, switches, flows, states, .. } = trajectory;
+        row.extend([series, outputs, switches, flows].into_iter().flatten().map(|path| path[output]));
+        let (ranked, rest) = row.split_at(series.len() + outputs.len());
+        buffer.write([run, stop], [ranked, &[], rest, &[0.0], states.get(output).map_or(&[], Vec::as_slice)]);
     }
 }
 
@@ -85,6 +88,7 @@ fn write_accounts(
         highest = track.running_max(spec, balance.watch, &accounts.totals);
         opening_rates = track.sides(spec, |reading| reading.rate).map(|rates| rates.first().copied().unwrap_or(0.0));
     }
-    buffer.end(run, accumulators::ending(&accounts.totals, accounts.term, highest, accounts.unfinished, opening_rates));
+    let kept = accounts.totals.iter().chain(&accounts.peaks).copied();
+    buffer.end(run, accumulators::ending(kept, accounts.term, highest, accounts.unfinished, opening_rates));
     Ok(())
 }

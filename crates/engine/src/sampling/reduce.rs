@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::moments::Moments;
 use super::quantile_sketch::{QuantileSketch, SortedCounts};
+use crate::State;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct OutputShape {
     pub(super) stops: usize,
     /// The numbers in the row of a stop.
@@ -20,6 +21,10 @@ pub struct OutputShape {
     pub(super) ending: usize,
     /// How many of those, from the first, are kept run by run.
     pub(super) kept: usize,
+    /// The most runs of which they are kept.
+    pub(super) kept_runs: usize,
+    /// The first runs, whose ranked numbers are kept at every stop.
+    pub(super) paths: usize,
 }
 
 /// The runs of one block, which may write in any order.
@@ -32,8 +37,11 @@ pub(super) struct BlockBuffer {
     /// `ranked[(stop * ranked + column) * runs + row]`.
     ranked: Vec<f64>,
     endings: Vec<f64>,
+    /// `paths[(run * stops + stop) * ranked + column]`, for this block's runs among the first.
+    paths: Vec<f64>,
+    /// By run, where runs go from one state to another.
+    pub(super) states: Vec<State>,
 }
-
 impl BlockBuffer {
     pub(super) fn new(shape: OutputShape, runs: Range<usize>) -> Self {
         Self {
@@ -41,18 +49,28 @@ impl BlockBuffer {
             at_stops: vec![Moments::default(); shape.stops * shape.width],
             ranked: vec![0.0; shape.stops * shape.ranked * runs.len()],
             endings: vec![0.0; shape.ending * runs.len()],
+            paths: vec![0.0; shape.paths.min(runs.end).saturating_sub(runs.start) * shape.stops * shape.ranked],
+            states: Vec::new(),
             shape,
             runs,
         }
     }
 
-    /// Adds one run's row at `stop`, given as `parts` end to end. The ranked numbers are in the first part.
+    /// Adds one run's row at `stop`, given as `parts` end to end. The ranked numbers are the first two parts.
     #[inline(always)]
-    pub(super) fn write<const PARTS: usize>(&mut self, stop: usize, parts: [&[f64]; PARTS]) {
+    pub(super) fn write<const PARTS: usize>(&mut self, [run, stop]: [usize; 2], parts: [&[f64]; PARTS]) {
         let (OutputShape { width, ranked, .. }, row) = (self.shape, self.rows[stop]);
         self.rows[stop] += 1;
-        for (column, &value) in parts[0][..ranked].iter().enumerate() {
-            self.ranked[(stop * ranked + column) * self.runs.len() + row] = value;
+        let mut column = stop * ranked;
+        for part in parts.iter().take(if ranked > 0 { 2 } else { 0 }) {
+            if run < self.shape.paths {
+                self.paths[(run - self.runs.start) * self.shape.stops * ranked + column..][..part.len()]
+                    .copy_from_slice(part);
+            }
+            for &value in *part {
+                self.ranked[column * self.runs.len() + row] = value;
+                column += 1;
+            }
         }
         let mut first = stop * width;
         for part in parts {
@@ -69,7 +87,7 @@ impl BlockBuffer {
 
     pub(super) fn finish(mut self) -> BlockStats {
         let batches = self.ranked.chunks_mut(self.runs.len()).map(SortedCounts::new).collect();
-        BlockStats { runs: self.runs.len(), at_stops: self.at_stops, batches, endings: self.endings }
+        BlockStats { runs: self.runs.len(), at_stops: self.at_stops, batches, endings: self.endings, paths: self.paths }
     }
 }
 
@@ -79,7 +97,8 @@ pub struct BlockStats {
     runs: usize,
     at_stops: Vec<Moments>,
     batches: Vec<SortedCounts>,
-    endings: Vec<f64>,
+    pub(super) endings: Vec<f64>,
+    paths: Vec<f64>,
 }
 
 /// The blocks so far. Added in their order, they give the same bits wherever they were computed.
@@ -91,6 +110,7 @@ pub struct EnsembleStats {
     pub endings: Vec<Moments>,
     /// `kept[column][run]`.
     pub kept: Vec<Vec<f64>>,
+    pub(super) paths: Vec<f64>,
 }
 
 impl EnsembleStats {
@@ -102,6 +122,7 @@ impl EnsembleStats {
             ranks: vec![QuantileSketch::default(); shape.stops * shape.ranked],
             endings: vec![Moments::default(); shape.ending],
             kept: vec![Vec::new(); shape.kept],
+            paths: Vec::new(),
         }
     }
 
@@ -112,9 +133,12 @@ impl EnsembleStats {
             self.at_stops.iter_mut().zip(block.at_stops).for_each(|(total, more)| total.merge(more, block.runs));
         }
         self.ranks.iter_mut().zip(&block.batches).for_each(|(ranks, batch)| ranks.add(batch));
+        self.paths.extend(block.paths);
         for ending in block.endings.chunks(self.shape.ending) {
             self.endings.iter_mut().zip(ending).for_each(|(moments, &value)| moments.add(value, self.runs == 0));
-            self.kept.iter_mut().zip(ending).for_each(|(kept, &value)| kept.push(value));
+            if self.runs < self.shape.kept_runs {
+                self.kept.iter_mut().zip(ending).for_each(|(kept, &value)| kept.push(value));
+            }
             self.runs += 1;
         }
     }

@@ -1,27 +1,31 @@
-//! One run of a stochastic method: its time, its people and its stock of doses, recorded as they change.
+//! One run of a stochastic method: its time and its state, recorded as they change.
 //!
-//! A stepper lets time [pass](Replicate::pass_to) with the state as it is, makes things happen any whole number of times
-//! ([`Replicate::fire`], [`Replicate::migrate`], [`Replicate::give_doses`]), and then has the replicate [settle](Replicate::settle). It never
-//! passes the [end of the segment](Replicate::segment_end), where it calls [`Replicate::cross`], and it stops when the replicate
-//! [is over](Replicate::is_over). Rows at output times are written on the way, without the stepper knowing.
+//! A stepper lets time [pass](Replicate::pass_to) with the state as it is, makes things happen any whole number of
+//! times ([`Replicate::fire`], [`Replicate::migrate`]), and then has the replicate [settle](Replicate::settle). It
+//! never passes the [end of the segment](Replicate::segment_end), where it calls [`Replicate::cross`], and it stops
+//! when the replicate [is over](Replicate::is_over). Rows at output times are written on the way.
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use epicover_base::error::Result;
 use epicover_model::CompiledModel;
-use rand::RngExt;
-use rand_distr::{Binomial, Distribution};
 
 use super::accumulators::AccumulatorObserver;
+use super::levels::LevelTracker;
 use super::progress::ExplosionGuard;
 use super::reduce::BlockBuffer;
-use super::trajectories::TrajectoryObserver;
-use super::{Ensemble, Generator, ReplicateInputs, Request};
-use crate::StoppingRule;
+use super::trajectories::{self, TrajectoryObserver};
+use super::{Ensemble, ReplicateInputs, Request, direct_method};
+use crate::driver::Driver;
+use crate::events::{EventProcessor, Fired};
+use crate::{Generator, Level, State, StoppingRule};
 
 pub(super) enum Recorder<'a> {
     Paths(TrajectoryObserver),
     Accumulators(AccumulatorObserver<'a>),
+    /// Only the last state is wanted, which gets these free parameters back.
+    State(Vec<f64>),
 }
 
 /// Steppers read the fields, and change only `rng` themselves.
@@ -35,49 +39,60 @@ pub(super) struct Replicate<'a> {
     pub(super) time: f64,
     /// As a state vector.
     pub(super) state: Vec<f64>,
-    /// By compartment.
+    /// The sum of each series of the layout, the compartments first.
     pub(super) people: Vec<f64>,
     pub(super) infected: f64,
     pub(super) sick: f64,
-    /// The doses left in each cell.
-    pub(super) stock: Vec<f64>,
-    /// When the infected were first all gone.
+    /// When the infected were first all gone, with no import to come.
     pub(super) outbreak_end: Option<f64>,
     pub(super) recorder: Recorder<'a>,
+    /// The outputs, or with accumulators the indices.
+    pub(super) levels: Option<Box<LevelTracker<'a>>>,
+    pub(super) driver: Driver<'a>,
     /// The first stop whose row is not yet written.
     pub(super) stop: usize,
     pub(super) buffer: &'a RefCell<BlockBuffer>,
     pub(super) guard: ExplosionGuard,
-    segment: usize,
+    /// The centres that have changed since formulas of the whole population were last read; with one for every
+    /// centre, all are taken to have. It is absent where there is no such formula.
+    changed: Option<Vec<usize>>,
     ends_with_outbreak: bool,
 }
 
 impl<'a> Replicate<'a> {
-    /// At time 0, after any pulse at that time.
+    /// At the state's time, after any event at that time.
     pub(super) fn new(
         ensemble: &'a Ensemble<'a>,
         setup: Arc<ReplicateInputs<'a>>,
         run: usize,
-        rng: Generator,
+        State { time, values, params, rng, has_begun }: State,
         buffer: &'a RefCell<BlockBuffer>,
-    ) -> Self {
+    ) -> Result<Self> {
         let (instance, system) = (&setup.instance, setup.instance.system);
-        let people: Vec<f64> = instance.initial.chunks(system.cells()).map(|cells| cells.iter().sum()).collect();
+        let people: Vec<f64> = system.series(&values).map(|cells| cells.iter().sum()).collect();
+        let mut driver = Driver::new(setup.calendar.clone(), EventProcessor::new(instance, &params));
+        if has_begun {
+            driver.resume_at(time);
+        }
+        let levels =
+            ensemble.request.levels(system).map(|program| LevelTracker::new(instance, program, ensemble.horizon));
         let mut this = Self {
             recorder: match ensemble.request {
                 Request::Paths(_) => Recorder::Paths(TrajectoryObserver::new(system, &people)),
-                Request::Accumulators(spec) => Recorder::Accumulators(AccumulatorObserver::new(spec, &setup)),
+                Request::Accumulators(spec) => Recorder::Accumulators(AccumulatorObserver::new(spec)),
+                Request::States(_) => Recorder::State(params),
             },
             ends_with_outbreak: matches!(ensemble.request, Request::Accumulators(spec) if spec.term == StoppingRule::Outbreak),
-            state: instance.initial.clone(),
-            stock: instance.campaign.as_ref().map_or_else(Vec::new, |campaign| campaign.stock.clone()),
+            changed: (levels.is_some() || driver.events.has_conditions()).then(Vec::new),
+            levels: levels.map(Box::new),
+            state: values,
             guard: ExplosionGuard::new(people.iter().sum()),
-            time: 0.0,
             infected: 0.0,
             sick: 0.0,
             outbreak_end: None,
             stop: 0,
-            segment: 0,
+            time,
+            driver,
             people,
             ensemble,
             system,
@@ -87,12 +102,8 @@ impl<'a> Replicate<'a> {
             buffer,
         };
         this.count_roles();
-        this.pulse();
-        if let Recorder::Accumulators(observer) = &mut this.recorder {
-            observer.open(&this.setup, &this.state);
-        }
-        this.settle();
-        this
+        this.handle_instant()?;
+        Ok(this)
     }
 
     /// Sets `infected` and `sick` from `people`.
@@ -107,39 +118,73 @@ impl<'a> Replicate<'a> {
     /// Whether the horizon is crossed, or the term has ended with the outbreak.
     #[inline]
     pub(super) fn is_over(&self) -> bool {
-        self.segment == self.setup.segments.len() || (self.ends_with_outbreak && self.outbreak_end.is_some())
+        self.driver.is_over() || (self.ends_with_outbreak && self.outbreak_end.is_some())
     }
 
-    /// The next time at which a rate jumps, the campaign starts or ends, or the run ends.
+    #[inline]
     pub(super) fn segment_end(&self) -> f64 {
-        self.setup.segments[self.segment]
+        self.driver.segment_end()
     }
 
-    /// Where to hold the segment time during this segment.
     pub(super) fn segment_time(&self) -> f64 {
-        0.5 * (self.segment.checked_sub(1).map_or(0.0, |last| self.setup.segments[last]) + self.segment_end())
+        self.driver.segment_time()
     }
 
-    /// The doses per time unit in each cell during this segment, while it has stock and someone to give them to.
-    pub(super) fn dose_rates(&self) -> Option<&[f64]> {
-        let campaign = self.setup.instance.campaign.as_ref()?;
-        campaign.rates.as_deref().filter(|_| (campaign.start..campaign.end).contains(&self.segment_time()))
+    /// Whether the outbreak would be over if nobody were infected.
+    #[inline]
+    pub(super) fn awaits_outbreak_end(&self) -> bool {
+        self.ensemble.transitions.has_infected
+            && self.outbreak_end.is_none()
+            && self.time >= self.driver.calendar.last_import
     }
 
-    /// Passes to the end of the segment and into the next, and gives any pulse that is due.
-    pub(super) fn cross(&mut self) {
+    /// Passes to the end of the segment and into the next.
+    pub(super) fn cross(&mut self) -> Result<()> {
         self.pass_to(self.segment_end());
-        self.segment += 1;
-        self.pulse();
-        self.settle();
+        self.handle_instant()
     }
 
-    fn pulse(&mut self) {
-        let Some(campaign) = &self.setup.instance.campaign else { return };
-        if campaign.rates.is_none() && campaign.start.max(0.0) == self.time {
-            for (cell, index) in self.system.block(campaign.from).enumerate() {
-                self.give_doses(cell, self.stock[cell].min(self.state[index]));
+    /// Lets the events that are due happen, and opens the accumulators if it is time.
+    fn handle_instant(&mut self) -> Result<()> {
+        let opens =
+            matches!(&mut self.recorder, Recorder::Accumulators(observer) if observer.is_due_to_open(self.time));
+        if let Recorder::Accumulators(observer) = &mut self.recorder
+            && opens
+        {
+            observer.totals.fill(0.0);
+            self.levels.iter_mut().for_each(|levels| levels.so_far.fill(Level::NEW));
+        }
+        if self.driver.handle(&self.setup.instance, self.time, &mut self.state, &mut self.rng)? {
+            self.count_events();
+        }
+        if let Recorder::Accumulators(observer) = &mut self.recorder
+            && opens
+        {
+            observer.open(&self.setup, &self.state);
+            direct_method::expect_opening_events(self)?;
+        }
+        self.levels.iter_mut().for_each(|levels| levels.evaluator.set_segment_time(self.driver.segment_time()));
+        self.mark_all_changed();
+        self.note();
+        Ok(())
+    }
+
+    /// Brings the sums up to date with a state that events have changed.
+    fn count_events(&mut self) {
+        let system = self.system;
+        self.people.iter_mut().zip(system.series(&self.state)).for_each(|(sum, cells)| *sum = cells.iter().sum());
+        self.count_roles();
+        for Fired { impulse, centre, count } in self.driver.events.fired.drain(..) {
+            match &mut self.recorder {
+                Recorder::Paths(trajectories) => trajectories.flows[system.impulses[impulse].flow.0] += count,
+                Recorder::Accumulators(observer) => {
+                    observer.count(&self.setup, |weights| &weights.impulses, impulse * system.centres + centre, count)
+                }
+                Recorder::State(_) => {}
             }
+        }
+        if let Recorder::Accumulators(observer) = &mut self.recorder {
+            observer.set_people(&self.setup, &self.state);
         }
     }
 
@@ -152,6 +197,10 @@ impl<'a> Replicate<'a> {
         match &mut self.recorder {
             Recorder::Paths(trajectories) => trajectories.pass(time - self.time, &self.people),
             Recorder::Accumulators(observer) => observer.pass(self.time, time),
+            Recorder::State(_) => {}
+        }
+        if let Some(levels) = &mut self.levels {
+            levels.pass(self.time, time, &self.state);
         }
         self.time = time;
     }
@@ -159,18 +208,18 @@ impl<'a> Replicate<'a> {
     /// Writes the rows of the stops before `time`, as they are if the state stays as it is.
     pub(super) fn write_rows_before(&mut self, time: f64) {
         let (ensemble, buffer) = (self.ensemble, &mut *self.buffer.borrow_mut());
-        while ensemble.stops.get(self.stop).is_some_and(|&stop| stop < time) {
+        while let Some(&at) = ensemble.stops.get(self.stop).filter(|&&stop| stop < time) {
             match &self.recorder {
                 Recorder::Paths(trajectories) => {
-                    let states = if self.system.model.cells.are_named() { &self.state[..] } else { &[] };
-                    buffer.write(
-                        self.stop,
-                        [&self.people, &trajectories.flows, &[f64::from(self.infected == 0.0)], states],
-                    );
+                    let outputs =
+                        self.levels.as_mut().map_or(&[][..], |levels| levels.evaluator.evaluate(at, &self.state));
+                    let row = [&self.state[..], &self.people, outputs, &trajectories.flows];
+                    trajectories::write_row(buffer, self.system, [self.run, self.stop], row, self.infected == 0.0);
                 }
                 Recorder::Accumulators(observer) => {
                     observer.write_row(buffer, self.stop, ensemble.annuities[self.stop])
                 }
+                Recorder::State(_) => {}
             }
             self.stop += 1;
         }
@@ -179,15 +228,18 @@ impl<'a> Replicate<'a> {
     /// `channel` happens `count` times in `centre`.
     #[inline]
     pub(super) fn fire(&mut self, channel: usize, centre: usize, count: f64) {
-        let each = &self.system.channels[channel];
+        let (each, centres) = (&self.system.channels[channel], self.system.centres);
         match &mut self.recorder {
             Recorder::Paths(trajectories) => trajectories.flows[each.flow.0] += count,
             Recorder::Accumulators(observer) => {
-                observer.count_flow(&self.setup, channel * self.system.centres + centre, count)
+                observer.count(&self.setup, |weights| &weights.flows, channel * centres + centre, count)
             }
+            Recorder::State(_) => {}
         }
         each.from.into_iter().for_each(|slot| self.add(slot, centre, -count));
         each.to.into_iter().for_each(|slot| self.add(slot, centre, count));
+        each.stock.into_iter().for_each(|slot| self.state[slot * centres + centre] -= count);
+        each.counter.into_iter().for_each(|slot| self.state[slot * centres + centre] += count);
     }
 
     /// `count` people of `slot` move between two centres.
@@ -195,24 +247,6 @@ impl<'a> Replicate<'a> {
     pub(super) fn migrate(&mut self, slot: usize, origin: usize, destination: usize, count: f64) {
         self.add(slot, origin, -count);
         self.add(slot, destination, count);
-    }
-
-    /// Gives `count` doses in `cell`, which has the stock and the people for them, and draws how many take.
-    pub(super) fn give_doses(&mut self, cell: usize, count: f64) {
-        let Some(campaign) = &self.setup.instance.campaign else { return };
-        let (efficacy, cells) = (campaign.efficacy[cell], &self.system.model.cells);
-        let [from, to] = [campaign.from, campaign.to].map(|each| each.0 * self.system.ages + cells.age_of(cell));
-        let taken = match count == 1.0 {
-            true => f64::from(self.rng.random::<f64>() < efficacy),
-            false => Binomial::new(count as u64, efficacy).map_or(0.0, |law| law.sample(&mut self.rng) as f64),
-        };
-        self.stock[cell] -= count;
-        match &mut self.recorder {
-            Recorder::Paths(trajectories) => trajectories.doses += count,
-            Recorder::Accumulators(observer) => observer.count_doses(&self.setup, cell, count),
-        }
-        self.add(from, cells.centre_of(cell), -taken);
-        self.add(to, cells.centre_of(cell), taken);
     }
 
     #[inline(always)]
@@ -226,32 +260,72 @@ impl<'a> Replicate<'a> {
         if let Recorder::Accumulators(observer) = &mut self.recorder {
             observer.add_people(&self.setup, index, count);
         }
+        if let Some(changed) = self.changed.as_mut().filter(|changed| changed.len() < self.system.centres)
+            && changed.last() != Some(&centre)
+        {
+            changed.push(centre);
+        }
     }
 
-    /// Notes the peak, the watch and the outbreak's end, once all that happens at this instant has happened.
+    /// It is due after the state has been replaced, or formulas have been read at another state.
+    pub(super) fn mark_all_changed(&mut self) {
+        self.changed.iter_mut().for_each(|changed| changed.resize(self.system.centres, 0));
+    }
+
+    pub(super) fn read_levels(&mut self) {
+        if let (Some(levels), Some(changed)) = (&mut self.levels, &self.changed) {
+            levels.read(self.time, &self.state, changed);
+        }
+    }
+
+    /// Ends an instant at which people have moved. Gives whether an event followed, after which a stepper must read
+    /// the state and the end of the segment afresh.
     #[inline]
-    pub(super) fn settle(&mut self) {
+    pub(super) fn settle(&mut self) -> Result<bool> {
+        if let Some(changed) = &self.changed
+            && self.driver.events.is_triggered_by(self.time, &self.state, changed)
+        {
+            self.read_levels();
+            return self.handle_instant().map(|()| true);
+        }
+        self.note();
+        Ok(false)
+    }
+
+    /// Notes the peaks, the running maximum and the outbreak's end.
+    #[inline]
+    fn note(&mut self) {
         match &mut self.recorder {
             Recorder::Paths(trajectories) => trajectories.note_sick(self.sick, self.time),
             Recorder::Accumulators(observer) => observer.watch(),
+            Recorder::State(_) => {}
         }
-        if self.infected == 0.0 && self.ensemble.transitions.has_infected {
-            self.outbreak_end.get_or_insert(self.time);
+        if self.changed.is_some() {
+            self.read_levels();
+            self.changed.iter_mut().for_each(Vec::clear);
+        }
+        if self.infected == 0.0 && self.awaits_outbreak_end() {
+            self.outbreak_end = Some(self.time);
         }
     }
 
-    /// Writes the rows that are left, and the ending.
+    /// Writes the rows that are left, and the summary.
     pub(super) fn finish(mut self) {
         if let Recorder::Accumulators(observer) = &mut self.recorder {
             observer.close(&self.setup, &self.state, self.time);
         }
         self.write_rows_before(f64::INFINITY);
         let buffer = &mut *self.buffer.borrow_mut();
-        match &self.recorder {
-            Recorder::Paths(trajectories) => buffer.end(self.run, trajectories.ending(&self)),
+        match self.recorder {
+            Recorder::Paths(ref trajectories) => buffer.end(self.run, trajectories.ending(&self)),
             Recorder::Accumulators(observer) => {
                 let is_unfinished = self.ends_with_outbreak && self.outbreak_end.is_none();
-                buffer.end(self.run, observer.ending(self.time, is_unfinished));
+                let peaks = self.levels.iter().flat_map(|levels| &levels.so_far).map(|level| level.peak);
+                buffer.end(self.run, observer.ending(peaks, self.time, is_unfinished));
+            }
+            Recorder::State(params) => {
+                let state = State { time: self.time, values: self.state, params, rng: self.rng, has_begun: true };
+                buffer.states[self.run] = state;
             }
         }
     }

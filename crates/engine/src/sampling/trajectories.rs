@@ -1,15 +1,16 @@
 //! The epidemic's paths over many runs: what one run records, and the means, errors and quantiles that come of it.
 //!
-//! A row holds the people in each compartment, the total of each flow, whether nobody is infected, and the whole
-//! state where cells are named.
+//! A row holds the people in each compartment, the outputs, the switches, the total of each flow, whether nobody is
+//! infected, and each compartment in each cell where cells are named.
 
-use epicover_base::error::Result;
-use epicover_model::{CompiledModel, Model, Roles};
+use epicover_base::error::{Error, Result};
+use epicover_model::CompiledModel;
 
 use super::ensemble::LARGEST_BLOCK;
 use super::moments::Moments;
 use super::quantile_sketch::MAX_BINS;
-use super::reduce::{EnsembleStats, OutputShape};
+use super::reduce::{BlockBuffer, EnsembleStats, OutputShape};
+use super::run_summary::{self, KEPT};
 use super::{Ensemble, Replicate, Request};
 use crate::{Dispersion, QUANTILE_LEVELS, Simulator, Trajectory, TrajectoryStats};
 
@@ -19,58 +20,66 @@ const MEMORY: usize = 400 << 20;
 /// The blocks taken to be in memory at once. It is fixed, so that the groups do not depend on the threads.
 const BLOCKS_HELD: usize = 4;
 
-/// The numbers of an ending that come before the person-time of each compartment.
-const SUMMARY: usize = 8;
+/// The most runs whose final size, peak and duration are kept for their distributions.
+const MAX_KEPT_RUNS: usize = 2_000_000;
 
-/// The ending of a run with these figures, where NaN stands for a figure that does not exist.
-pub(super) fn ending(trajectory: &Trajectory, until: f64) -> impl Iterator<Item = f64> + use<> {
-    let summary: [f64; SUMMARY] = [
-        trajectory.peak.unwrap_or(f64::NAN),
-        trajectory.peak_time.unwrap_or(f64::NAN),
-        trajectory.resilience.unwrap_or(f64::NAN),
-        trajectory.outbreak_end.unwrap_or(until),
-        f64::from(trajectory.outbreak_end.is_some()),
-        trajectory.infections,
-        trajectory.sick_time,
-        trajectory.doses_given,
-    ];
-    summary.into_iter().chain(trajectory.person_time.clone())
-}
+/// The most numbers in the paths of single runs.
+const MAX_PATH_VALUES: usize = 20_000_000;
 
 pub(super) fn shape(simulator: &Simulator, stops: usize) -> OutputShape {
-    let (model, compartments) = (simulator.model(), simulator.model().compartments.len());
-    let states = if model.cells.are_named() { simulator.system.states() } else { 0 };
-    let width = compartments + model.flows.len() + 1 + states;
-    OutputShape { stops, width, ranked: compartments, ending: SUMMARY + compartments, kept: 0 }
+    let (system, model) = (&simulator.system, simulator.model());
+    let states = if model.cells.are_named() { model.compartments.len() * system.cells() } else { 0 };
+    let ranked = model.compartments.len() + model.outputs.len();
+    OutputShape {
+        stops,
+        width: ranked + model.interventions.len() + model.flows.len() + 1 + states,
+        ranked,
+        ending: run_summary::length(model),
+        kept: KEPT,
+        kept_runs: MAX_KEPT_RUNS,
+        paths: simulator.run.keep.min(simulator.run.runs),
+    }
+}
+
+/// Writes the row of a run at a stop, from its state, the sum of each series, the outputs and the running totals.
+#[inline]
+pub(super) fn write_row(
+    buffer: &mut BlockBuffer,
+    system: &CompiledModel,
+    run_and_stop: [usize; 2],
+    [state, series, outputs, flows]: [&[f64]; 4],
+    is_extinct: bool,
+) {
+    let (model, (people, switches)) = (&system.model, series.split_at(system.model.compartments.len()));
+    let switches: Vec<f64> =
+        switches[..model.interventions.len()].iter().map(|on| on / system.centres as f64).collect();
+    let states = if model.cells.are_named() { system.by_compartment(state) } else { (&[][..]).into() };
+    buffer.write(
+        run_and_stop,
+        [people, outputs, &switches, &flows[..model.flows.len()], &[f64::from(is_extinct)], &states],
+    );
 }
 
 /// What one run has come to so far.
 pub(super) struct TrajectoryObserver {
-    /// By flow.
+    /// By running total.
     pub(super) flows: Vec<f64>,
-    /// By compartment.
+    /// By series.
     pub(super) person_time: Vec<f64>,
-    pub(super) doses: f64,
     pub(super) peak: f64,
     pub(super) peak_time: f64,
     /// N0.
     population: f64,
 }
 
-/// The sum of `values`, one for each compartment, over those that pass `test`.
-fn sum_where(model: &Model, values: &[f64], test: fn(&Roles) -> bool) -> f64 {
-    model.compartments.values().zip(values).filter(|(roles, _)| test(roles)).fold(0.0, |sum, (_, value)| sum + value)
-}
-
 impl TrajectoryObserver {
     pub(super) fn new(system: &CompiledModel, people: &[f64]) -> Self {
         Self {
-            flows: vec![0.0; system.model.flows.len()],
+            flows: vec![0.0; system.layout.flows],
             person_time: vec![0.0; people.len()],
-            doses: 0.0,
             peak: 0.0,
             peak_time: 0.0,
-            population: sum_where(&system.model, people, |roles| !roles.dead),
+            population: system.living.iter().fold(0.0, |sum, each| sum + people[each.0]),
         }
     }
 
@@ -86,24 +95,31 @@ impl TrajectoryObserver {
         }
     }
 
-    pub(super) fn ending(&self, replicate: &Replicate) -> impl Iterator<Item = f64> {
+    pub(super) fn ending(&self, replicate: &Replicate) -> Vec<f64> {
         let (transitions, until) = (&replicate.ensemble.transitions, replicate.ensemble.horizon);
+        let last = |values: &[f64]| values.iter().map(|&value| vec![value]).collect();
         let mut trajectory = Trajectory {
-            flows: self.flows.iter().map(|&total| vec![total]).collect(),
+            series: if replicate.system.layout.switches.is_empty() { Vec::new() } else { last(&replicate.people) },
+            flows: last(&self.flows),
             person_time: self.person_time.clone(),
             peak: transitions.has_sick.then_some(self.peak),
             peak_time: transitions.has_sick.then_some(self.peak_time),
             outbreak_end: transitions.has_infected.then_some(replicate.outbreak_end.unwrap_or(until)),
-            doses_given: self.doses,
+            unfinished: transitions.has_infected.then_some(f64::from(replicate.outbreak_end.is_none())),
+            levels: replicate.levels.as_ref().map_or_else(Vec::new, |levels| levels.so_far.clone()),
             ..Trajectory::default()
         };
         trajectory.summarise(replicate.system, self.population, until);
-        ending(&trajectory, until)
+        run_summary::numbers(&trajectory, until)
     }
 }
 
 pub(crate) fn paths(simulator: &Simulator, times: &[f64]) -> Result<TrajectoryStats> {
-    let (OutputShape { width, ranked, .. }, runs) = (shape(simulator, 0), simulator.run.runs);
+    let (OutputShape { width, ranked, paths, .. }, runs) = (shape(simulator, 0), simulator.run.runs);
+    if paths * ranked * times.len() > MAX_PATH_VALUES {
+        let error = Error::input("the paths to keep come to more than the limit of 20,000,000 numbers");
+        return Err(error.help("keep fewer runs, or raise `every`").at("run.keep"));
+    }
     let blocks_held = runs.min(BLOCKS_HELD);
     let of_quantiles = 24 * runs.min(MAX_BINS) + 8 * blocks_held * runs.min(LARGEST_BLOCK) + 64;
     let of_time = width * size_of::<Moments>() * (blocks_held + 1) + ranked * of_quantiles;
@@ -114,46 +130,68 @@ pub fn paths_in_groups<'t>(simulator: &Simulator, groups: impl Iterator<Item = &
     let mut paths = blank(simulator);
     for times in groups {
         let total = Ensemble::new(simulator, &Request::Paths(times.to_vec()))?.total()?;
-        extend(&mut paths, simulator, &total, times.len());
+        extend(&mut paths, simulator, total, times.len());
     }
     Ok(paths)
 }
 
+/// Gives `take` the summary of each run in turn, without its series, and keeps none of them.
+pub fn each_run(simulator: &Simulator, times: &[f64], take: &mut (dyn FnMut(Trajectory) + Send)) -> Result<()> {
+    let request = Request::Paths(times.to_vec());
+    let ensemble = Ensemble::new(simulator, &request)?;
+    crate::distributed::compute(&ensemble, simulator, &request, |block| {
+        block
+            .endings
+            .chunks(ensemble.shape.ending)
+            .for_each(|numbers| take(run_summary::of_run(simulator.model(), numbers)));
+    })
+}
+
 /// Paths with no times yet.
 fn blank(simulator: &Simulator) -> TrajectoryStats {
-    let model = simulator.model();
-    let by_compartment = || vec![Vec::new(); model.compartments.len()];
+    let (model, shape) = (simulator.model(), shape(simulator, 0));
+    let lists = |count: usize| vec![Vec::new(); count];
     let can_die_out = simulator.run.method.is_stochastic() && model.compartments.values().any(|roles| roles.infected);
     let trajectory = || Trajectory {
-        series: by_compartment(),
-        flows: vec![Vec::new(); model.flows.len()],
+        series: lists(model.compartments.len()),
+        outputs: lists(model.outputs.len()),
+        switches: lists(model.interventions.len()),
+        flows: lists(model.flows.len()),
         extinct: can_die_out.then(Vec::new),
         ..Trajectory::default()
     };
-    let spread = || Dispersion { deviation: by_compartment(), quantiles: QUANTILE_LEVELS.map(|_| by_compartment()) };
+    let spread =
+        || Dispersion { deviation: lists(shape.ranked), quantiles: QUANTILE_LEVELS.map(|_| lists(shape.ranked)) };
     let has_spread = simulator.run.runs > 1;
     TrajectoryStats {
         mean: trajectory(),
         standard_error: has_spread.then(trajectory),
         spread: has_spread.then(spread),
-        distribution: None,
+        paths: vec![lists(shape.ranked); shape.paths],
+        ..TrajectoryStats::default()
     }
 }
 
 /// Appends the times of `total`, and sets the summary.
-fn extend(paths: &mut TrajectoryStats, simulator: &Simulator, total: &EnsembleStats, stops: usize) {
-    let runs = simulator.run.runs;
-    fill(&mut paths.mean, total, stops, |moments| moments.mean(runs));
-    paths
-        .standard_error
-        .iter_mut()
-        .for_each(|errors| fill(errors, total, stops, |moments| moments.standard_error(runs)));
+fn extend(paths: &mut TrajectoryStats, simulator: &Simulator, mut total: EnsembleStats, stops: usize) {
+    let (model, runs) = (simulator.model(), simulator.run.runs);
+    fill(&mut paths.mean, &total, stops, |moments| moments.mean(runs));
+    run_summary::set_means(&mut paths.mean, model, &total.endings, runs);
+    if let Some(errors) = &mut paths.standard_error {
+        fill(errors, &total, stops, |moments| moments.standard_error(runs));
+        run_summary::set_errors(errors, model, &total.endings, runs);
+    }
+    let mut kept = total.paths.iter();
+    for path in &mut paths.paths {
+        (0..stops).for_each(|_| path.iter_mut().zip(&mut kept).for_each(|(series, &value)| series.push(value)));
+    }
+    paths.by_run.swap_with_slice(&mut total.kept);
     let Some(spread) = &mut paths.spread else { return };
     for stop in 0..stops {
-        for (compartment, (ranks, moments)) in total.ranks_at(stop).iter().zip(total.at(stop)).enumerate() {
-            spread.deviation[compartment].push(moments.variance(runs).sqrt());
+        for (series, (ranks, moments)) in total.ranks_at(stop).iter().zip(total.at(stop)).enumerate() {
+            spread.deviation[series].push(moments.variance(runs).sqrt());
             for (quantiles, level) in spread.quantiles.iter_mut().zip(QUANTILE_LEVELS) {
-                quantiles[compartment].push(ranks.quantile(level));
+                quantiles[series].push(ranks.quantile(level));
             }
         }
     }
@@ -162,28 +200,13 @@ fn extend(paths: &mut TrajectoryStats, simulator: &Simulator, total: &EnsembleSt
 fn fill(trajectory: &mut Trajectory, total: &EnsembleStats, stops: usize, statistic: impl Fn(Moments) -> f64) {
     for stop in 0..stops {
         let mut row = total.at(stop).iter().map(|&moments| statistic(moments));
-        trajectory
-            .series
-            .iter_mut()
-            .chain(&mut trajectory.flows)
-            .zip(&mut row)
-            .for_each(|(path, value)| path.push(value));
+        let Trajectory { series, outputs, switches, flows, .. } = trajectory;
+        let paths = [series, outputs, switches, flows].into_iter().flatten();
+        paths.zip(&mut row).for_each(|(path, value)| path.push(value));
         let extinct = row.next();
         trajectory.extinct.iter_mut().for_each(|path| path.extend(extinct));
         if row.len() > 0 {
             trajectory.states.push(row.collect());
         }
     }
-    let [peak, peak_time, resilience, outbreak_end, ended, infections, sick_time, doses, ref person_time @ ..] =
-        total.endings[..]
-    else {
-        return;
-    };
-    let existing = |moments: Moments| Some(statistic(moments)).filter(|value| !value.is_nan());
-    (trajectory.peak, trajectory.peak_time, trajectory.resilience) =
-        (existing(peak), existing(peak_time), existing(resilience));
-    trajectory.outbreak_end = (ended.mean(total.runs) > 0.0).then(|| statistic(outbreak_end));
-    [trajectory.infections, trajectory.sick_time, trajectory.doses_given] =
-        [infections, sick_time, doses].map(&statistic);
-    trajectory.person_time = person_time.iter().map(|&moments| statistic(moments)).collect();
 }

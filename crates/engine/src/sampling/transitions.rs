@@ -13,8 +13,8 @@ pub(super) enum Transition {
     Flow { from: Option<usize>, to: Option<usize> },
     /// Someone leaves by this route; the destination is drawn afterwards.
     Departure { route: usize, slot: usize },
-    /// A dose of a campaign that goes at a rate.
-    Dose { age: usize, from: usize, to: usize },
+    /// The channel of the same index, which belongs to a queue.
+    Service { from: usize, to: Option<usize>, stock: usize },
 }
 
 impl Transition {
@@ -22,17 +22,17 @@ impl Transition {
     pub(super) fn source(self) -> Option<usize> {
         match self {
             Self::Flow { from, .. } => from,
-            Self::Departure { slot: from, .. } | Self::Dose { from, .. } => Some(from),
+            Self::Departure { slot: from, .. } | Self::Service { from, .. } => Some(from),
         }
     }
 }
 
 pub(super) struct Transitions {
-    /// As [`CompiledModel::rates`](epicover_model::System::rates), and then the doses of each age group.
+    /// As [`CompiledModel::rates`](epicover_model::CompiledModel::rates).
     pub(super) list: Vec<Transition>,
     /// By route.
     pub(super) destinations: Vec<Arc<Destinations>>,
-    /// The compartment of each slot, and its roles.
+    /// The compartment of each slot of people, and its roles.
     pub(super) slots: Vec<(usize, Roles)>,
     pub(super) has_infected: bool,
     pub(super) has_sick: bool,
@@ -41,20 +41,20 @@ pub(super) struct Transitions {
 impl Transitions {
     pub(super) fn new(simulator: &Simulator) -> Self {
         let system = &*simulator.system;
-        let flows = system.channels.iter().map(|channel| Transition::Flow { from: channel.from, to: channel.to });
+        let flows = system.channels.iter().map(|channel| match (channel.from, channel.stock) {
+            (Some(from), Some(stock)) => Transition::Service { from, to: channel.to, stock },
+            _ => Transition::Flow { from: channel.from, to: channel.to },
+        });
         let departures =
             system.routes.iter().enumerate().map(|(route, each)| Transition::Departure { route, slot: each.slot });
-        let doses = simulator.vaccination.iter().filter(|plan| !plan.is_pulse()).flat_map(|plan| {
-            let (from, to) = (plan.from.0 * system.ages, plan.to.0 * system.ages);
-            (0..system.ages).map(move |age| Transition::Dose { age, from: from + age, to: to + age })
-        });
+
         let by_network = system.routes_by_network();
         let destinations =
             by_network.flat_map(|routes| repeat_n(Arc::new(Destinations::new(&routes[0].network)), routes.len()));
-        let compartments = (0..system.slots).map(|slot| system.compartment_of(slot));
+        let compartments = (0..system.layout.people_slots).map(|slot| system.compartment_of(slot));
         let slots: Vec<_> = compartments.map(|each| (each.0, system.model.roles(each))).collect();
         Self {
-            list: flows.chain(departures).chain(doses).collect(),
+            list: flows.chain(departures).collect(),
             destinations: destinations.collect(),
             has_infected: slots.iter().any(|(_, roles)| roles.infected),
             has_sick: slots.iter().any(|(_, roles)| roles.sick),

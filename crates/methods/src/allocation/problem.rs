@@ -5,7 +5,7 @@ use epicover_base::numeric::Estimate;
 use epicover_engine::{
     Accumulator, AccumulatorResults, AccumulatorSource, AccumulatorSpec, Control, Role, Simulator, StoppingRule,
 };
-use epicover_model::{CampaignSpec, ConstExprId, Model};
+use epicover_model::{Campaign, CampaignChoice, CampaignSpec, ConstExprId, Model};
 
 use super::AllocationPlan;
 use super::feasible_set::Stock;
@@ -49,7 +49,13 @@ impl Objective {
 
 /// An accumulator spec of the epidemic's figures: over the whole run, and not discounted.
 pub(super) fn plain_spec(simulator: &Simulator, accumulators: Vec<Accumulator>) -> AccumulatorSpec {
-    AccumulatorSpec { accumulators, discount: 0.0, term: StoppingRule::At(simulator.run.until), balance: None }
+    AccumulatorSpec {
+        accumulators,
+        start: 0.0,
+        discount: 0.0,
+        term: StoppingRule::At(simulator.run.until),
+        balance: None,
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -65,7 +71,10 @@ pub(super) struct Problem<'a> {
     pub(super) simulator: Simulator,
     /// The caller's, for progress and warnings.
     pub(super) control: &'a Control,
-    pub(super) campaign: &'a CampaignSpec,
+    /// The campaign's position among all, how it was written, and its numbers.
+    pub(super) index: usize,
+    pub(super) plan: &'a CampaignSpec,
+    pub(super) campaign: Campaign,
     pub(super) policy: Option<&'a Policy>,
     pub(super) objective: Objective,
     /// The objective's accumulators. The cost of any spare doses is spread over those that are handed out.
@@ -80,20 +89,33 @@ pub(super) struct Problem<'a> {
 impl<'a> Problem<'a> {
     pub(super) fn new(simulator: &'a Simulator, plan: &AllocationPlan, policy: Option<&'a Policy>) -> Result<Self> {
         let (model, instance) = (simulator.model(), simulator.instance()?);
-        let campaign = simulator.vaccination.as_ref().ok_or_else(|| Error::input("there is no [vaccination]"))?;
+        let index = 0;
+        let written = model.campaigns.get(index).ok_or_else(|| Error::input("there is no [vaccination]"))?;
+        let campaign = instance.campaigns[index].clone();
         let default = if policy.is_some() { Objective::Premium } else { Objective::SickTime };
         let objective = plan.objective.unwrap_or(default);
         objective.require(model, policy.is_some())?;
         let bought = if simulator.run.method.is_stochastic() { campaign.doses.round() } else { campaign.doses };
-        let stock = Stock::new(instance.initial[simulator.system.block(campaign.from)].to_vec(), bought);
+        let (people, cells) = (simulator.system.by_compartment(&instance.initial), &model.cells);
+        let cap = |cell: usize| {
+            let is_dosed = model.dosed_group(written, cells.age_of(cell)) == cells.age_of(cell);
+            written
+                .sources()
+                .iter()
+                .filter(|_| is_dosed)
+                .fold(0.0, |sum, each| sum + people[each.0 * cells.count() + cell])
+        };
+        let stock = Stock::new((0..cells.count()).map(cap).collect(), bought);
         if bought > 0.0 && stock.total == 0.0 {
-            let from = model.compartment_name(campaign.from);
+            let from = model.compartment_name(written.sources()[0]);
             let error = Error::input(format!("nobody is in `{from}` at time 0, so no cell can be given a dose"));
             return Err(error.help("a cell gets at most one dose for each person there").at("vaccination.from"));
         }
         let mut this = Self {
             simulator: Simulator { control: simulator.control.without_listeners(), ..simulator.clone() },
             control: &simulator.control,
+            index,
+            plan: written,
             campaign,
             policy,
             objective,
@@ -112,7 +134,9 @@ impl<'a> Problem<'a> {
     pub(super) fn premium_spec(&self) -> Option<AccumulatorSpec> {
         let mut spec = self.policy?.spec(&self.simulator);
         let entries = spec.accumulators.iter_mut().flat_map(|accumulator| &mut accumulator.entries);
-        for entry in entries.filter(|entry| entry.count == AccumulatorSource::Stock && self.stock.total > 0.0) {
+        for entry in
+            entries.filter(|entry| entry.count == AccumulatorSource::Stock(self.index) && self.stock.total > 0.0)
+        {
             entry.factor *= self.bought / self.stock.total;
         }
         Some(spec)
@@ -132,9 +156,8 @@ impl<'a> Problem<'a> {
     pub(super) fn with_candidate(&self, choice: &Candidate) -> Simulator {
         let doses: f64 = choice.doses.iter().sum();
         let shares = (doses > 0.0).then(|| choice.doses.iter().map(|each| each / doses).collect());
-        let end = self.campaign.end.map(|end| end + (choice.start - self.campaign.start));
-        let campaign = CampaignSpec { doses, shares, start: choice.start, end, ..self.campaign.clone() };
-        Simulator { vaccination: Some(campaign), ..self.simulator.clone() }
+        let choice = CampaignChoice { campaign: self.index, doses: Some(doses), shares, start: Some(choice.start) };
+        Simulator { choice: Some(choice), ..self.simulator.clone() }
     }
 
     /// The objective of `choice` under the scenario's method; where that samples, over `runs` runs from `seed`.
@@ -153,7 +176,9 @@ impl<'a> Problem<'a> {
     /// The splits that the answer must not be worse than, made to fit: by population, equal, and the scenario's own.
     pub(super) fn plain_splits(&self) -> Vec<Vec<f64>> {
         let equal = vec![1.0; self.population.len()];
-        let all = [&self.population, &equal].into_iter().chain(&self.campaign.shares);
+        let all = [&self.population, &equal]
+            .into_iter()
+            .chain((!self.plan.shares.is_empty()).then_some(&self.campaign.stock));
         all.map(|weights| self.stock.nearest(&self.in_proportion(weights))).collect()
     }
 }

@@ -3,7 +3,7 @@
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::{ByName, Estimate, rounded};
 use epicover_engine::{self as engine, Simulator};
-use epicover_model::CampaignSpec;
+use epicover_model::CampaignChoice;
 
 use super::objective::SampleAverageObjective;
 use super::problem::{Candidate, ObjectiveEstimate, Problem, plain_spec};
@@ -54,7 +54,7 @@ pub(super) fn describe(problem: &Problem, found: Candidate) -> Result<Allocation
         next_dose: by_cell(simulator, |cell| value(next_dose[cell])),
         spare_doses: problem.bought - stock.total,
         start: best.start,
-        end: problem.with_candidate(&best).vaccination.and_then(|campaign| campaign.end),
+        end: problem.campaign.end.map(|end| end + (best.start - problem.campaign.start)),
         objective: objective.value,
         premium: value(premium),
         sick_time: value(sick_time).unwrap_or(0.0),
@@ -95,12 +95,14 @@ fn baselines(problem: &Problem) -> Result<[(Vec<f64>, ObjectiveEstimate); 3]> {
         None => problem.spec.clone(),
     };
     let run = |doses: f64, shares: Option<Vec<f64>>| {
-        let vaccination = Some(CampaignSpec { doses, shares, ..problem.campaign.clone() });
-        let simulator = Simulator { vaccination, ..problem.simulator.clone() };
-        let stock = simulator.instance()?.campaign.map(|campaign| campaign.stock).unwrap_or_default();
+        let choice = Some(CampaignChoice { campaign: problem.index, doses: Some(doses), shares, start: None });
+        let simulator = Simulator { choice, ..problem.simulator.clone() };
+        let stock = simulator.instance()?.campaigns.swap_remove(problem.index).stock;
         Ok::<_, Error>((stock, ObjectiveEstimate::of(&simulator, &spec)?))
     };
-    Ok([run(0.0, None)?, run(doses, None)?, run(doses, Some(vec![1.0 / cells as f64; cells]))?])
+    let everyone: f64 = problem.population.iter().sum();
+    let by_population = (everyone > 0.0).then(|| problem.population.iter().map(|people| people / everyone).collect());
+    Ok([run(0.0, None)?, run(doses, by_population)?, run(doses, Some(vec![1.0 / cells as f64; cells]))?])
 }
 
 /// The choice that was found, unless a baseline's split, made to fit the caps, does better on the fresh runs.
@@ -213,7 +215,7 @@ fn profile(
 
 fn warn(problem: &Problem, best: &Candidate, score: &ObjectiveEstimate, gains: [Option<Estimate>; 3]) {
     let (control, label) = (problem.control, problem.objective.label());
-    let from = problem.simulator.model().compartment_name(problem.campaign.from);
+    let from = problem.simulator.model().compartment_name(problem.plan.sources()[0]);
     if problem.bought == 0.0 {
         control.warn("there are no doses to allocate; raise `vaccination.doses`");
     } else if problem.bought > problem.stock.total {

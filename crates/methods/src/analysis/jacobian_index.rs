@@ -19,7 +19,8 @@ pub(super) struct JacobianIndex<'a> {
 
 impl<'a> JacobianIndex<'a> {
     pub(super) fn new(system: &'a CompiledModel, includes: impl Fn(Compartment) -> bool) -> Self {
-        let slots: Vec<usize> = (0..system.slots).filter(|&slot| includes(system.compartment_of(slot))).collect();
+        let slots: Vec<usize> =
+            (0..system.layout.people_slots).filter(|&slot| includes(system.compartment_of(slot))).collect();
         let positions: Vec<Option<usize>> = (0..system.slots).map(|slot| slots.binary_search(&slot).ok()).collect();
         let has_hub = |&index: &usize| {
             let route = &system.routes[index];

@@ -19,7 +19,7 @@ mod susceptible_origins;
 mod transmission;
 
 use epicover_base::error::Result;
-use epicover_engine::{Method, RunConfig, Simulator};
+use epicover_engine::{Method, RunConfig, Simulator, State};
 use epicover_model::formula::Dependence;
 use epicover_model::{BoundModel, FreeParam, Model};
 pub use outline::outline;
@@ -47,7 +47,7 @@ pub fn analyse(simulator: &Simulator) -> Result<Analysis> {
         ..Analysis::default()
     };
     let mut notes = Notes { control: &simulator.control, notes: Vec::new() };
-    let (origins, start) = (SusceptibleOrigins::new(system), state_at_time_zero(instance));
+    let (origins, start) = (SusceptibleOrigins::new(system), state_at_time_zero(simulator)?);
     let reproduction = Transmission::new(system).map(|transmission| Reproduction { simulator, instance, transmission });
     match &reproduction {
         Some(reproduction) => {
@@ -83,26 +83,19 @@ fn deterministic(simulator: &Simulator) -> Simulator {
     Simulator { run: RunConfig { method: Method::Ode, ..simulator.run }, ..simulator.clone() }
 }
 
-/// After any pulse of doses at that time.
-fn state_at_time_zero(instance: &BoundModel) -> Vec<f64> {
-    let mut state = instance.initial.clone();
-    for campaign in instance.campaign.iter().filter(|campaign| campaign.start <= 0.0 && campaign.rates.is_none()) {
-        let places = instance.system.block(campaign.from).zip(instance.system.block(campaign.to));
-        for (cell, (from, to)) in places.enumerate() {
-            let protected = campaign.stock[cell].min(state[from]) * campaign.efficacy[cell];
-            state[from] -= protected;
-            state[to] += protected;
-        }
-    }
-    state
+/// After any event at that time.
+fn state_at_time_zero(simulator: &Simulator) -> Result<Vec<f64>> {
+    let mut state = [State::new(simulator, simulator.params.clone(), simulator.draws(0).0)?];
+    epicover_engine::advance(simulator, &mut state, 0.0)?;
+    Ok(std::mem::take(&mut state[0].values))
 }
 
 fn note_assumptions(simulator: &Simulator, instance: &BoundModel, notes: &mut Notes) {
     if simulator.system.program.dependence.on(Dependence::TIME.or(Dependence::SEGMENT_TIME)) {
         notes.note("Rates change with time. Only r along the path follows them; all else holds them as at time 0.");
     }
-    match &instance.campaign {
-        Some(campaign) if campaign.start <= 0.0 && campaign.rates.is_none() => {
+    match instance.campaigns.first() {
+        Some(campaign) if campaign.start <= 0.0 && simulator.model().campaigns[0].is_pulse() => {
             notes.note(
                 "The doses given at time 0 count in every figure but r0, its elasticities and the herd threshold.",
             );

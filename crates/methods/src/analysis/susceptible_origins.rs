@@ -17,7 +17,7 @@ impl<'a> SusceptibleOrigins<'a> {
     pub(super) fn new(system: &'a CompiledModel) -> Self {
         let model = &*system.model;
         let flows: Vec<Link> = model.flows.values().filter_map(|flow| flow.from.zip(flow.to)).collect();
-        let doses = model.vaccination.iter().map(|plan| (plan.from, plan.to));
+        let doses = model.campaigns.iter().filter_map(|plan| plan.ends());
         let forward: Vec<Link> = flows.iter().copied().chain(doses).collect();
         let backward: Vec<Link> = forward.iter().map(|&(from, to)| (to, from)).collect();
         let all = find_origins(model, &flows, &forward);
@@ -32,7 +32,11 @@ impl<'a> SusceptibleOrigins<'a> {
             let roles = model.roles(Compartment(index));
             // Infants come before their origin. The infected with no link to one are a reservoir, and not people.
             let only = (all.len() == 1 && !roles.infected).then(|| all.clone());
-            nearest(&downstream).or_else(|| nearest(&upstream)).or(only).filter(|_| !roles.dead).unwrap_or_default()
+            nearest(&downstream)
+                .or_else(|| nearest(&upstream))
+                .or(only)
+                .filter(|_| roles.is_living())
+                .unwrap_or_default()
         };
         Self { system, origins: (0..model.compartments.len()).map(origins_of).collect() }
     }
@@ -50,14 +54,16 @@ impl<'a> SusceptibleOrigins<'a> {
     fn send_back(&self, people: &[f64], start: &[f64], goes: impl Fn(Compartment) -> bool) -> Vec<f64> {
         let cells = self.system.cells();
         let mut state = vec![0.0; people.len()];
-        for (index, &count) in people.iter().enumerate() {
-            let (compartment, cell) = (Compartment(index / cells), index % cells);
+        let hidden = self.system.people_states();
+        state[hidden..].copy_from_slice(&people[hidden..]);
+        for (index, &count) in people[..hidden].iter().enumerate() {
+            let (compartment, cell) = (self.system.compartment_of(index / self.system.centres), index % cells);
             let origins = &self.origins[compartment.0];
             if !goes(compartment) || (origins.is_empty() && !self.system.model.roles(compartment).infected) {
                 state[index] += count;
                 continue;
             }
-            let places = || origins.iter().map(|origin| origin.0 * cells + cell);
+            let places = || origins.iter().map(|origin| self.system.block(*origin).start + cell);
             let total: f64 = places().map(|place| start[place]).sum();
             for place in places() {
                 state[place] += count * if total > 0.0 { start[place] / total } else { 1.0 / origins.len() as f64 };

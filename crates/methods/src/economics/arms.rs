@@ -5,7 +5,7 @@ use epicover_engine::{
     Accumulator, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Control, Method, Role, RunConfig, Simulator,
     StoppingRule,
 };
-use epicover_model::{CampaignSpec, ConstExprId};
+use epicover_model::{CampaignChoice, CampaignSpec, ConstExprId};
 
 use super::sample::Sample;
 use super::{Bounded, Economics};
@@ -53,6 +53,8 @@ pub(super) struct UnitCosts {
 pub(super) struct PairedArms<'a> {
     pub(super) simulator: &'a Simulator,
     pub(super) plan: &'a CampaignSpec,
+    /// Those of the plan.
+    pub(super) doses: f64,
     pub(super) run: RunConfig,
     economics: &'a Economics,
 }
@@ -60,20 +62,20 @@ pub(super) struct PairedArms<'a> {
 impl<'a> PairedArms<'a> {
     pub(super) fn new(simulator: &'a Simulator, economics: &'a Economics) -> Result<Self> {
         let no_campaign = || Error::input("the scenario has no [vaccination] to evaluate").help("add one");
-        let plan = simulator.vaccination.as_ref().ok_or_else(no_campaign)?;
+        let plan = simulator.model().campaigns.first().ok_or_else(no_campaign)?;
         let (instance, mut run) = (simulator.instance()?, simulator.run);
         for bounded in economics.bounded.iter().chain([&Bounded { amount: plan.dose_cost, is_share: false }]) {
             bounded.check(simulator.model(), instance.amount(bounded.amount).iter().copied())?;
         }
         if simulator.model().infections().is_empty() {
             simulator.control.warn("the model has no infections, so the dynamic view counts no cases");
-        } else if plan.start >= run.until {
+        } else if instance.campaigns[0].start >= run.until {
             simulator.control.warn("the campaign starts after the run is over, so the dynamic view sees no gain");
         }
         if !simulator.is_sampled() {
             run.tolerance = run.tolerance.min(LOOSEST_TOLERANCE);
         }
-        Ok(Self { simulator, plan, run, economics })
+        Ok(Self { simulator, plan, doses: instance.campaigns[0].doses, run, economics })
     }
 
     /// The burden over the whole run, with this many doses.
@@ -86,19 +88,19 @@ impl<'a> PairedArms<'a> {
     }
 
     pub(super) fn prices(&self) -> Result<UnitCosts> {
-        let living = self.simulator.model().compartments_where(|roles| !roles.dead);
+        let living = self.simulator.model().living();
         let everyone: Vec<AccumulatorSource> = living.into_iter().map(AccumulatorSource::AtStart).collect();
         let costs = &self.economics.costs;
         let mut accumulators = vec![
             accumulator(&everyone, &[ConstExprId::ONE]),
-            accumulator(&[AccumulatorSource::Stock], &[self.plan.dose_cost]),
+            accumulator(&[AccumulatorSource::Stock(0)], &[self.plan.dose_cost]),
         ];
         accumulators.extend(costs.iter().map(|&(_, cost)| accumulator(&everyone, &[cost])));
         if let Some(attack) = &self.economics.attack_rate {
             accumulators.push(accumulator(&everyone, &[attack.rate]));
             let (cases, savings) = (attack.cases_per_dose, &attack.savings_per_dose);
             accumulators.extend(burden_accumulators(
-                &[AccumulatorSource::Stock],
+                &[AccumulatorSource::Stock(0)],
                 cases,
                 savings,
                 attack.qalys_per_dose,
@@ -127,9 +129,10 @@ impl<'a> PairedArms<'a> {
         accumulators: Vec<Accumulator>,
         until: f64,
     ) -> Result<Vec<Sample>> {
-        let vaccination = Some(CampaignSpec { doses, ..self.plan.clone() });
-        let simulator = Simulator { vaccination, run, control: control.clone(), ..self.simulator.clone() };
-        let spec = AccumulatorSpec { accumulators, discount: 0.0, term: StoppingRule::At(until), balance: None };
+        let choice = Some(CampaignChoice { doses: Some(doses), ..CampaignChoice::default() });
+        let simulator = Simulator { choice, run, control: control.clone(), ..self.simulator.clone() };
+        let spec =
+            AccumulatorSpec { accumulators, start: 0.0, discount: 0.0, term: StoppingRule::At(until), balance: None };
         let accounts = epicover_engine::accounts(&simulator, &spec)?;
         if accounts.totals.iter().any(|total| !total.is_finite()) {
             return Err(Error::input("the costs are too large to add up")

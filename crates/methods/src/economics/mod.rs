@@ -43,7 +43,7 @@ fn assess(
     size: impl FnOnce(&PairedArms, &UnitCosts) -> Result<OptimalSize>,
 ) -> Result<Evaluation> {
     let trial = PairedArms::new(simulator, economics)?;
-    let (doses, prices) = (trial.plan.doses, trial.prices()?);
+    let (doses, prices) = (trial.doses, trial.prices()?);
     let programme_cost = prices.dose.map(|cost| cost * doses);
     let without = trial.burden(0.0, &simulator.control)?;
     let avoided = without.less(&trial.burden(doses, &simulator.control)?);

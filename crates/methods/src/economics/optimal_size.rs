@@ -45,7 +45,7 @@ impl OptimalSize {
 pub(super) fn search(trial: &PairedArms, prices: &UnitCosts) -> Result<OptimalSize> {
     let mut trial = trial.clone();
     trial.run.runs = trial.run.runs.min((trial.run.runs / THINNING).max(MIN_RUNS));
-    let (planned, is_sampled) = (trial.plan.doses, trial.simulator.is_sampled());
+    let (planned, is_sampled) = (trial.doses, trial.simulator.is_sampled());
     let is_stochastic = trial.run.method.is_stochastic();
     let profile = NetBenefitCurve::new(trial, &prices.dose)?;
     let (cost_of_all, dose_cost) = (profile.without.cost.mean(), profile.dose_cost());

@@ -20,7 +20,10 @@ pub(super) fn fit(simulator: &Simulator, plan: &FitPlan) -> Result<Fit> {
     let slots = [susceptible.0, infected.0];
     let (infection, recovery) = rates_of_sir(simulator, slots)?;
     let instance = simulator.instance()?;
-    if instance.campaign.as_ref().is_some_and(|campaign| campaign.start < plan.horizon()) {
+    if !model.stages.is_empty() || !model.transfers.is_empty() || !model.interventions.is_empty() {
+        return Err(not_sir().during("the model has stages, transfers or interventions"));
+    }
+    if instance.campaigns.iter().any(|campaign| campaign.start < plan.horizon()) {
         return Err(not_sir().during("vaccination begins before the last observation"));
     }
     let levels = plan.observations.iter().filter(|series| match series.probe.quantity {

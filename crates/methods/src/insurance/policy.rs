@@ -68,10 +68,10 @@ impl Policy {
             }
             _ => vec![count],
         };
-        let vaccine = simulator.vaccination.iter().flat_map(|plan| {
+        let vaccine = simulator.model().campaigns.iter().enumerate().flat_map(|(campaign, plan)| {
             [
-                AccumulatorTerm { count: AccumulatorSource::Stock, amount: plan.dose_cost, factor: 1.0 },
-                AccumulatorTerm { count: AccumulatorSource::Doses, amount: plan.dose_price, factor: -1.0 },
+                AccumulatorTerm { count: AccumulatorSource::Stock(campaign), amount: plan.dose_cost, factor: 1.0 },
+                AccumulatorTerm { count: AccumulatorSource::Doses(campaign), amount: plan.dose_price, factor: -1.0 },
             ]
         });
         let mut accumulators = vec![
@@ -93,6 +93,7 @@ impl Policy {
         accumulators.extend(self.benefits.iter().map(paid));
         AccumulatorSpec {
             accumulators,
+            start: 0.0,
             discount: self.force_of_interest,
             term: self.term.unwrap_or(StoppingRule::At(simulator.run.until)),
             balance: None,

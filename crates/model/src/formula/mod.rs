@@ -17,5 +17,5 @@ pub use date::{Day, TimeOrigin};
 pub use graph::{Dependence, Expr, Graph, Input, Node, StepFunction};
 pub use interval::Interval;
 pub use operation::{Binary, Unary};
-pub use parse::{AstNode, Formula, is_name};
+pub use parse::{AstNode, Formula, cumulated_flow, is_name};
 pub use simd_eval::run_in_rows;

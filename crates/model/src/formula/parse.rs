@@ -8,8 +8,8 @@ use super::operation::{Binary, Unary, select};
 
 const DEEPEST: usize = 200;
 
-const FUNCTIONS: [&str; 12] =
-    ["exp", "log", "sqrt", "abs", "sin", "cos", "floor", "mod", "min", "max", "if", "contact"];
+const FUNCTIONS: [&str; 13] =
+    ["exp", "log", "sqrt", "abs", "sin", "cos", "floor", "mod", "min", "max", "if", "contact", "cumulative"];
 
 /// One part of a formula. Its operands are the positions of earlier parts.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -79,6 +79,11 @@ impl Formula {
         }
         values.pop()
     }
+}
+
+/// The flow whose running total `name` stands for: `cumulative(FLOW)` is parsed as one name.
+pub fn cumulated_flow(name: &str) -> Option<&str> {
+    name.strip_prefix("cumulative(")?.strip_suffix(')')
 }
 
 /// Whether formulas can use `text` as a name.
@@ -271,6 +276,13 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self, name: &str) -> Result<usize> {
+        if name == "cumulative" {
+            let Some((flow, _)) = self.rest().split_once(')').filter(|(flow, _)| !flow.trim().is_empty()) else {
+                return Err(self.fault("the name of a flow is expected").help("write cumulative(infection)"));
+            };
+            self.at += flow.len() + 1;
+            return Ok(self.push(AstNode::Name(format!("cumulative({})", flow.trim()))));
+        }
         if !FUNCTIONS.contains(&name) {
             let error = Error::unknown("function", name, FUNCTIONS);
             return Err(if name == "ln" { error.help("the natural logarithm is `log`") } else { error });

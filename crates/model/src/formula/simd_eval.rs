@@ -1,8 +1,8 @@
 //! A program's operations over rows of lanes.
 
 use epicover_base::numeric::{LaneVec, only, with_simd};
-use fearless_simd::Level;
 use fearless_simd::prelude::*;
+use fearless_simd::{Level, f64x8, mask64x8};
 
 use super::{Binary, Opcode, Operation, Program, Stage, Unary};
 
@@ -45,6 +45,10 @@ pub fn run_in_rows<S: Simd, const N: usize>(simd: S, operations: &[Operation], r
             Opcode::Binary(Binary::Divide) => each!(|a, b| a / b),
             Opcode::Binary(Binary::PerHead) => each!(|a, b| only(!b.simd_eq(0.0), a / b)),
             Opcode::Binary(Binary::Share) => each!(|a, b| only(!a.simd_eq(0.0), a / b)),
+            Opcode::Binary(Binary::Less) => each!(|a, b| truth(simd, a.simd_lt(b))),
+            Opcode::Binary(Binary::LessOrEqual) => each!(|a, b| truth(simd, a.simd_le(b))),
+            Opcode::Binary(Binary::Greater) => each!(|a, b| truth(simd, a.simd_gt(b))),
+            Opcode::Binary(Binary::GreaterOrEqual) => each!(|a, b| truth(simd, a.simd_ge(b))),
             Opcode::Unary(Unary::Abs) => each!(|a| a.abs()),
             Opcode::Binary(op) => {
                 rows[operation.result as usize] = pairs(op, &rows[operation.a as usize], &rows[operation.b as usize])
@@ -54,6 +58,11 @@ pub fn run_in_rows<S: Simd, const N: usize>(simd: S, operations: &[Operation], r
             Opcode::StepFunction => {}
         }
     }
+}
+
+#[inline(always)]
+fn truth<S: Simd>(simd: S, holds: mask64x8<S>) -> f64x8<S> {
+    only(holds, f64x8::splat(simd, 1.0))
 }
 
 #[inline(never)]

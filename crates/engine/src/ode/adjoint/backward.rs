@@ -1,33 +1,34 @@
 //! The adjoint equations. The solver's time is minus the epidemic's, so that it rises.
 
 use epicover_base::error::Result;
-use epicover_model::{BoundModel, Campaign, Rhs};
+use epicover_model::{BoundModel, Queue, Rhs};
 
-use super::super::dosing::Supply;
 use super::super::integrator::{OdeSystem, Problem, Step};
+use super::super::queues::{Supply, each_queue, mask_partials, waiting};
 use super::checkpoints::{ForwardSolution, Piece};
-use crate::Weights;
+use crate::{AccumulatorSpec, Weights};
 
 /// How many routes over one network are priced at once, since fetching the links is most of the cost.
 const BUNDLE: usize = 4;
 
 pub(super) struct Backward<'a> {
     pub(super) instance: &'a BoundModel<'a>,
-    pub(super) campaign: &'a Campaign,
+
     pub(super) record: &'a ForwardSolution,
     pub(super) weights: Weights,
-    /// Whether each cell's rate is its stock over the campaign's length.
-    pub(super) is_even: bool,
-    discount: f64,
+    /// The queues whose mean worth of one more service is integrated beside the costate, and for how long they are open.
+    pub(super) averaged: std::ops::Range<usize>,
+    open_until: f64,
+    pub(super) discount: f64,
+    /// Nothing counts before this time.
+    pub(super) opens_at: f64,
     piece: Option<&'a Piece>,
     drift: Rhs<'a>,
-    /// By cell, the costate of the dose that a stock runs out on, which is lost for each one given sooner.
-    forgone: Vec<f64>,
-    state: Vec<f64>,
+    pub(super) state: Vec<f64>,
     costate: Vec<f64>,
     /// The costate of one unit of each rate, laid out as the rates are.
     prices: Vec<f64>,
-    /// By centre, for a bundle of routes: what those who leave are costate where they arrive, and what one is costate here.
+    /// By centre, for a bundle of routes: the costate of those who leave where they arrive, and the costate here.
     gains: Vec<[f64; BUNDLE]>,
     costates: Vec<[f64; BUNDLE]>,
 }
@@ -35,26 +36,26 @@ pub(super) struct Backward<'a> {
 impl<'a> Backward<'a> {
     pub(super) fn new(
         instance: &'a BoundModel<'a>,
-        campaign: &'a Campaign,
         record: &'a ForwardSolution,
         mut weights: Weights,
-        discount: f64,
-        is_even: bool,
+        spec: &AccumulatorSpec,
+        (averaged, open_until): (std::ops::Range<usize>, f64),
     ) -> Self {
         let system = instance.system;
         weights.time_in.resize(system.states(), 0.0);
         weights.flows.resize(system.channels.len() * system.centres, 0.0);
-        weights.doses.resize(system.cells(), 0.0);
+        weights.impulses.resize(system.impulses.len() * system.centres, 0.0);
         Self {
             instance,
-            campaign,
             record,
             weights,
-            is_even,
-            discount,
+            averaged,
+            open_until,
+            discount: spec.discount,
+            opens_at: spec.start,
             piece: None,
             drift: Rhs::new(instance),
-            forgone: vec![0.0; system.cells()],
+
             state: vec![0.0; system.states()],
             costate: Vec::new(),
             prices: vec![0.0; system.rates.len() * system.centres],
@@ -68,36 +69,52 @@ impl<'a> Backward<'a> {
         self.drift.set_segment_time(0.5 * (piece.start + piece.end));
     }
 
-    /// The costate of the cell's last dose, which is given at `time`.
-    pub(super) fn last_dose(&mut self, cell: usize, time: f64, costate: &[f64]) -> f64 {
-        self.forgone[cell] = self.dose(cell, (-self.discount * time).exp(), costate);
-        self.forgone[cell]
+    /// The factor on what is counted at `time`, in the present piece.
+    fn discount_factor(&self, time: f64) -> f64 {
+        if self.piece.is_some_and(|piece| piece.start < self.opens_at) { 0.0 } else { (-self.discount * time).exp() }
     }
 
-    fn dose(&self, cell: usize, discount_factor: f64, costate: &[f64]) -> f64 {
-        let [from, to] = self.ends(cell);
-        self.campaign.efficacy[cell] * (costate[to] - costate[from]) + discount_factor * self.weights.doses[cell]
+    /// What someone is worth, with what is counted for it, once served from one of the queue's sources.
+    fn once_served(&self, queue: &Queue, source: usize, centre: usize, time: f64, costate: &[f64]) -> f64 {
+        let (system, success) = (self.instance.system, self.instance.success(&queue.service, centre));
+        let worth = |channel: usize| {
+            let arrived = system.channels[channel].to.map_or(0.0, |to| costate[to * system.centres + centre]);
+            arrived + self.discount_factor(time) * self.weights.flows[channel * system.centres + centre]
+        };
+        let (taken, failed) = queue.service.sources[source];
+        success * worth(taken) + failed.map_or(0.0, |failed| (1.0 - success) * worth(failed))
     }
 
-    fn ends(&self, cell: usize) -> [usize; 2] {
-        [self.campaign.from, self.campaign.to].map(|each| self.instance.system.block(each).start + cell)
+    /// What one more service in the queue adds, at the people in `state`.
+    pub(super) fn one_service(&self, queue: &Queue, centre: usize, time: f64, costate: &[f64]) -> f64 {
+        let sources = || waiting(self.instance.system, queue, centre);
+        let everyone: f64 = sources().map(|index| self.state[index].max(0.0)).sum();
+        let gain = |(source, index): (usize, usize)| {
+            let share =
+                if everyone > 0.0 { self.state[index].max(0.0) / everyone } else { 1.0 / sources().count() as f64 };
+            share * (self.once_served(queue, source, centre, time, costate) - costate[index])
+        };
+        sources().enumerate().map(gain).sum()
     }
 
-    /// Where nobody is waiting, whoever arrives in `from` is dosed at once, and is costate what that makes them.
-    pub(super) fn settle(&self, time: f64, costate: &mut [f64]) {
-        let supplies = self.piece.iter().flat_map(|piece| &piece.supply).zip(&self.campaign.efficacy);
-        for (cell, (_, efficacy)) in
-            supplies.enumerate().filter(|(_, (s, e))| **s == Supply::DemandLimited && **e > 0.0)
+    /// Where nobody is waiting, whoever arrives is served at once, and is worth what that makes them.
+    pub(super) fn apply_supply_jump(&self, time: f64, costate: &mut [f64]) {
+        let (system, supplies) = (self.instance.system, self.piece.iter().flat_map(|piece| &piece.supply));
+        for ((queue, centre), _) in
+            each_queue(system).zip(supplies).filter(|(_, supply)| **supply == Supply::DemandLimited)
         {
-            let [from, to] = self.ends(cell);
-            let per_dose = (-self.discount * time).exp() * self.weights.doses[cell] - self.forgone[cell];
-            costate[from] = costate[to] + per_dose / efficacy;
+            for (source, index) in waiting(system, queue, centre).enumerate() {
+                let used_up = costate[queue.stock * system.centres + centre];
+                costate[index] = self.once_served(queue, source, centre, time, costate) - used_up;
+            }
         }
     }
 
     fn linearise(&mut self, time: f64) {
-        self.piece.iter().for_each(|piece| self.record.read(piece, time, &mut self.state));
+        let Some(piece) = self.piece else { return };
+        self.record.read(piece, time, &mut self.state);
         self.drift.linearise(time, &self.state);
+        mask_partials(self.instance.system, &piece.supply, &mut self.drift);
     }
 
     fn price_rates(&mut self, discount_factor: f64, costate: &[f64]) {
@@ -108,8 +125,7 @@ impl<'a> Backward<'a> {
             system.channels.iter().zip(self.weights.flows.chunks(centres)).zip(&mut prices)
         {
             prices.iter_mut().zip(counted).for_each(|(price, weight)| *price = discount_factor * weight);
-            for (slot, sign) in [(channel.from, -1.0), (channel.to, 1.0)] {
-                let Some(slot) = slot else { continue };
+            for (slot, sign) in channel.changes() {
                 prices.iter_mut().zip(of_slot(slot)).for_each(|(price, costate)| *price += sign * costate);
             }
         }
@@ -137,13 +153,13 @@ impl<'a> Backward<'a> {
 impl OdeSystem for Backward<'_> {
     fn rhs(&mut self, minus_time: f64, values: &[f64], derivative: &mut [f64]) {
         let (system, time) = (self.instance.system, -minus_time);
-        let (centres, discount_factor) = (system.centres, (-self.discount * time).exp());
+        let (centres, discount_factor) = (system.centres, self.discount_factor(time));
         let mut costate = std::mem::take(&mut self.costate);
         values.clone_into(&mut costate);
-        self.settle(time, &mut costate);
+        self.apply_supply_jump(time, &mut costate);
         self.linearise(time);
         self.price_rates(discount_factor, &costate);
-        let (derivative, mean_dose) = derivative.split_at_mut(system.states());
+        let (derivative, services) = derivative.split_at_mut(system.states());
         derivative
             .iter_mut()
             .zip(&self.weights.time_in)
@@ -156,10 +172,9 @@ impl OdeSystem for Backward<'_> {
                 .zip(terms)
                 .for_each(|(derivative, (partial, price))| *derivative += partial * price);
         }
-        let Campaign { start, end, .. } = *self.campaign;
-        let is_open = self.piece.is_some_and(|piece| piece.start < end);
-        for (cell, derivative) in mean_dose.iter_mut().enumerate() {
-            *derivative = if is_open { self.dose(cell, discount_factor, &costate) / (end - start) } else { 0.0 };
+        let is_open = self.piece.is_some_and(|piece| piece.start < self.open_until);
+        for (derivative, (queue, centre)) in services.iter_mut().zip(each_queue(system).skip(self.averaged.start)) {
+            *derivative = if is_open { self.one_service(queue, centre, time, &costate) } else { 0.0 };
         }
         self.costate = costate;
     }

@@ -1,15 +1,17 @@
-//! The forward solution from the campaign's start on, kept so that it can be read backward.
+//! The forward solution from some time on, kept so that it can be read backward.
 
 use epicover_model::BoundModel;
 
 use super::super::augmented::AugmentedSystem;
-use super::super::dosing::Supply;
 use super::super::driver::Observer;
 use super::super::integrator::Step;
-use super::ROUNDING;
+use super::super::queues::{Supply, each_queue};
 
 /// Where in a step the state is kept: Chebyshev points, through which a polynomial stays close to the solution.
 const POINTS: [f64; 6] = [0.0, 0.095_491_5, 0.345_491_5, 0.654_508_5, 0.904_508_5, 1.0];
+
+/// A stock that is within this share of a limit counts as reaching it.
+pub(super) const ROUNDING: f64 = 1e-9;
 
 /// 400 MB.
 const MAX_VALUES: usize = 50_000_000;
@@ -18,17 +20,21 @@ const MAX_VALUES: usize = 50_000_000;
 pub(super) struct Piece {
     pub(super) start: f64,
     pub(super) end: f64,
-    /// By cell; empty for a pulse.
+    /// By queue and centre.
     pub(super) supply: Vec<Supply>,
     steps: std::ops::Range<usize>,
 }
 
 pub(super) struct ForwardSolution {
     pub(super) pieces: Vec<Piece>,
-    /// The people in `from` as the campaign starts.
-    pub(super) waiting: Vec<f64>,
-    /// The piece at whose end each cell's stock runs out, where doses go at a rate.
+    /// The time from which it is kept, and the state just before the events at that time.
+    start: f64,
+    pub(super) before_start: Vec<f64>,
+    /// By queue and centre: the piece at whose end the stock runs out.
     pub(super) spent_in: Vec<Option<usize>>,
+    /// By queue and centre: how many it could serve from `start` to `closing`.
+    pub(super) capacity: Vec<f64>,
+    closing: f64,
     states: usize,
     steps: Vec<[f64; 2]>,
     /// `values[(step * POINTS + point) * states + state]`.
@@ -36,13 +42,15 @@ pub(super) struct ForwardSolution {
 }
 
 impl ForwardSolution {
-    pub(super) fn new(instance: &BoundModel) -> Self {
-        let system = instance.system;
-        let waiting = instance.campaign.iter().flat_map(|campaign| &instance.initial[system.block(campaign.from)]);
+    pub(super) fn new(instance: &BoundModel, start: f64, closing: f64) -> Self {
+        let (system, queues) = (instance.system, instance.system.queues.len() * instance.system.centres);
         Self {
             pieces: Vec::new(),
-            waiting: waiting.copied().collect(),
-            spent_in: vec![None; system.cells()],
+            start,
+            before_start: instance.initial.clone(),
+            spent_in: vec![None; queues],
+            capacity: vec![0.0; queues],
+            closing,
             states: system.states(),
             steps: Vec::new(),
             values: Vec::new(),
@@ -72,10 +80,12 @@ impl ForwardSolution {
 
 impl Observer for ForwardSolution {
     fn step(&mut self, dynamics: &mut AugmentedSystem, step: &mut Step, end: f64, follows_jump: bool) {
-        let (instance, start) = (dynamics.instance, step.ends.times[0]);
-        let Some(campaign) = instance.campaign.as_ref().filter(|_| end > start && self.is_whole()) else { return };
-        if start < campaign.start {
-            return self.waiting.copy_from_slice(&step.ends.values[1][instance.system.block(campaign.from)]);
+        let (system, start) = (dynamics.instance.system, step.ends.times[0]);
+        if end <= start || !self.is_whole() {
+            return;
+        }
+        if start < self.start {
+            return step.at(dynamics, end, 0, &mut self.before_start);
         }
         for point in POINTS {
             let first = self.values.len();
@@ -88,16 +98,19 @@ impl Observer for ForwardSolution {
         match self.pieces.last_mut().filter(|_| !follows_jump) {
             Some(piece) => (piece.end, piece.steps.end) = (end, count),
             None => {
-                let supply = dynamics.dosing.as_ref().map(|dosing| dosing.supply.clone()).unwrap_or_default();
+                let supply = dynamics.queues.as_ref().map(|queues| queues.supply.clone()).unwrap_or_default();
                 self.pieces.push(Piece { start, end, supply, steps: count - 1..count });
             }
         }
-        let last = self.pieces.len() - 1;
-        let supply = &self.pieces[last].supply;
-        let mut given = vec![0.0; supply.len()];
-        step.at(dynamics, end, self.states, &mut given);
-        for cell in (0..supply.len()).filter(|&cell| supply[cell] != Supply::Off) {
-            self.spent_in[cell] = (given[cell] >= campaign.stock[cell] * (1.0 - ROUNDING)).then_some(last);
+        let Some(queues) = &dynamics.queues else { return };
+        let (last, at_end) = (self.pieces.len() - 1, &self.values[self.values.len() - self.states..]);
+        for (position, (queue, centre)) in each_queue(system).enumerate() {
+            self.capacity[position] += f64::from(start < self.closing) * queues.capacity[position] * (end - start);
+            if queues.supply[position] != Supply::Off {
+                let is_spent =
+                    at_end[queue.stock * system.centres + centre] <= ROUNDING * queues.opening_stock[position];
+                self.spent_in[position] = is_spent.then_some(last);
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ mod registers;
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::{InstructionSet, each_lane, with_simd};
-use epicover_model::{BoundModel, CampaignSpec};
+use epicover_model::BoundModel;
 
 use self::kernel::{Kernel, Outcome, Row};
 use self::registers::{ABSOLUTE, AFTER, BEFORE};
@@ -35,7 +35,9 @@ pub fn suits_lanes(simulator: &Simulator, output_times: usize) -> bool {
     simulator.run.method == Method::Ode
         && system.centres == 1
         && !system.needs_clamping
-        && simulator.vaccination.as_ref().is_none_or(CampaignSpec::is_pulse)
+        && system.queues.is_empty()
+        && system.trigger.is_none()
+        && system.outputs.is_none()
         && system.program.constants.len() <= MAX_REGISTERS
         && output_times * (system.slots + system.channels.len()) <= MAX_RECORDED
 }
@@ -52,7 +54,10 @@ pub fn trajectories(
 ) -> Result<()> {
     let take = &mut |position: usize, trajectory: Trajectory| match finds_peak_and_end {
         true => take(position, trajectory),
-        false => take(position, Trajectory { peak: None, peak_time: None, outbreak_end: None, ..trajectory }),
+        false => take(
+            position,
+            Trajectory { peak: None, peak_time: None, outbreak_end: None, unfinished: None, ..trajectory },
+        ),
     };
     let mut alone: Vec<usize> = (0..instances.len()).collect();
     if instances.len() >= MIN_BATCH && suits_lanes(simulator, times.len()) {
@@ -152,7 +157,7 @@ impl<'a, 't> BatchSolver<'a, 't> {
         loop {
             self.given_up.extend(self.solutions[lane].take().map(|solution| solution.position));
             let Some((position, instance)) = self.waiting.next() else { break };
-            let Ok(mut driver) = TrajectoryObserver::driver(instance, &self.simulator.run, self.times) else {
+            let Ok(driver) = TrajectoryObserver::driver(instance, &self.simulator.run, self.times) else {
                 self.given_up.push(position);
                 continue;
             };

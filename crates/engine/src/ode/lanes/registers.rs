@@ -35,14 +35,14 @@ type Summand = (Binary, usize);
 
 impl BatchRegisters {
     pub(super) fn new(system: &CompiledModel) -> Self {
-        let first_flow = system.slots + system.model.compartments.len();
-        let mut derivatives: Vec<Vec<Summand>> = vec![Vec::new(); first_flow + system.model.flows.len()];
-        for slot in 0..system.slots {
-            derivatives[system.slots + system.compartment_of(slot).0].push((Binary::Add, slot));
+        let first_flow = system.slots + system.layout.series.len();
+        let mut derivatives: Vec<Vec<Summand>> = vec![Vec::new(); first_flow + system.layout.flows];
+        for (series, slots) in system.layout.series.iter().enumerate() {
+            derivatives[system.slots + series].extend(slots.clone().map(|slot| (Binary::Add, slot)));
         }
         for (channel, &rate) in system.channels.iter().zip(&system.program.outputs) {
             channel.from.into_iter().for_each(|slot| derivatives[slot].push((Binary::Subtract, rate)));
-            for component in channel.to.into_iter().chain([first_flow + channel.flow.0]) {
+            for component in channel.to.into_iter().chain(channel.counter).chain([first_flow + channel.flow.0]) {
                 derivatives[component].push((Binary::Add, rate));
             }
         }

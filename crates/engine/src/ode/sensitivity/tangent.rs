@@ -4,7 +4,7 @@
 
 use epicover_base::error::Result;
 use epicover_model::formula::{Dependence, Expr, Input};
-use epicover_model::{BoundModel, CompiledModel, Evaluator, Partials};
+use epicover_model::{Action, BoundModel, CompiledModel, Evaluator, EventCalendar, Partials};
 
 use super::{ObservationOperator, ObservationRecorder, ObservationTime, Quantity};
 use crate::ode::augmented::AugmentedSystem;
@@ -22,11 +22,14 @@ pub(super) struct SensitivityPrograms {
 }
 
 impl SensitivityPrograms {
-    pub(super) fn new(simulator: &Simulator, free: usize, horizon: f64) -> Self {
+    pub(super) fn new(simulator: &Simulator, free: usize) -> Self {
         let system = &simulator.system;
-        // Any free parameter may move the moment at which doses run out of people or of stock.
-        let has_doses = simulator.vaccination.as_ref().is_some_and(|plan| plan.start <= horizon);
-        let params: Vec<usize> = (0..free).filter(|&param| !has_doses && !moves_a_jump(system, param)).collect();
+        // Any free parameter may move the moment at which a condition holds or a queue runs out.
+        let has_events = system.trigger.is_some()
+            || !system.queues.is_empty()
+            || !system.layout.walks.is_empty()
+            || system.events.iter().any(|event| matches!(event.action, Action::Move { .. }));
+        let params: Vec<usize> = (0..free).filter(|&param| !has_events && !moves_a_jump(system, param)).collect();
         let inputs: Vec<Input> = params.iter().map(|&param| Input::FreeParam(param)).collect();
         let with_slots: Vec<Input> = inputs.iter().copied().chain((0..system.slots).map(Input::State)).collect();
         Self {
@@ -238,7 +241,7 @@ impl<'a> Solver<'a> {
         tolerances.absolute.resize(values.len(), 1e2 * run.tolerance * self.tangent.dynamics.unit());
         let mut integrator = Integrator::new(tolerances, run, &gauge.simulator.control);
         let mut time = 0.0;
-        for end in instance.segments(until)? {
+        for end in EventCalendar::new(instance, until)?.ends {
             let segment_time = 0.5 * (time + end);
             self.tangent.dynamics.drift.set_segment_time(segment_time);
             self.tangent.by_param.evaluator.set_segment_time(segment_time);

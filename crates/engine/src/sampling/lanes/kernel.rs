@@ -66,8 +66,8 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
         each_lane(faulty & self.busy).next().map_or(Ok(()), |lane| Err(self.fault(lane)))
     }
 
-    /// The total rate of the centre in the rows, which is NaN where a rate is negative. Without the running sums, it
-    /// is the bound on rates that drift.
+    /// The total rate of the centre in the rows, which is NaN where a rate is negative or the condition of an event holds.
+    /// Without the running sums, it is the bound on rates that drift.
     #[inline(never)]
     fn add_up_rates<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
         // One copy for its several callers, since this is most of the kernel's code.
@@ -103,6 +103,13 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
                 Rate::Checked { rate, factor, source, stock } => {
                     add!(|rate, factor, source, stock| checked(rate * factor, source * stock))
                 }
+            }
+        }
+        if layout.trigger.is_some() || layout.levels.is_some() {
+            run_in_rows(simd, &layout.watched_operations, rows);
+            for (k, total) in totals.iter_mut().enumerate() {
+                let Some(trigger) = &layout.trigger else { break };
+                *total = spoil(!rows[trigger.outputs[0]].get(simd, k).simd_eq(0.0), *total);
             }
         }
         totals
@@ -160,6 +167,15 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
     #[inline(always)]
     fn pass_time<S: Simd>(&mut self, simd: S) {
         let (rows, span) = (&mut self.rows[..], if self.discount == 0.0 { &self.wait } else { &self.span });
+        for &[value, peak, peak_time, total] in &self.layout.level_rows {
+            for k in 0..N {
+                let (value, highest) = (rows[value].get(simd, k), rows[peak].get(simd, k));
+                let when = rows[peak_time].get(simd, k);
+                rows[peak].set(k, highest.max(value));
+                rows[peak_time].set(k, when.max(only(value.simd_gt(highest), self.time.get(simd, k))));
+                rows[total].add(k, value * self.wait.get(simd, k));
+            }
+        }
         for k in 0..N {
             self.time.add(k, self.wait.get(simd, k));
         }
@@ -266,7 +282,7 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
     /// Notes the peak of the sick, or the highest value of the watch.
     #[inline(always)]
     fn settle<S: Simd>(&mut self, simd: S) {
-        if self.spec.is_none() {
+        if self.spec.is_none() && !self.layout.sick.is_empty() {
             for (k, sick) in sum_of_rows(simd, &self.rows, &self.layout.sick).into_iter().enumerate() {
                 // Maxima, since a choice would become a masked store, which is very slow on some processors.
                 let (peak, peak_time) = (self.highest.get(simd, k), self.peak_time.get(simd, k));

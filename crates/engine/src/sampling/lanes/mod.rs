@@ -1,7 +1,7 @@
 //! The exact chain with one run in each SIMD lane.
 //!
-//! Every lane has a [`Replicate`] and takes it through the plain events of a segment. For all that is rare (a jump, a
-//! pulse, the end, a bad rate) the lane hands its numbers back to the replicate, and takes them up again afterwards.
+//! Every lane has a [`Replicate`] and takes it through the plain events of a segment. For all that is rare (a jump, an
+//! event, the end, a bad rate) the lane hands its numbers back to the replicate, and takes them up again afterwards.
 
 mod centres;
 mod kernel;
@@ -10,6 +10,7 @@ mod register_map;
 mod rng;
 mod sign_analysis;
 mod slow_path;
+mod watched;
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -95,12 +96,13 @@ pub(super) fn run_block<'a>(
 impl<'a, const N: usize> SimdDirectMethod<'a, N> {
     fn new(ensemble: &'a Ensemble<'a>, layout: &'a RegisterMap, buffer: &'a RefCell<BlockBuffer>) -> Self {
         let spec = match ensemble.request {
-            Request::Paths(_) => None,
+            Request::Paths(_) | Request::States(_) => None,
             Request::Accumulators(spec) => Some(spec),
         };
         let (discount, centres) = (spec.map_or(0.0, |spec| spec.discount), ensemble.simulator.system.centres);
-        let awaits_outbreak_end =
-            ensemble.transitions.has_infected && spec.is_none_or(|spec| spec.term == StoppingRule::Outbreak);
+        let awaits_outbreak_end = ensemble.transitions.has_infected
+            && !matches!(ensemble.request, Request::States(_))
+            && spec.is_none_or(|spec| spec.term == StoppingRule::Outbreak);
         Self {
             ensemble,
             layout,

@@ -4,14 +4,16 @@
 
 use std::ops::Range;
 
-use epicover_model::CompiledModel;
 use epicover_model::formula::{Binary, Dependence, Node, Opcode, Operation, Program, Stage};
+use epicover_model::{CompiledModel, TotalsProgram};
 
 use super::rate_bounds::RateBounds;
 use super::sign_analysis::Signs;
+use super::watched::{Watched, changing_operations};
+use crate::accumulator::Target;
 use crate::sampling::Request;
 use crate::sampling::transitions::{Transition, Transitions};
-use crate::{AccumulatorSource, AccumulatorSpec, Role, Simulator, Weights};
+use crate::{AccumulatorSpec, Role, Simulator, Weights};
 
 /// The most numbers that a lane holds. Beyond it, one run at a time stays in the cache and many do not.
 const MAX_NUMBERS: usize = 100_000;
@@ -23,15 +25,9 @@ pub(super) enum CentreVariable {
     /// Of the driver in this register.
     Ceiling(usize),
     Slot(usize),
-    /// Of an age group.
-    Stock(usize),
+
     /// Of a route.
     Outflow(usize),
-    /// The rate of the doses that take, or of those that fail.
-    Doses {
-        age: usize,
-        take: bool,
-    },
 }
 
 /// A row that holds one of an accumulator's weights, which is the same in every centre.
@@ -90,11 +86,11 @@ pub struct RegisterMap {
     /// First those that events change, then those that differ between centres, then the rest; each with its row.
     pub(super) locals: Vec<(usize, CentreVariable)>,
     pub(super) changing: usize,
-    /// The people of each slot, over all centres.
+    /// Each slot, added up over all centres.
     pub(super) people: Vec<usize>,
     pub(super) infected: Vec<usize>,
     pub(super) sick: Vec<usize>,
-    /// The accumulators; or the person-time of each compartment, the total of each flow, and the doses.
+    /// The accumulators; or the integral of each series, and each running total.
     pub(super) sums: Vec<usize>,
     pub(super) proxies: Vec<DerivedCounter>,
     /// The accumulators over and under.
@@ -107,6 +103,12 @@ pub struct RegisterMap {
     /// The program's step, without the products that the events' rates take over.
     pub(super) operations: Vec<Operation>,
     pub(super) events: Vec<Event>,
+    /// These give `trigger` and `levels`.
+    pub(super) watched_operations: Vec<Operation>,
+    pub(super) trigger: Option<Watched>,
+    pub(super) levels: Option<Watched>,
+    /// For each level: the rows of its value, its peak, the time of that, and its integral.
+    pub(super) level_rows: Vec<[usize; 4]>,
     /// Whether every rate is sure to be 0 once nobody is infected.
     pub(super) rests_without_infected: bool,
     /// Where the routes are among the events.
@@ -116,7 +118,8 @@ pub struct RegisterMap {
 }
 
 impl RegisterMap {
-    /// None where lanes cannot do it: rates have no ceilings, amounts differ by centre, or the system is very large.
+    /// None where lanes cannot do it: rates have no ceilings, amounts differ by centre, a formula of the whole
+    /// population needs more than the totals of the slots, or the system is very large.
     pub(in crate::sampling) fn new(
         simulator: &Simulator,
         request: &Request,
@@ -137,12 +140,26 @@ impl RegisterMap {
             this.sick.extend(roles.sick.then_some(row));
         }
         this.add_events(system, transitions);
-        this.operations = system.program.operations(Stage::Step).to_vec();
+        this.operations = match system.centres == 1 && this.bounds.is_none() {
+            true => changing_operations(&system.program, system),
+            false => system.program.operations(Stage::Step).to_vec(),
+        };
+        let mut watch = |program: Option<&TotalsProgram>| {
+            let Some(program) = program else { return Some(None) };
+            let on_totals = program.on_slot_totals.as_ref()?;
+            Some(Some(Watched::new(on_totals, system, &this.people, &mut this.rows, &mut this.watched_operations)))
+        };
+        (this.trigger, this.levels) = (watch(system.trigger.as_ref())?, watch(request.levels(system))?);
+        for value in this.levels.as_ref().map(|levels| levels.outputs.clone()).unwrap_or_default() {
+            let rows = [value, this.row(), this.row(), this.row()];
+            this.level_rows.push(rows);
+        }
         if this.bounds.is_none() {
             this.absorb_products(&system.program);
         }
         match request {
             Request::Paths(_) => this.add_paths(system),
+            Request::States(_) => this.sick.clear(),
             Request::Accumulators(spec) => this.add_accumulators(system, spec)?,
         }
         Some(this)
@@ -153,9 +170,9 @@ impl RegisterMap {
         self.rows - 1
     }
 
-    /// The flows, the departures, and for each age group the doses that take and those that fail.
+    /// The channels, and then the departures.
     fn add_events(&mut self, system: &CompiledModel, transitions: &Transitions) {
-        let mut changing: Vec<_> = (0..system.slots).map(|slot| (slot, CentreVariable::Slot(slot))).collect();
+        let changing: Vec<_> = (0..system.slots).map(|slot| (slot, CentreVariable::Slot(slot))).collect();
         let mut differing: Vec<_> =
             system.program.differing_registers().map(|row| (row, CentreVariable::Register(row))).collect();
         let drivers = self.bounds.iter().flat_map(|bounds| &bounds.drivers);
@@ -168,7 +185,7 @@ impl RegisterMap {
             Some(slot) => vec![slot, people[slot]],
         };
         for (index, &transition) in transitions.list.iter().enumerate() {
-            let is_safe = system.rates.get(index).is_some_and(|&rate| signs.is_safe(rate, transition.source()));
+            let is_safe = signs.is_safe(system.rates[index], transition.source());
             let source = (!is_safe).then(|| transition.source().unwrap_or(self.one));
             let (one, gains) = (self.one, Vec::new());
             let guarded = |rate: usize, factor: Option<usize>| match (source, factor) {
@@ -178,7 +195,8 @@ impl RegisterMap {
             };
             match transition {
                 Transition::Flow { from, to } => {
-                    let (loses_one, gains_one) = (here_and_in_all(from), here_and_in_all(to));
+                    let gains_one = [to, system.channels[index].counter].map(here_and_in_all).concat();
+                    let loses_one = here_and_in_all(from);
                     self.events.push(Event {
                         rate: guarded(system.program.outputs[index], None),
                         loses_one,
@@ -198,18 +216,10 @@ impl RegisterMap {
                         gains,
                     });
                 }
-                Transition::Dose { age, from, to } => {
-                    let stock = self.row();
-                    changing.push((stock, CentreVariable::Stock(age)));
-                    for take in [true, false] {
-                        let rate = self.row();
-                        differing.push((rate, CentreVariable::Doses { age, take }));
-                        let [mut loses_one, gains_one]: [Vec<usize>; 2] =
-                            [from, to].map(|slot| here_and_in_all(take.then_some(slot)));
-                        loses_one.push(stock);
-                        let rate = Rate::Checked { rate, factor: one, source: source.unwrap_or(one), stock };
-                        self.events.push(Event { rate, loses_one, gains_one, gains: Vec::new() });
-                    }
+                Transition::Service { from, to, stock } => {
+                    let rate = Rate::Checked { rate: system.program.outputs[index], factor: one, source: from, stock };
+                    let loses_one = [Some(from), Some(stock)].map(here_and_in_all).concat();
+                    self.events.push(Event { rate, loses_one, gains_one: here_and_in_all(to), gains });
                 }
             }
         }
@@ -217,10 +227,10 @@ impl RegisterMap {
         self.quads =
             carried.chunks(4).map(|quad| std::array::from_fn(|k| quad.get(k).map_or(spare, |&(row, _)| row))).collect();
         self.changing = changing.len();
-        let infected: Vec<usize> = (0..system.slots).filter(|&slot| transitions.slots[slot].1.infected).collect();
+        let infected: Vec<usize> =
+            (0..transitions.slots.len()).filter(|&slot| transitions.slots[slot].1.infected).collect();
         let needs_infected = |&rate: &Node| infected.iter().any(|&slot| signs.is_safe(rate, Some(slot)));
-        self.rests_without_infected =
-            self.events.len() == system.rates.len() && system.rates.iter().all(needs_infected);
+        self.rests_without_infected = system.rates.iter().all(needs_infected);
         self.departures = system.channels.len()..system.rates.len();
         self.locals = [carried, alike].concat();
     }
@@ -248,13 +258,13 @@ impl RegisterMap {
     }
 
     fn add_paths(&mut self, system: &CompiledModel) {
-        let compartments = system.model.compartments.len();
-        self.sums = (0..=compartments + system.model.flows.len()).map(|_| self.row()).collect();
-        for (slot, &people) in self.people.iter().enumerate() {
-            self.person_time.push((people, self.sums[system.compartment_of(slot).0]));
+        let series = &system.layout.series;
+        self.sums = (0..series.len() + system.layout.flows).map(|_| self.row()).collect();
+        for (slots, &sum) in series.iter().zip(&self.sums) {
+            self.person_time.extend(slots.clone().map(|slot| (self.people[slot], sum)));
         }
         for (index, channel) in system.channels.iter().enumerate() {
-            let sum = self.sums[compartments + channel.flow.0];
+            let sum = self.sums[series.len() + channel.flow.0];
             let changed = || self.events.iter().flat_map(|event| event.loses_one.iter().chain(&event.gains_one));
             let ends = [(channel.from, -1.0), (channel.to, 1.0)].into_iter().filter(|_| system.ages == 1);
             let mut proxies =
@@ -264,7 +274,6 @@ impl RegisterMap {
                 None => self.events[index].gains_one.push(sum),
             }
         }
-        self.events[system.rates.len()..].iter_mut().for_each(|dose| dose.gains_one.extend(self.sums.last()));
     }
 
     fn add_accumulators(&mut self, system: &CompiledModel, spec: &AccumulatorSpec) -> Option<()> {
@@ -274,37 +283,30 @@ impl RegisterMap {
             if each.side != Role::Other {
                 self.sides[each.side as usize].push(sum);
             }
-            let running = each.entries.iter().filter(|entry| {
-                matches!(
-                    entry.count,
-                    AccumulatorSource::PersonTime(_) | AccumulatorSource::Flow(_) | AccumulatorSource::Doses
-                )
-            });
-            let mut amounts =
-                running.flat_map(|entry| &system.fixed[system.slots + entry.amount.0 * system.ages..][..system.ages]);
-            if amounts.any(|&amount| system.graph.dependence(amount).on(Dependence::COLUMN)) {
-                return None;
+            let (mut slots, mut flows) = (std::collections::BTreeSet::new(), Vec::new());
+            for entry in &each.entries {
+                match entry.count.target(system) {
+                    Target::Time(counted) => slots.extend(counted),
+                    Target::Flow(flow) => flows.push(flow),
+                    // The replicate counts these itself.
+                    Target::Stock(_) | Target::AtStart(_) | Target::AtEnd(_) => continue,
+                }
+                let amounts = &system.fixed[system.slots + entry.amount.0 * system.ages..][..system.ages];
+                if amounts.iter().any(|&amount| system.graph.dependence(amount).on(Dependence::COLUMN)) {
+                    return None;
+                }
             }
-            let counts = |count: AccumulatorSource| each.entries.iter().any(|entry| entry.count == count);
             let gain = |this: &mut Self, list: fn(&Weights) -> &[f64], position: usize| {
                 let row = this.row();
                 this.weights.push(Weight { row, accumulator, list, index: position * system.centres });
                 Increment { sum, weight: row }
             };
-            for slot in
-                (0..system.slots).filter(|&slot| counts(AccumulatorSource::PersonTime(system.compartment_of(slot))))
-            {
+            for slot in slots {
                 let gain = gain(self, |weights| &weights.time_in, slot);
                 self.time_gains.push((self.people[slot], gain));
             }
-            for (index, _) in
-                system.channels.iter().enumerate().filter(|(_, channel)| counts(AccumulatorSource::Flow(channel.flow)))
-            {
+            for (index, _) in system.channels.iter().enumerate().filter(|(_, channel)| flows.contains(&channel.flow)) {
                 let gain = gain(self, |weights| &weights.flows, index);
-                self.events[index].gains.push(gain);
-            }
-            for index in (system.rates.len()..self.events.len()).filter(|_| counts(AccumulatorSource::Doses)) {
-                let gain = gain(self, |weights| &weights.doses, (index - system.rates.len()) / 2);
                 self.events[index].gains.push(gain);
             }
         }

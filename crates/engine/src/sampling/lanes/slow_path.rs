@@ -64,16 +64,19 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
         Ok(())
     }
 
-    /// Lets the replicate cross into its next segment or finish. The lane then misses this turn.
+    /// Lets the replicate handle an event, cross into its next segment, or finish. The lane then misses this turn.
     fn leave_segment(&mut self, lane: usize) -> Result<()> {
         let is_over = self.walks[lane].as_ref().is_some_and(Replicate::is_over);
-        if !(is_over || self.wait[lane] > 0.0) {
-            return Err(self.fault(lane));
-        }
         let Some(mut replicate) = self.walks[lane].take() else { return Ok(()) };
         self.store_lane(lane, &mut replicate);
-        if !is_over {
-            replicate.cross();
+        let went_on = match is_over {
+            true => Ok(true),
+            false if self.wait[lane] > 0.0 => replicate.cross().map(|()| true),
+            false => replicate.settle(),
+        };
+        if !went_on.map_err(|error| self.ensemble.with_run_context(replicate.run, error))? {
+            self.walks[lane] = Some(replicate);
+            return Err(self.fault(lane));
         }
         (self.wait[lane], self.span[lane], self.target[lane]) = (0.0, 0.0, f64::NAN);
         if !replicate.is_over() {
@@ -125,7 +128,8 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
     }
 
     pub(super) fn check_for_explosion(&mut self, lane: usize) -> Result<()> {
-        let people = self.layout.people.iter().map(|&row| self.rows[row][lane]).sum();
+        let people =
+            self.layout.people[..self.ensemble.transitions.slots.len()].iter().map(|&row| self.rows[row][lane]).sum();
         let Some(replicate) = self.walks[lane].as_mut().filter(|_| self.time[lane] > 0.0) else { return Ok(()) };
         let outcome = replicate.check_for_explosion(self.time[lane], people, TURNS_BETWEEN_CHECKS);
         outcome.map_err(|error| self.ensemble.with_run_context(replicate.run, error))
@@ -139,12 +143,20 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
         for (&row, people) in layout.people.iter().zip(replicate.state.chunks(replicate.system.centres)) {
             set(row, people.iter().sum());
         }
+        layout.trigger.iter().chain(&layout.levels).for_each(|watched| watched.load(&replicate, &mut set));
+        for (level, &[_, peak, peak_time, total]) in
+            replicate.levels.iter().flat_map(|all| &all.so_far).zip(&layout.level_rows)
+        {
+            [(peak, level.peak), (peak_time, level.peak_time), (total, level.total)]
+                .into_iter()
+                .for_each(|(row, value)| set(row, value));
+        }
         for weight in &layout.weights {
             set(weight.row, (weight.list)(&replicate.setup.weights[weight.accumulator])[weight.index]);
         }
         match &replicate.recorder {
             Recorder::Paths(trajectories) => {
-                let sums = trajectories.person_time.iter().chain(&trajectories.flows).chain([&trajectories.doses]);
+                let sums = trajectories.person_time.iter().chain(&trajectories.flows);
                 layout.sums.iter().zip(sums).for_each(|(&row, &sum)| set(row, sum));
                 (self.highest[lane], self.peak_time[lane]) = (trajectories.peak, trajectories.peak_time);
                 self.add_proxies(lane, -1.0);
@@ -155,9 +167,10 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
                 self.highest[lane] = observer.highest;
                 self.events_may_lower_the_watch |= self.may_lower_the_watch(lane);
             }
+            Recorder::State(_) => {}
         }
         (self.time[lane], self.limit[lane]) = (replicate.time, limit(&replicate));
-        self.alarm[lane] = if self.awaits_outbreak_end && replicate.outbreak_end.is_none() { 0.0 } else { -1.0 };
+        self.alarm[lane] = if self.awaits_outbreak_end && replicate.awaits_outbreak_end() { 0.0 } else { -1.0 };
         self.walks[lane] = Some(replicate);
         Ok(())
     }
@@ -211,23 +224,25 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
             let record = self.centres.as_mut().map(|centres| &*centres.record(lane, centre));
             for (position, &(row, local)) in layout.locals[..layout.changing].iter().enumerate() {
                 let value = record.map_or(rows[row][lane], |record| record[position / 4].0[position % 4]);
-                match local {
-                    CentreVariable::Slot(slot) => replicate.state[slot * count + centre] = value,
-                    CentreVariable::Stock(age) => replicate.stock[age * count + centre] = value,
-                    _ => {}
+                if let CentreVariable::Slot(slot) = local {
+                    replicate.state[slot * count + centre] = value;
                 }
             }
         }
-        for (people, slots) in replicate.people.iter_mut().zip(layout.people.chunks(replicate.system.ages)) {
-            *people = slots.iter().map(|&row| rows[row][lane]).sum();
+        for (people, slots) in replicate.people.iter_mut().zip(&replicate.system.layout.series) {
+            *people = layout.people[slots.clone()].iter().map(|&row| rows[row][lane]).sum();
         }
         replicate.count_roles();
         replicate.time = self.time[lane];
+        for (level, at) in replicate.levels.iter_mut().flat_map(|all| &mut all.so_far).zip(&layout.level_rows) {
+            [_, level.peak, level.peak_time, level.total] = at.map(|row| rows[row][lane]);
+        }
+        replicate.mark_all_changed();
+        replicate.read_levels();
         let sums = layout.sums.iter().map(|&row| rows[row][lane]);
         match &mut replicate.recorder {
             Recorder::Paths(trajectories) => {
-                let places =
-                    trajectories.person_time.iter_mut().chain(&mut trajectories.flows).chain([&mut trajectories.doses]);
+                let places = trajectories.person_time.iter_mut().chain(&mut trajectories.flows);
                 places.zip(sums).for_each(|(place, sum)| *place = sum);
                 (trajectories.peak, trajectories.peak_time) = (self.highest[lane], self.peak_time[lane]);
             }
@@ -237,6 +252,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
                 (observer.discount_factor, observer.highest) = (self.discount_factor[lane], self.highest[lane] + 0.0);
                 observer.set_people(&replicate.setup, &replicate.state);
             }
+            Recorder::State(_) => {}
         }
         self.add_proxies(lane, -1.0);
     }
@@ -259,14 +275,8 @@ impl CentreVariable {
             Self::Register(register) => rates.registers(replicate, centre)[register][0],
             Self::Ceiling(register) => window.map_or(0.0, |window| ceiling(window.registers[register])),
             Self::Slot(slot) => replicate.state[at(slot)],
-            Self::Stock(age) => replicate.stock[at(age)],
+
             Self::Outflow(route) => replicate.system.routes[route].network.outflow[centre],
-            Self::Doses { age, take } => {
-                let (Some(rates), Some(campaign)) = (replicate.dose_rates(), &replicate.setup.instance.campaign) else {
-                    return 0.0;
-                };
-                rates[at(age)] * if take { campaign.efficacy[at(age)] } else { 1.0 - campaign.efficacy[at(age)] }
-            }
         }
     }
 }

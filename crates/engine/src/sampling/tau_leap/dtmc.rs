@@ -22,8 +22,9 @@ const MAX_ITERATIONS: usize = 50_000_000;
 pub(super) fn run(replicate: &mut Replicate, mut propensities: LeapPropensities, step: f64) -> Result<()> {
     let drifts = replicate.system.is_time_varying();
     check_step(replicate, step, if drifts { MAX_STEPS } else { 1e14 })?;
-    let (mut rates, mut steps, mut rounds) = (propensities.zeros(), 0.0, 0_u32);
-    while !replicate.is_over() {
+    let (mut rates, mut steps, mut rounds) =
+        (propensities.zeros(), (replicate.time / (step * EARLY * EARLY)).floor(), 0_u32);
+    'segments: while !replicate.is_over() {
         propensities.enter_segment(replicate);
         let (begin, last) = (replicate.time, (replicate.segment_end() / (step * EARLY * EARLY)).floor());
         while steps < last && !replicate.is_over() {
@@ -32,7 +33,7 @@ pub(super) fn run(replicate: &mut Replicate, mut propensities: LeapPropensities,
                 replicate.ensemble.progress.check_cancelled()?;
             }
             propensities.evaluate_at(replicate, (steps * step).max(begin), &mut rates)?;
-            propensities.drop_idle_doses(&replicate.state, &mut rates);
+            propensities.drop_idle_services(&replicate.state, &mut rates);
             let total: f64 = rates.iter().sum();
             if total * step > 1.0 + 1e-12 {
                 return Err(too_long(replicate, &mut propensities, step, total));
@@ -49,12 +50,14 @@ pub(super) fn run(replicate: &mut Replicate, mut propensities: LeapPropensities,
             steps += empty_steps + 1.0;
             if steps <= last && target < total {
                 replicate.pass_to((steps * step * EARLY).clamp(replicate.time, replicate.segment_end()));
-                propensities.fire_one(replicate, &rates, target);
+                if propensities.fire_one(replicate, &rates, target)? {
+                    continue 'segments;
+                }
             }
         }
         if !replicate.is_over() {
             steps = last;
-            replicate.cross();
+            replicate.cross()?;
         }
     }
     Ok(())
@@ -75,18 +78,16 @@ fn too_long(replicate: &Replicate, propensities: &mut LeapPropensities, step: f6
 
 /// The highest total rate that moving people along the transitions can give, in any segment; by climbing.
 fn highest_rate(replicate: &Replicate, propensities: &mut LeapPropensities) -> f64 {
-    let (system, instance, centres) = (replicate.system, &replicate.setup.instance, propensities.centres);
-    let stock = instance.campaign.as_ref().map_or(&[][..], |campaign| &campaign.stock);
-    let all_doses: f64 = instance.campaign.iter().flat_map(|campaign| campaign.rates.iter().flatten()).sum();
+    let (system, centres) = (replicate.system, propensities.centres);
     let mut rates = propensities.zeros();
-    let of_system = system.rates.len() * centres;
+
     let mut total_at = |state: &[f64], (time, segment_time): (f64, f64)| {
         propensities.set_segment_time(segment_time);
-        propensities.evaluate(time, state, stock, &mut rates);
-        rates[..of_system].iter().sum::<f64>()
+        propensities.evaluate(time, state, &mut rates);
+        rates.iter().sum::<f64>()
     };
     // The world outside is one more place. It may send as many again as there are, and ten deviations on top.
-    let (outside, people) = (system.states(), replicate.state.iter().sum::<f64>());
+    let (outside, people) = (system.states(), replicate.state[..system.people_states()].iter().sum::<f64>());
     let mut moves = Vec::new();
     let mut has_arrivals = false;
     for &transition in &replicate.ensemble.transitions.list {
@@ -103,7 +104,7 @@ fn highest_rate(replicate: &Replicate, propensities: &mut LeapPropensities) -> f
         [&replicate.state[..], &[if has_arrivals { people + 10.0 * (people + 1.0).sqrt().ceil() } else { 0.0 }]]
             .concat();
     let moments = moments(replicate);
-    let (mut highest, mut patience) = (0.0, MAX_ITERATIONS / (of_system + 1));
+    let (mut highest, mut patience) = (0.0, MAX_ITERATIONS / (system.rates.len() * centres + 1));
     for _ in 0..3 {
         let totals = moments.iter().map(|&moment| (total_at(&state, moment), moment));
         let Some((total, moment)) = totals.max_by(|a, b| a.0.total_cmp(&b.0)) else { break };
@@ -127,12 +128,12 @@ fn highest_rate(replicate: &Replicate, propensities: &mut LeapPropensities) -> f
             amount = if highest > before { amount } else { (0.5 * amount).floor() };
         }
     }
-    highest + all_doses
+    highest
 }
 
 /// Times all through the run, each with its segment time.
 fn moments(replicate: &Replicate) -> Vec<(f64, f64)> {
-    let ends = &replicate.setup.segments;
+    let ends = &replicate.setup.calendar.ends;
     let pieces = if replicate.system.is_time_varying() { 1024_usize.div_ceil(ends.len()) } else { 1 };
     let segments = [0.0].iter().chain(ends).zip(ends);
     let within = |(&begin, &end): (&f64, &f64)| {

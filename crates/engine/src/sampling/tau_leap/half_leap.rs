@@ -3,14 +3,17 @@
 //! Leaps do not stop at output times, so a run is the same whatever `every` is. A row inside a leap takes a binomial
 //! share of its events, drawn from a stream of its own.
 
+use epicover_base::error::Result;
 use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 
 use super::propensities::LeapPropensities;
-use super::variates::{binomial, poisson};
+
+use crate::moves::{self, Size};
 use crate::sampling::replicate::Recorder;
 use crate::sampling::transitions::Transition;
-use crate::sampling::{Generator, Replicate, accumulators};
+use crate::sampling::{Replicate, accumulators, trajectories};
+use crate::variates::{Generator, binomial, poisson};
 
 /// `count` people who move between two places of the state vector.
 #[derive(Clone, Copy)]
@@ -21,24 +24,25 @@ struct Firing {
     count: f64,
 }
 
+impl Firing {
+    /// The place of the running total that it adds to.
+    fn counter(&self, system: &epicover_model::CompiledModel) -> Option<usize> {
+        let Kind::Flow { channel, centre } = self.kind else { return None };
+        system.channels[channel].counter.map(|slot| slot * system.centres + centre)
+    }
+}
+
 #[derive(Clone, Copy)]
 enum Kind {
-    Flow {
-        channel: usize,
-        centre: usize,
-    },
+    Flow { channel: usize, centre: usize },
     Migration,
-    /// The count is of the doses that take, once they are given.
-    Doses {
-        cell: usize,
-    },
 }
 
 #[derive(Default)]
 pub(super) struct HalfLeap {
     batches: Vec<Firing>,
     counts: Vec<f64>,
-    /// The state that the batches lead to, but for the doses.
+    /// The state that the batches lead to, but for the queues.
     pub(super) after: Vec<f64>,
     /// The state, the people by compartment and the flows so far, for rows inside the half leap.
     row: [Vec<f64>; 3],
@@ -70,7 +74,7 @@ impl HalfLeap {
                 let (kind, from, to) = match transition {
                     _ if count == 0.0 => continue,
                     Transition::Flow { from, to } => (Kind::Flow { channel: index, centre }, from, to),
-                    Transition::Dose { age, from, to } => (Kind::Doses { cell: at(age) }, Some(from), Some(to)),
+                    Transition::Service { .. } => continue,
                     Transition::Departure { route, slot } => {
                         self.scatter(replicate, route, slot, centre, count);
                         continue;
@@ -79,8 +83,8 @@ impl HalfLeap {
                 self.batches.push(Firing { kind, from: from.map(at), to: to.map(at), count });
             }
         }
-        for batch in self.batches.iter().filter(|batch| !matches!(batch.kind, Kind::Doses { .. })) {
-            batch.to.into_iter().for_each(|to| self.after[to] += batch.count);
+        for batch in &self.batches {
+            batch.to.into_iter().chain(batch.counter(replicate.system)).for_each(|to| self.after[to] += batch.count);
         }
     }
 
@@ -126,8 +130,8 @@ impl HalfLeap {
         }
     }
 
-    /// Takes the replicate to `end` with the batches that were drawn.
-    pub(super) fn commit(&mut self, replicate: &mut Replicate, end: f64) {
+    /// Takes the replicate to `end` with the batches that were drawn. The result is that of [`Replicate::settle`].
+    pub(super) fn commit(&mut self, replicate: &mut Replicate, end: f64) -> Result<bool> {
         let (begin, first_stop, sick) = (replicate.time, replicate.stop, replicate.sick);
         let stops = first_stop
             ..first_stop + replicate.ensemble.stops[first_stop..].iter().take_while(|&&stop| stop < end).count();
@@ -136,6 +140,7 @@ impl HalfLeap {
             Recorder::Accumulators(observer) => {
                 (sides_before, highest) = (observer.spec.sides(&observer.totals), observer.highest)
             }
+            Recorder::State(_) => {}
             Recorder::Paths(_) if stops.is_empty() => {}
             Recorder::Paths(trajectories) => {
                 let now = [&replicate.state, &replicate.people, &trajectories.flows];
@@ -147,10 +152,12 @@ impl HalfLeap {
         replicate.stop = stops.end;
         replicate.pass_to(0.5 * (begin + end));
         let falling_sick = self.fire(replicate);
+        replicate.read_levels();
         replicate.pass_to(end);
         // Drawn whatever is recorded, so that paths and accounts are of the same runs.
         let (rows_seed, excursion) = (replicate.rng.random(), replicate.rng.sample::<f64, _>(Exp1));
         match &mut replicate.recorder {
+            Recorder::State(_) => {}
             Recorder::Accumulators(observer) => {
                 observer.highest = highest;
                 let sides = observer.spec.sides(&observer.totals);
@@ -170,37 +177,53 @@ impl HalfLeap {
                 }
             }
         }
-        replicate.settle();
+        replicate.settle()
     }
 
     /// Gives the number who fall sick.
     fn fire(&mut self, replicate: &mut Replicate) -> f64 {
         let (centres, mut falling_sick) = (replicate.system.centres, 0.0);
-        for batch in &mut self.batches {
+        for batch in &self.batches {
             let sick = replicate.sick;
             match (batch.kind, batch.from, batch.to) {
                 (Kind::Flow { channel, centre }, ..) => replicate.fire(channel, centre, batch.count),
                 (Kind::Migration, Some(from), Some(to)) => {
                     replicate.migrate(from / centres, from % centres, to % centres, batch.count)
                 }
-                // Doses come last, so they reach those who have just arrived. One whose dose failed may get another.
-                (Kind::Doses { cell }, Some(from), _) => {
-                    let (people, mut left) = (replicate.state[from], batch.count.min(replicate.stock[cell]));
-                    while left > 0.0 && replicate.state[from] > 0.0 {
-                        let doses = left.min(replicate.state[from]);
-                        replicate.give_doses(cell, doses);
-                        left -= doses;
-                    }
-                    batch.count = people - replicate.state[from];
-                }
+
                 _ => {}
             }
             falling_sick += (replicate.sick - sick).max(0.0);
         }
+        self.serve_queues(replicate);
         falling_sick
     }
 
-    fn write_rows(&mut self, replicate: &Replicate, mut time: f64, stops: std::ops::Range<usize>, rng: &mut Generator) {
+    /// Queues are served last, so they reach those who have just arrived.
+    fn serve_queues(&mut self, replicate: &mut Replicate) {
+        let (system, centres) = (replicate.system, replicate.system.centres);
+        for (queue, centre) in system.queues.iter().flat_map(|queue| (0..centres).map(move |centre| (queue, centre))) {
+            let at = |position: usize| position * centres + centre;
+            let channels = queue.service.sources.iter().flat_map(|&(taken, failed)| [taken].into_iter().chain(failed));
+            let offered =
+                channels.map(|channel| self.counts[at(channel)]).sum::<f64>().min(replicate.state[at(queue.stock)]);
+            let terms = (Size::People(offered), replicate.setup.instance.success(&queue.service, centre));
+            let people = |slot: usize| replicate.state[at(slot)];
+            for (channel, count) in moves::counts(&queue.service, &system.channels, terms, people, &mut replicate.rng) {
+                replicate.fire(channel, centre, count);
+                let [from, to] = [system.channels[channel].from, system.channels[channel].to].map(|slot| slot.map(at));
+                self.batches.push(Firing { kind: Kind::Flow { channel, centre }, from, to, count });
+            }
+        }
+    }
+
+    fn write_rows(
+        &mut self,
+        replicate: &mut Replicate,
+        mut time: f64,
+        stops: std::ops::Range<usize>,
+        rng: &mut Generator,
+    ) {
         let (system, [state, people, flows]) = (replicate.system, &mut self.row);
         for stop in stops {
             let share = (replicate.ensemble.stops[stop] - time) / (replicate.time - time);
@@ -211,8 +234,9 @@ impl HalfLeap {
                 for (place, change) in [(batch.from, -count), (batch.to, count)] {
                     let Some(place) = place else { continue };
                     state[place] += change;
-                    people[place / system.cells()] += change;
+                    people[system.compartment_of(place / system.centres).0] += change;
                 }
+                batch.counter(system).into_iter().for_each(|place| state[place] += count);
                 if let Kind::Flow { channel, .. } = batch.kind {
                     flows[system.channels[channel].flow.0] += count;
                 }
@@ -223,15 +247,17 @@ impl HalfLeap {
                 .values()
                 .zip(&*people)
                 .all(|(roles, people)| !roles.infected || *people == 0.0);
-            let states = if system.model.cells.are_named() { &state[..] } else { &[] };
-            replicate.buffer.borrow_mut().write(stop, [people, flows, &[f64::from(is_extinct)], states]);
+            let outputs = replicate.levels.as_mut().map_or(&[][..], |levels| levels.evaluator.evaluate(time, state));
+            let (buffer, row) = (&mut *replicate.buffer.borrow_mut(), [&state[..], people, outputs, flows]);
+            trajectories::write_row(buffer, system, [replicate.run, stop], row, is_extinct);
         }
+        replicate.mark_all_changed();
     }
 }
 
 /// The slot that a flow or a migrant leaves.
 fn source_of_flow(transition: Transition) -> Option<usize> {
-    transition.source().filter(|_| !matches!(transition, Transition::Dose { .. }))
+    transition.source().filter(|_| !matches!(transition, Transition::Service { .. }))
 }
 
 /// The highest that a replicate of `ups` steps up, in random order with others down, gets on its way to `net`; for a

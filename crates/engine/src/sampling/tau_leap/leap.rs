@@ -29,6 +29,16 @@ const STRAINED: f64 = 4.0;
 /// The rounds between two looks at whether to go on, in a system of one transition.
 const ROUNDS_BETWEEN_CHECKS: usize = 1 << 14;
 
+#[derive(PartialEq)]
+enum Leap {
+    Whole,
+    /// It ended early, with an event or with the run.
+    Interrupted,
+    /// It stopped short of a state with a bad rate. The chain itself may never get there, as with logistic growth past
+    /// its ceiling, so only an exact step can tell.
+    CutShort,
+}
+
 pub(super) struct TauLeap<'a> {
     propensities: LeapPropensities<'a>,
     selector: TauSelector,
@@ -66,7 +76,9 @@ impl<'a> TauLeap<'a> {
             let (end, has_few) = (replicate.segment_end(), replicate.infected <= few);
             let is_infected = |slot: &usize| replicate.ensemble.transitions.slots[*slot].1.infected;
             for (held, &transition) in self.held.iter_mut().zip(self.propensities.transitions) {
-                *held = has_few && ends(transition).iter().flatten().any(is_infected);
+                *held = has_few
+                    && !matches!(transition, Transition::Service { .. })
+                    && ends(transition).iter().flatten().any(is_infected);
             }
             let [free_rate, held_rate] = self.total_rates();
             let pays = |span: f64| (free_rate + held_rate) * span > cost * (1.0 + MARGIN * held_rate * span);
@@ -77,7 +89,11 @@ impl<'a> TauLeap<'a> {
             let mut span = proposal.min(longest).min(end - replicate.time);
             proposal *= 2.0;
             while pays(span) {
-                let strain = self.selector.try_leap(replicate, &mut self.propensities, &self.held, span);
+                let mut strain = self.selector.try_leap(replicate, &mut self.propensities, &self.held, span);
+                // Leaps shorten toward a threshold, so that it is crossed by exact steps.
+                if strain <= 1.0 && self.selector.meets_a_condition(replicate) {
+                    strain = 2.0;
+                }
                 proposal = span * if strain.is_nan() { 0.1 } else { (0.9 / strain).clamp(0.1, 2.0) };
                 if strain <= 1.0 {
                     break;
@@ -116,7 +132,7 @@ impl<'a> TauLeap<'a> {
                         "rates change much within one `step`, so figures may be biased: shorten it, or leave it out";
                     replicate.ensemble.simulator.control.warn(warning);
                 }
-                span = if self.leap(replicate, taken) { step } else { 0.25 * taken };
+                span = if self.leap(replicate, taken)? != Leap::CutShort { step } else { 0.25 * taken };
             }
         }
         Ok(())
@@ -126,7 +142,7 @@ impl<'a> TauLeap<'a> {
     fn enter(&mut self, replicate: &mut Replicate) -> Result<bool> {
         let mut is_new = self.rounds == 0;
         while !replicate.is_over() && replicate.time >= replicate.segment_end() {
-            replicate.cross();
+            replicate.cross()?;
             is_new = true;
         }
         if replicate.is_over() {
@@ -171,53 +187,51 @@ impl<'a> TauLeap<'a> {
         totals
     }
 
-    /// Leaps by `span`, or up to a candidate for a held event if one comes sooner. False as for [`Self::leap`].
+    /// Leaps by `span`, or up to a candidate for a held event if one comes sooner. False if it is cut short.
     fn leap_to_next_held_event(&mut self, replicate: &mut Replicate, span: f64) -> Result<bool> {
         let bound = MARGIN * self.selector.highest_total(&self.held, self.propensities.centres);
         let wait = if bound > 0.0 { replicate.rng.sample::<f64, _>(Exp1) / bound } else { f64::INFINITY };
-        let is_whole = self.leap(replicate, span.min(wait));
-        if is_whole && wait < span {
+        let leap = self.leap(replicate, span.min(wait))?;
+        if leap == Leap::Whole && wait < span {
             self.propensities.evaluate_at(replicate, replicate.time, &mut self.rates)?;
-            self.propensities.drop_idle_doses(&replicate.state, &mut self.rates);
+            self.propensities.drop_idle_services(&replicate.state, &mut self.rates);
             let free = self.rates.chunks_mut(self.propensities.centres).zip(&self.held).filter(|(_, held)| !**held);
             free.for_each(|(rates, _)| rates.fill(0.0));
             let target = replicate.rng.random::<f64>() * bound;
-            self.propensities.fire_one(replicate, &self.rates, target);
+            self.propensities.fire_one(replicate, &self.rates, target)?;
         }
-        Ok(is_whole)
+        Ok(leap != Leap::CutShort)
     }
 
-    /// False where it stops short of a state with a bad rate. The chain itself may never get there, as with logistic
-    /// growth past its ceiling, so only an exact step can tell.
-    fn leap(&mut self, replicate: &mut Replicate, span: f64) -> bool {
+    fn leap(&mut self, replicate: &mut Replicate, span: f64) -> Result<Leap> {
         let (centres, half, segment_end) = (self.propensities.centres, 0.5 * span, replicate.segment_end());
         let end =
             if span >= segment_end - replicate.time { segment_end } else { (replicate.time + span).min(segment_end) };
         for (is_second, end) in [(false, (replicate.time + half).min(end)), (true, end)] {
             for (index, transition) in self.propensities.transitions.iter().enumerate() {
-                let is_dose = matches!(transition, Transition::Dose { .. });
+                let is_service = matches!(transition, Transition::Service { .. });
                 for place in index * centres..(index + 1) * centres {
                     let (start, middle) = (self.selector.start[place], self.rates[place]);
-                    self.means[place] = match (self.held[index], is_second && !is_dose) {
+                    self.means[place] = match (self.held[index], is_second) {
                         (true, _) => 0.0,
                         (_, false) => half * start,
+                        (_, true) if is_service => half * middle,
                         (_, true) if middle == 0.0 && start > 0.0 => 0.0,
                         (_, true) => (half * (2.0 * middle - start) + self.selector.correction(place, span)).max(0.0),
                     };
                 }
             }
             self.half_leap.draw(replicate, &self.propensities, &self.means);
-            if self.propensities.evaluate(end, &self.half_leap.after, &replicate.stock, &mut self.rates).is_some() {
-                return false;
+            if self.propensities.evaluate(end, &self.half_leap.after, &mut self.rates).is_some() {
+                return Ok(Leap::CutShort);
             }
-            self.half_leap.commit(replicate, end);
-            if replicate.is_over() {
-                break;
+            if self.half_leap.commit(replicate, end)? || replicate.is_over() {
+                return Ok(Leap::Interrupted);
             }
-            if !is_second && replicate.dose_rates().is_some() {
-                self.propensities.evaluate(end, &replicate.state, &replicate.stock, &mut self.rates);
+            if !is_second && !replicate.system.queues.is_empty() {
+                self.propensities.evaluate(end, &replicate.state, &mut self.rates);
             }
         }
-        true
+        Ok(Leap::Whole)
     }
 }

@@ -5,7 +5,6 @@ mod half_leap;
 mod leap;
 mod propensities;
 mod tau_selection;
-mod variates;
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;

@@ -12,8 +12,7 @@ pub(super) struct LeapPropensities<'a> {
     pub(super) transitions: &'a [Transition],
     pub(super) centres: usize,
     drift: Rhs<'a>,
-    /// By cell; empty where no doses are given in this segment.
-    dose_rates: Vec<f64>,
+
     /// The rates as [`Rhs`] takes them.
     pressures: Vec<f64>,
 }
@@ -25,7 +24,7 @@ impl<'a> LeapPropensities<'a> {
     pub(super) fn new<'w: 'a>(replicate: &Replicate<'w>, instance: &'a BoundModel<'a>) -> Self {
         let (drift, transitions) = (Rhs::new(instance), &replicate.ensemble.transitions.list);
         let pressures = drift.rates.clone();
-        Self { instance, transitions, centres: instance.system.centres, drift, dose_rates: Vec::new(), pressures }
+        Self { instance, transitions, centres: instance.system.centres, drift, pressures }
     }
 
     pub(super) fn zeros(&self) -> Vec<f64> {
@@ -34,16 +33,14 @@ impl<'a> LeapPropensities<'a> {
 
     pub(super) fn enter_segment(&mut self, replicate: &Replicate) {
         self.set_segment_time(replicate.segment_time());
-        self.dose_rates.clear();
-        self.dose_rates.extend(replicate.dose_rates().unwrap_or_default());
     }
 
     pub(super) fn set_segment_time(&mut self, segment_time: f64) {
         self.drift.set_segment_time(segment_time);
     }
 
-    /// Sets `rates`, with 0 for any bad one. Doses have their rate even while there is nobody to give them to.
-    pub(super) fn evaluate(&mut self, time: f64, state: &[f64], stock: &[f64], rates: &mut [f64]) -> Option<Fault> {
+    /// Sets `rates`, with 0 for any bad one. A queue has its rate even while nobody is waiting.
+    pub(super) fn evaluate(&mut self, time: f64, state: &[f64], rates: &mut [f64]) -> Option<Fault> {
         let (system, centres, mut fault) = (self.instance.system, self.centres, None);
         self.drift.evaluate_rates(time, state);
         for (index, transition) in self.transitions.iter().enumerate() {
@@ -51,9 +48,12 @@ impl<'a> LeapPropensities<'a> {
                 let place = index * centres + centre;
                 let is_empty = |slot: usize| state[slot * centres + centre] <= 0.0;
                 let rate = match *transition {
-                    Transition::Dose { age, .. } => {
-                        let cell = age * centres + centre;
-                        self.dose_rates.get(cell).filter(|_| stock[cell] > 0.0).copied().unwrap_or(0.0)
+                    Transition::Service { stock, .. } => {
+                        if is_empty(stock) {
+                            0.0
+                        } else {
+                            self.drift.rates[place]
+                        }
                     }
                     _ if transition.source().is_some_and(is_empty) => 0.0,
                     Transition::Flow { .. } => self.drift.rates[place],
@@ -73,7 +73,7 @@ impl<'a> LeapPropensities<'a> {
 
     /// Sets `rates` at the replicate's state, where a bad one is an error.
     pub(super) fn evaluate_at(&mut self, replicate: &Replicate, time: f64, rates: &mut [f64]) -> Result<()> {
-        match self.evaluate(time, &replicate.state, &replicate.stock, rates) {
+        match self.evaluate(time, &replicate.state, rates) {
             Some(Fault(place, value)) => {
                 Err(replicate.system.bad_rate(place / self.centres, place % self.centres, value, time))
             }
@@ -81,10 +81,10 @@ impl<'a> LeapPropensities<'a> {
         }
     }
 
-    /// Sets to 0 the rates of doses that have nobody to go to.
-    pub(super) fn drop_idle_doses(&self, state: &[f64], rates: &mut [f64]) {
+    /// Sets to 0 the rates of services for which nobody is waiting.
+    pub(super) fn drop_idle_services(&self, state: &[f64], rates: &mut [f64]) {
         for (transition, rates) in self.transitions.iter().zip(rates.chunks_mut(self.centres)) {
-            if let Transition::Dose { from, .. } = transition {
+            if let Transition::Service { from, .. } = transition {
                 let people = &state[from * self.centres..];
                 rates.iter_mut().zip(people).filter(|(_, people)| **people <= 0.0).for_each(|(rate, _)| *rate = 0.0);
             }
@@ -92,10 +92,11 @@ impl<'a> LeapPropensities<'a> {
     }
 
     /// Sets `moved` to `state` after `counts` events, which need not be whole; nobody is left below 0.
-    pub(super) fn move_on_average(&mut self, state: &[f64], stock: &[f64], counts: &[f64], moved: &mut [f64]) {
+    pub(super) fn move_on_average(&mut self, state: &[f64], counts: &[f64], moved: &mut [f64]) {
         let (system, centres) = (self.instance.system, self.centres);
-        let of_system = self.pressures.len();
-        self.pressures.copy_from_slice(&counts[..of_system]);
+        self.pressures.copy_from_slice(counts);
+        let services = || system.channels.iter().enumerate().filter(|(_, channel)| channel.stock.is_some());
+        services().for_each(|(index, _)| self.pressures[index * centres..][..centres].fill(0.0));
         let of_routes = self.pressures.chunks_mut(centres).skip(system.channels.len());
         for (route, pressures) in system.routes.iter().zip(of_routes) {
             let leaving = pressures.iter_mut().zip(&route.network.outflow).filter(|(_, outflow)| **outflow > 0.0);
@@ -103,33 +104,35 @@ impl<'a> LeapPropensities<'a> {
         }
         self.drift.change_from(&self.pressures, moved);
         moved.iter_mut().zip(state).for_each(|(moved, people)| *moved = (*moved + people).max(0.0));
-        let Some(campaign) = &self.instance.campaign else { return };
-        let (from, to) = (system.block(campaign.from).start, system.block(campaign.to).start);
-        for (cell, doses) in counts[of_system..].iter().enumerate() {
-            let taken = (doses.min(stock[cell]) * campaign.efficacy[cell]).min(moved[from + cell]);
-            moved[from + cell] -= taken;
-            moved[to + cell] += taken;
+        for (index, channel) in services() {
+            let [Some(from), Some(to), Some(stock)] = [channel.from, channel.to, channel.stock] else { continue };
+            for centre in 0..centres {
+                let [count, from, to, stock] = [index, from, to, stock].map(|position| position * centres + centre);
+                let served = counts[count].min(state[stock]).min(moved[from]);
+                moved[from] -= served;
+                moved[to] += served;
+            }
         }
     }
 
     /// Makes happen, now, the one event that `target` falls in among `rates`; none if it lies beyond them all.
-    pub(super) fn fire_one(&self, replicate: &mut Replicate, rates: &[f64], mut target: f64) {
+    /// The result is that of [`Replicate::settle`].
+    pub(super) fn fire_one(&self, replicate: &mut Replicate, rates: &[f64], mut target: f64) -> Result<bool> {
         let found = rates.iter().position(|rate| {
             target -= rate;
             target < 0.0
         });
-        let Some(place) = found else { return };
+        let Some(place) = found else { return Ok(false) };
         let (index, centre) = (place / self.centres, place % self.centres);
         match self.transitions[index] {
-            Transition::Flow { .. } => replicate.fire(index, centre, 1.0),
-            Transition::Dose { age, .. } => replicate.give_doses(age * self.centres + centre, 1.0),
+            Transition::Flow { .. } | Transition::Service { .. } => replicate.fire(index, centre, 1.0),
             Transition::Departure { route, slot } => {
                 let destination =
                     replicate.ensemble.transitions.destinations[route].pick(centre, replicate.rng.random());
                 replicate.migrate(slot, centre, destination, 1.0);
             }
         }
-        replicate.settle();
+        replicate.settle()
     }
 }
 
@@ -138,6 +141,6 @@ pub(super) fn ends(transition: Transition) -> [Option<usize>; 2] {
     match transition {
         Transition::Flow { from, to } => [from, to],
         Transition::Departure { slot, .. } => [Some(slot); 2],
-        Transition::Dose { from, to, .. } => [Some(from), Some(to)],
+        Transition::Service { from, to, .. } => [Some(from), to],
     }
 }

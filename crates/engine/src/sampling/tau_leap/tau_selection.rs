@@ -43,20 +43,19 @@ impl TauSelector {
         }
     }
 
-    /// The longest leap in which no compartment turns over too much, and no campaign runs out unseen.
+    /// The longest leap in which no compartment turns over too much, and no queue runs out unseen.
     /// Transitions that are `held` take no part in it.
     pub(super) fn longest(&mut self, replicate: &Replicate, propensities: &LeapPropensities, held: &[bool]) -> f64 {
         let (centres, leaving) = (propensities.centres, &mut self.at_end);
-        let since_start =
-            replicate.setup.instance.campaign.as_ref().map_or(0.0, |campaign| replicate.time - campaign.start);
+        let since_start = replicate.time - replicate.driver.segment_start();
         let mut longest = f64::INFINITY;
         leaving.fill(0.0);
         for (index, (transition, rates)) in propensities.transitions.iter().zip(self.start.chunks(centres)).enumerate()
         {
             let Some(first) = transition.source().filter(|_| !held[index]).map(|slot| slot * centres) else { continue };
-            if let Transition::Dose { age, .. } = transition {
+            if let Transition::Service { stock, .. } = transition {
                 for (centre, rate) in rates.iter().enumerate().filter(|(_, rate)| **rate > 0.0) {
-                    let left = replicate.stock[age * centres + centre].min(replicate.state[first + centre]).max(1.0);
+                    let left = replicate.state[stock * centres + centre].min(replicate.state[first + centre]).max(1.0);
                     longest = longest.min((left / rate).max(0.02 * since_start));
                 }
             } else {
@@ -86,14 +85,14 @@ impl TauSelector {
         self.span = span;
         self.counts.fill(0.0);
         each_free().for_each(|places| places.for_each(|place| self.counts[place] = 0.5 * span * self.start[place]));
-        propensities.move_on_average(&replicate.state, &replicate.stock, &self.counts, &mut self.at_middle);
-        propensities.evaluate(replicate.time + 0.5 * span, &self.at_middle, &replicate.stock, &mut self.middle);
+        propensities.move_on_average(&replicate.state, &self.counts, &mut self.at_middle);
+        propensities.evaluate(replicate.time + 0.5 * span, &self.at_middle, &mut self.middle);
         for places in each_free() {
             places.for_each(|place| self.counts[place] = span * (2.0 * self.middle[place] - self.start[place]));
         }
-        propensities.move_on_average(&replicate.state, &replicate.stock, &self.counts, &mut self.at_end);
-        propensities.evaluate(replicate.time + span, &self.at_end, &replicate.stock, &mut self.end);
-        let mut strain = self.bend(&replicate.state);
+        propensities.move_on_average(&replicate.state, &self.counts, &mut self.at_end);
+        propensities.evaluate(replicate.time + span, &self.at_end, &mut self.end);
+        let mut strain = self.bend(&replicate.state[..replicate.system.people_states()]);
         for (index, &transition) in propensities.transitions.iter().enumerate() {
             let slots = ends(transition);
             for centre in 0..centres {
@@ -108,6 +107,14 @@ impl TauSelector {
             }
         }
         strain
+    }
+
+    /// Whether the mean path of the leap that was last tried meets the condition of an event.
+    pub(super) fn meets_a_condition(&self, replicate: &mut Replicate) -> bool {
+        replicate.mark_all_changed();
+        let (time, events) = (replicate.time, &mut replicate.driver.events);
+        events.is_triggered(time + 0.5 * self.span, &self.at_middle)
+            || events.is_triggered(time + self.span, &self.at_end)
     }
 
     /// The strain from the bend in the mean path. Near a balance of large flows their rates hardly change, and only

@@ -1,15 +1,16 @@
 //! Counts of events, as whole numbers in floating point.
 
 use rand::RngExt;
-use rand_distr::{Binomial, Poisson};
+use rand_distr::{Binomial, Hypergeometric, Poisson};
 
-use crate::sampling::Generator;
+/// The generator of every run.
+pub type Generator = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Below this mean a count is found by inversion, which takes one uniform number and mostly no exponential.
 const SMALL_MEAN: f64 = 12.0;
 
 #[inline]
-pub(super) fn poisson(rng: &mut Generator, mean: f64) -> f64 {
+pub(crate) fn poisson(rng: &mut Generator, mean: f64) -> f64 {
     if mean >= SMALL_MEAN {
         return Poisson::new(mean).map_or(mean.round(), |law| rng.sample(law));
     }
@@ -31,11 +32,36 @@ pub(super) fn poisson(rng: &mut Generator, mean: f64) -> f64 {
 
 /// `probability` may stray outside 0 to 1 by rounding.
 #[inline]
-pub(super) fn binomial(rng: &mut Generator, trials: f64, probability: f64) -> f64 {
+pub(crate) fn binomial(rng: &mut Generator, trials: f64, probability: f64) -> f64 {
     if probability >= 1.0 {
         return trials;
     }
     Binomial::new(trials as u64, probability).map_or(0.0, |law| rng.sample(law) as f64)
+}
+
+/// How many of `marked` people out of `total` are among `draws` taken without replacement.
+pub(crate) fn hypergeometric(rng: &mut Generator, total: f64, marked: f64, draws: f64) -> f64 {
+    if 2.0 * marked > total {
+        return draws - hypergeometric(rng, total, total - marked, draws);
+    }
+    if 2.0 * draws > total {
+        return marked - hypergeometric(rng, total, marked, total - draws);
+    }
+    let (fewer, more) = (marked.min(draws), marked.max(draws));
+    if fewer * more >= SMALL_MEAN * total
+        && let Ok(law) = Hypergeometric::new(total as u64, marked as u64, draws as u64)
+    {
+        return rng.sample(law) as f64;
+    }
+    // The library's own inversion takes a step for each of the total.
+    let mut probability: f64 = (0..fewer as u64).map(|k| 1.0 - more / (total - k as f64)).product();
+    let (mut left, mut count) = (rng.random::<f64>(), 0.0);
+    while left >= probability && count < fewer {
+        left -= probability;
+        probability *= (fewer - count) * (more - count) / ((count + 1.0) * (total - fewer - more + count + 1.0));
+        count += 1.0;
+    }
+    count
 }
 
 #[cfg(test)]
