@@ -209,7 +209,7 @@ fn axes_show_dates_and_zoom_to_the_epidemic() {
     assert!((place("1 Apr") - (left + (right - left) * 41.0 / 90.0)).abs() < 0.2);
     let long = drawn(&["run.until=3000"]);
     let last = hovered(&long, "I:").last().unwrap().0;
-    assert!((50.0..150.0).contains(&last) && long.contains("The run ends after 3,000 days"), "{last}");
+    assert!((50.0..150.0).contains(&last) && long.contains("Little changes outside these times"), "{last}");
     assert_eq!(hovered(&drawn(&["run.until=40"]), "I:").last().unwrap().0, 40.0);
 }
 
