@@ -258,6 +258,59 @@ fn every_path_of_the_phase_portrait_peaks_on_the_nullcline() {
 }
 
 #[test]
+fn an_intervention_is_shaded_while_it_is_on() {
+    let lockdown = "interventions.lockdown={ start = 20, lasts = 15, multiply = { beta = 0.5 } }";
+    let simulation = epicover::simulate(&scenario(TOWN, &[lockdown, "run.until=60", "outputs.beds=0.1 * I"])).unwrap();
+    let svg = simulation.to_svg().unwrap();
+    let curve = line(&svg, "#0072b2");
+    let day = (curve[curve.len() - 1][0] - curve[0][0]) / 60.0;
+    let shade = svg.split_once("crispEdges\">").unwrap().1;
+    let read = |name: &str| parse(shade.split_once(&format!(" {name}=\"")).unwrap().1.split('"').next().unwrap());
+    assert!((read("x") - curve[0][0] - 20.0 * day).abs() < 1.0 && (read("width") - 15.0 * day).abs() < 1.0, "{shade}");
+    let text = simulation.to_text();
+    let row = text.lines().find(|line| line.trim().starts_with("lockdown")).unwrap();
+    assert_eq!(row.split_whitespace().collect::<Vec<_>>(), ["lockdown", "20", "1", "15"]);
+    assert!(simulation.to_csv().lines().next().unwrap().ends_with(",outputs.beds,interventions.lockdown.on"));
+}
+
+#[test]
+fn outbreaks_that_go_on_are_not_given_a_mean_end() {
+    let sampled = |until: &str| {
+        epicover::simulate(&scenario(TOWN, &["run.method=gillespie", "run.runs=50", "run.keep=3", until])).unwrap()
+    };
+    let (cut, whole) = (sampled("run.until=30"), sampled("run.until=300"));
+    let end = |text: String| text.lines().find(|line| line.contains("Outbreak ends")).unwrap().to_owned();
+    assert!(end(cut.to_text()).contains("not known") && cut.to_text().contains("Unfinished"));
+    assert!(end(whole.to_text()).contains("days") && !whole.to_text().contains("Unfinished"));
+    // Three runs of three compartments, and their key.
+    assert_eq!(whole.to_svg().unwrap().matches("stroke-width=\"0.9\"").count(), 10);
+    let median = whole.distributions.as_ref().unwrap().final_size.as_ref().unwrap().quantiles["0.5"];
+    assert!(whole.to_text().lines().any(|line| line.split_whitespace().take(2).eq(["50%", &median.to_string()])));
+}
+
+#[test]
+fn check_shows_the_model_as_it_was_written() {
+    let changes = [
+        "start_date=2024-03-01",
+        "model.stages.I=3",
+        "strata.risk={ groups = ['low', 'high'], shares = [0.8, 0.2] }",
+        "interventions.lockdown={ start = 'I > 50', delay = 2, lasts = 14, multiply = { beta = 0.4 } }",
+        "transfers.imported={ at = 2024-03-11, every = 7, from = 'S', to = 'I', people = 5, cell = 'high' }",
+    ];
+    let outline = epicover::check(&scenario(TOWN, &changes)).unwrap();
+    let text = outline.to_text().split_whitespace().collect::<Vec<_>>().join(" ");
+    for expected in [
+        "I Erlang with 3 stages",
+        "risk low, high proportionate",
+        "lockdown when I > 50, after a delay of 2 days after 14 days beta \u{d7} 0.4",
+        "imported S \u{2192} I 5 people in high at day 10 (2024-03-11), then every 7 days",
+    ] {
+        assert!(text.contains(expected), "{expected}: {text}");
+    }
+    assert!(texts(&outline.to_svg().unwrap()).contains(&"imported".to_owned()));
+}
+
+#[test]
 fn a_data_file_has_a_chart() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("a.csv"), "date,cases\n2024-03-01,3\n2024-03-08,11\n2024-03-15,7\n").unwrap();

@@ -1,7 +1,7 @@
 //! The chart of a simulation's cells.
 
 use epicover_base::numeric::ByName;
-use epicover_model::Model;
+use epicover_model::{Model, Roles};
 
 use super::axis::Span;
 use super::canvas::{PALETTE, Stroke};
@@ -74,7 +74,7 @@ struct Row {
 
 impl Row {
     fn new(model: &Model, name: &str, series: &ByName<Vec<f64>>) -> Option<Self> {
-        let living = total(model, series, |roles| !roles.dead)?;
+        let living = total(model, series, Roles::is_living)?;
         Some(Self { name: name.to_owned(), sick: total(model, series, |roles| roles.sick)?, living })
     }
 

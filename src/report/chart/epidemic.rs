@@ -6,7 +6,7 @@ use epicover_base::numeric::ByName;
 use epicover_model::{Compartment, Model, Roles};
 
 use super::axis::Span;
-use super::canvas::{BLUE, Colour, GREEN, GREY, INK, PALETTE, RED, Stroke};
+use super::canvas::{BLUE, Colour, GREEN, GREY, INK, ORANGE, PALETTE, PINK, RED, SKY, Stroke};
 use super::curve::points;
 use super::figure::Chart;
 use super::plot::Plot;
@@ -16,6 +16,10 @@ use crate::commands::simulation::Simulation;
 use crate::report::Units;
 use crate::report::text::number_format::significant;
 use crate::scenario::Scenario;
+
+const MAX_OUTPUTS: usize = 4;
+const MAX_RUNS: usize = 20;
+const SHADES: [Colour; 4] = [ORANGE, SKY, PINK, GREY];
 
 /// A compartment's name, colour and series.
 type Shown<'a> = (&'a str, Colour, &'a [f64]);
@@ -38,9 +42,37 @@ impl<'a> Epidemic<'a> {
         Quantity::time(self.scenario.inputs.calendar)
     }
 
-    /// An empty plot over the times at which the epidemic happens.
+    /// A plot over the times at which the epidemic happens, shaded where interventions are on.
     pub(super) fn plot(&self, title: &str, up: &str) -> Plot {
-        Plot::new(title, self.time(), up).zoomed(self.window)
+        let mut plot = Plot::new(title, self.time(), up).zoomed(self.window);
+        for ((name, each), colour) in self.simulation.interventions.iter().zip(SHADES.into_iter().cycle()) {
+            let is_partial = each.on.iter().any(|on| (0.05..0.95).contains(on));
+            let meaning = if is_partial { format!("{name} on (darker: more often)") } else { format!("{name} on") };
+            plot.shade(&meaning, colour, spans(&self.simulation.times, &each.on));
+        }
+        plot
+    }
+
+    /// Each of the first outputs.
+    pub(crate) fn outputs(&self) -> impl Iterator<Item = Chart> {
+        self.simulation.outputs.iter().zip(PALETTE).take(MAX_OUTPUTS).map(|((name, values), colour)| {
+            let mut plot = self.plot(&format!("The output {name}"), name).pinnable();
+            self.draw_series(&mut plot, (name, colour, values));
+            plot.into()
+        })
+    }
+
+    /// A compartment or an output: its mean, its band, and the single runs that were kept.
+    fn draw_series(&self, plot: &mut Plot, (name, colour, values): Shown) {
+        let Simulation { times, quantiles, paths, .. } = &*self.simulation;
+        plot.line(name, colour, Stroke::Solid, points(times, values));
+        let edge = |level: &str| Some(points(times, quantiles.as_ref()?.get(level)?.get(name)?));
+        if let (Some(low), Some(high)) = (edge("0.05"), edge("0.95")) {
+            plot.band(name, "5% to 95%", colour, [low, high]);
+        }
+        for run in paths.iter().take(MAX_RUNS).filter_map(|run| run.series.get(name).or(run.outputs.get(name))) {
+            plot.single_run(colour, points(times, run));
+        }
     }
 
     fn people(&self) -> &'static str {
@@ -83,16 +115,9 @@ impl<'a> Epidemic<'a> {
     }
 
     fn curves(&self, title: &str, test: fn(Roles) -> bool) -> Chart {
-        let Simulation { times, quantiles, .. } = &*self.simulation;
         let mut plot = self.plot(title, self.people()).pinnable();
         let (shown, count) = self.shown(test);
-        for &(name, colour, values) in &shown {
-            plot.line(name, colour, Stroke::Solid, points(times, values));
-            let edge = |level: &str| Some(points(times, quantiles.as_ref()?.get(level)?.get(name)?));
-            if let (Some(low), Some(high)) = (edge("0.05"), edge("0.95")) {
-                plot.band(name, "5% to 95%", colour, [low, high]);
-            }
-        }
+        shown.iter().for_each(|&series| self.draw_series(&mut plot, series));
         match count > shown.len() {
             true => Chart::from(plot).noting(&format!("The {} largest of {count} compartments.", shown.len())),
             false => Chart::from(plot),
@@ -141,6 +166,22 @@ impl<'a> Epidemic<'a> {
     }
 }
 
+/// The periods in which `on` is above 0, each with its value to a tenth. A change lies midway between two times.
+fn spans(times: &[f64], on: &[f64]) -> Vec<[f64; 3]> {
+    let mut spans: Vec<[f64; 3]> = Vec::new();
+    for (index, (&time, on)) in times.iter().zip(on).enumerate() {
+        let [from, to] =
+            [index.saturating_sub(1), index + 1].map(|next| time.midpoint(*times.get(next).unwrap_or(&time)));
+        let depth = (10.0 * on).round() / 10.0;
+        match spans.last_mut() {
+            Some(last) if last[2] == depth => last[1] = to,
+            _ => spans.push([from, to, depth]),
+        }
+    }
+    spans.retain(|span| span[2] > 0.0);
+    spans
+}
+
 /// The times between which the compartments change, where that leaves out much of the run.
 fn active_period(simulation: &Simulation) -> Option<[f64; 2]> {
     /// A curve is at rest while it is within this share of its range from its first or last value.
@@ -149,7 +190,11 @@ fn active_period(simulation: &Simulation) -> Option<[f64; 2]> {
     const MIN_TIMES: usize = 20;
     let (times, last) = (&simulation.times, simulation.times.len() - 1);
     let bands = simulation.quantiles.iter().flat_map(ByName::iter).map(|(_, series)| series);
-    let curves = [&simulation.series].into_iter().chain(bands).flat_map(ByName::iter).map(|(_, values)| values);
+    let curves = [&simulation.series, &simulation.outputs]
+        .into_iter()
+        .chain(bands)
+        .flat_map(ByName::iter)
+        .map(|(_, values)| values);
     let moving = |values: &Vec<f64>| {
         let span = Span::of(values.iter().copied());
         let is_off = |end: usize| move |value: &f64| (value - values[end]).abs() > AT_REST * (span.high - span.low);

@@ -24,7 +24,7 @@ pub(crate) struct Arrow {
     pub(crate) rate: String,
 }
 
-/// The flows whose rate is not always zero, and the vaccination.
+/// The flows whose rate is not always zero, the transfers and the campaigns.
 pub(crate) fn arrows(system: &CompiledModel) -> Vec<Arrow> {
     let model = &system.model;
     let flows: IndexSet<usize> =
@@ -34,13 +34,22 @@ pub(crate) fn arrows(system: &CompiledModel) -> Vec<Arrow> {
         let name = model.flow_name(Flow(index)).to_owned();
         Arrow { name, from: end(rule.from), to: end(rule.to), rate: rule.rate.text.trim().to_owned() }
     };
-    let doses = model.campaigns.iter().filter_map(|plan| plan.ends()).map(|(from, to)| Arrow {
-        name: "vaccination".into(),
+    let doses = model.campaigns.iter().filter_map(|plan| Some((plan, plan.ends()?))).map(|(plan, (from, to))| Arrow {
+        name: plan.name.clone(),
         from: Some(from.0),
         to: Some(to.0),
         rate: "doses given * efficacy".into(),
     });
-    flows.into_iter().map(flow).chain(doses).collect()
+    let transfers =
+        model.transfers.iter().map(|each| Arrow { rate: "a transfer, at set times".into(), ..flow(each.flow.0) });
+    flows
+        .iter()
+        .copied()
+        .filter(|&index| !model.is_transfer(Flow(index)))
+        .map(flow)
+        .chain(transfers)
+        .chain(doses)
+        .collect()
 }
 
 /// A place on the side of a box.

@@ -117,10 +117,11 @@ fn window(path: &[Point], equilibria: &[Point]) -> [Span; 2] {
 
 /// How fast the susceptible and the infected change at each point of the plane, in a model of one cell.
 struct Field<'a> {
+    instance: &'a BoundModel<'a>,
     drift: Rhs<'a>,
     /// The susceptible, the infected, and the rest of the living.
     groups: [Vec<usize>; 3],
-    /// The state whose proportions are kept within each group.
+    /// The people in each compartment, whose proportions are kept within each group.
     pattern: Vec<f64>,
 }
 
@@ -132,9 +133,14 @@ impl<'a> Field<'a> {
         };
         let (infected, rest) = (
             model.compartments_where(|roles| roles.infected),
-            model.compartments_where(|roles| !roles.infected && !roles.dead),
+            model.compartments_where(|roles| !roles.infected && roles.is_living()),
         );
-        Self { drift: Rhs::new(instance), groups: [vec![susceptible.0], others(infected), others(rest)], pattern }
+        Self {
+            instance,
+            drift: Rhs::new(instance),
+            groups: [vec![susceptible.0], others(infected), others(rest)],
+            pattern,
+        }
     }
 
     /// The state at a point of the plane, unless there are not so many people.
@@ -151,7 +157,13 @@ impl<'a> Field<'a> {
                 state[each] = people * if whole > 0.0 { self.pattern[each] / whole } else { 1.0 / group.len() as f64 };
             }
         }
-        Some(state)
+        // A compartment's people are spread evenly over its stages, and no dose has failed in any of them.
+        let (system, mut slots) = (self.instance.system, self.instance.initial.clone());
+        for (slot, part) in slots.iter_mut().zip(&system.layout.parts) {
+            let stages = system.model.stage_count(part.compartment) as f64;
+            *slot = if part.marks == 0 { state[part.compartment.0] / stages } else { 0.0 };
+        }
+        Some(slots)
     }
 
     /// The rate of change of the susceptible (`axis` 0) or the infected (1); NaN where there are not so many people.
@@ -159,7 +171,7 @@ impl<'a> Field<'a> {
         let Some(state) = self.state(point) else { return f64::NAN };
         let mut change = vec![0.0; state.len()];
         self.drift.evaluate(0.0, &state, &mut change);
-        sum(&self.groups[axis], &change)
+        sum(&self.groups[axis], &self.instance.system.by_compartment(&change))
     }
 
     /// Where the change along `axis` first turns sign on each grid line, off the axes of the plane. The infected's
@@ -186,7 +198,8 @@ impl<'a> Field<'a> {
             true => ", and with the other compartments in fixed proportions",
             false => "",
         };
-        format!("Nullclines (dashed) are drawn with the rates of time 0{doses}{split}.")
+        let off = if model.interventions.is_empty() { "" } else { " Interventions that start on a condition are off." };
+        format!("Nullclines (dashed) are drawn with the rates of time 0{doses}{split}.{off}")
     }
 }
 

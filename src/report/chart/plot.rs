@@ -99,6 +99,12 @@ impl Plot {
         self.mark(name, colour, Shape::Trace(points));
     }
 
+    /// One sampled run behind its mean. All such lines share one key.
+    pub(crate) fn single_run(&mut self, colour: Colour, points: Vec<Point>) {
+        self.key("single runs", MUTED, Symbol::Line(Stroke::Thin));
+        self.mark("single runs", colour, Shape::Trace(points));
+    }
+
     /// A path in any direction, with arrows.
     pub(crate) fn orbit(&mut self, name: &str, colour: Colour, points: Vec<Point>) {
         self.key(name, colour, Symbol::Line(Stroke::Solid));

@@ -91,6 +91,6 @@ impl Table {
 
     /// Whether the column is set to the right.
     pub(crate) fn is_numeric(&self, column: usize) -> bool {
-        column > 0 && self.rows.iter().any(|row| row.get(column).is_some_and(Value::is_number))
+        column > 0 && self.rows.iter().any(|row| matches!(row.get(column), Some(Value::Number { .. } | Value::Date(_))))
     }
 }

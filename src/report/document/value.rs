@@ -34,7 +34,6 @@ pub(crate) enum Value {
     Text(String),
     /// A formula, in a fixed-width face.
     Code(String),
-    #[allow(dead_code)]
     Date(Date),
     /// A result that does not exist.
     Missing,

@@ -22,13 +22,18 @@ fn arrows(model: &Model) -> Vec<Arrow> {
     let flows = live_flows(model).map(|(name, flow)| {
         ([flow.from, flow.to], [printable(name), Style::Text.formula(model, &flow.rate, Binding::Comparison)])
     });
-    let doses = model.campaigns.iter().filter_map(|plan| plan.ends());
-    let doses = doses.map(|(from, to)| ([Some(from), Some(to)], ["vaccination", "efficacy * doses"].map(String::from)));
+    let transfers = model.transfers.iter().map(|each| {
+        let flow = &model.flows[each.flow.0];
+        ([flow.from, flow.to], [model.flow_name(each.flow), "at set times"].map(String::from))
+    });
+    let doses = model.campaigns.iter().filter_map(|plan| {
+        plan.ends().map(|(from, to)| ([Some(from), Some(to)], [&plan.name, "efficacy * doses"].map(String::from)))
+    });
     let arrow = |(index, (ends, label)): (usize, ([Option<Compartment>; 2], _))| Arrow {
         ends: ends.map(|end| end.map_or(format!("o{index}"), |compartment| format!("c{}", compartment.0))),
         label,
     };
-    flows.chain(doses).enumerate().map(arrow).collect()
+    flows.chain(transfers).chain(doses).enumerate().map(arrow).collect()
 }
 
 fn fill(roles: Roles) -> &'static str {

@@ -1,7 +1,7 @@
 //! The differential equations of one cell.
 
 use epicover_model::formula::AstNode;
-use epicover_model::{Compartment, Model, Value};
+use epicover_model::{CampaignSpec, Compartment, Model, Value};
 
 use super::formula::{Binding, Style};
 use super::live_flows::live_flows;
@@ -35,13 +35,9 @@ fn right_sides(model: &Model, style: Style) -> Vec<String> {
     let mut terms: Vec<(Option<Compartment>, Option<Compartment>, String)> = live_flows(model)
         .map(|(_, flow)| (flow.from, flow.to, style.formula(model, &flow.rate, Binding::Product)))
         .collect();
-    terms.extend(
-        model
-            .campaigns
-            .iter()
-            .filter_map(|plan| plan.ends())
-            .map(|(from, to)| (Some(from), Some(to), protected(style).to_owned())),
-    );
+    let doses =
+        |plan: &CampaignSpec| plan.ends().map(|(from, to)| (Some(from), Some(to), protected(model, plan, style)));
+    terms.extend(model.campaigns.iter().filter_map(doses));
     let side = |compartment: Compartment| {
         let gains = terms.iter().filter(|term| term.1 == Some(compartment)).map(|term| format!(" + {}", term.2));
         let losses = terms.iter().filter(|term| term.0 == Some(compartment)).map(|term| format!(" - {}", term.2));
@@ -59,8 +55,10 @@ fn right_sides(model: &Model, style: Style) -> Vec<String> {
     (0..model.compartments.len()).map(Compartment).map(side).collect()
 }
 
-fn protected(style: Style) -> &'static str {
-    style.pick("vaccinated(t)", "\\operatorname{vaccinated}(t)")
+/// The rate at which a campaign protects people. Among several campaigns it carries the campaign's name.
+fn protected(model: &Model, plan: &CampaignSpec, style: Style) -> String {
+    let name = if model.campaigns.len() > 1 { format!("{}, ", style.name(&plan.name)) } else { String::new() };
+    format!("{}({name}t)", style.pick("vaccinated", "\\operatorname{vaccinated}"))
 }
 
 fn net_arrivals(style: Style, name: &str) -> String {
@@ -135,8 +133,11 @@ fn legend(model: &Model, style: Style) -> Vec<(String, String)> {
             style.pick("arrivals from other centres, less departures", sum),
         );
     }
-    if !model.campaigns.is_empty() {
-        add(protected(style), style.pick("efficacy * doses given", "\\text{efficacy} \\times \\text{doses given}"));
+    for plan in model.campaigns.iter().filter(|plan| plan.ends().is_some()) {
+        add(
+            &protected(model, plan, style),
+            style.pick("efficacy * doses given", "\\text{efficacy} \\times \\text{doses given}"),
+        );
     }
     legend
 }

@@ -7,4 +7,6 @@ mod fit;
 mod outline;
 pub(super) mod price;
 mod simulation;
+mod single_runs;
+mod structure;
 mod sweep;

@@ -4,10 +4,11 @@ use epicover_base::error::{listing, shorten};
 use epicover_methods::analysis::results::Outline;
 use epicover_model::{Compartment, Model};
 
+use super::structure::{way, write_structure};
 use crate::report::chart::flows::{arrows, diagram};
 use crate::report::document::{Document, Medium, Metric, Table, Value};
 use crate::report::text::number_format::number;
-use crate::report::{Cell, CsvWriter, Render, notation};
+use crate::report::{Cell, CsvWriter, Render, Units, notation};
 use crate::scenario::Scenario;
 
 const MAX_ROWS: usize = 40;
@@ -23,6 +24,7 @@ impl Render for Outline {
         } else {
             write_flows(document, &scenario);
         }
+        write_structure(document, model, Units(&scenario));
         let parameter = |(name, value): (&str, &Option<f64>)| {
             let range = self.parameter_ranges.get(name).map(|range| range.map(number).join(" to "));
             Metric::new(
@@ -32,8 +34,15 @@ impl Render for Outline {
             )
         };
         document.metrics("Parameters, at time 0", self.parameters.iter().map(parameter));
+        let counters: Vec<String> =
+            model.compartments.iter().filter(|(_, roles)| roles.counter).map(|(name, _)| name.clone()).collect();
         let start = |(name, &people): (&str, &f64)| {
-            let roles = [(&self.infected, "infected"), (&self.sick, "sick"), (&self.dead, "dead")];
+            let roles = [
+                (&self.infected, "infected"),
+                (&self.sick, "sick"),
+                (&self.dead, "dead"),
+                (&counters, "a counter, not people"),
+            ];
             let roles = roles.iter().filter(|(those, _)| those.iter().any(|each| each == name)).map(|(_, role)| *role);
             Metric::new(name, Value::digits(people, 6), roles.collect::<Vec<_>>().join(", "))
         };
@@ -77,9 +86,8 @@ fn write_flows(document: &mut Document, scenario: &Scenario) {
     let drawing = diagram(system).filter(|_| document.medium != Medium::Workbook);
     let is_too_large = drawing.is_none() && document.medium == Medium::Page;
     document.main_charts(|| drawing);
-    let end = |end: Option<usize>| end.map_or("", |index| model.compartment_name(Compartment(index)));
     let rows = arrows(system).into_iter().map(|arrow| {
-        let way = format!("{}\u{a0}\u{2192}\u{a0}{}", end(arrow.from), end(arrow.to));
+        let way = way(model, arrow.from.map(Compartment), arrow.to.map(Compartment));
         vec![arrow.name.into(), way.into(), Value::Code(shorten(&arrow.rate, 300))]
     });
     let rate = format!("People per {}", scenario.inputs.calendar.unit);
@@ -98,6 +106,7 @@ fn source(model: &Model, name: &str) -> String {
     let setting = &model.settings[name];
     let shared = match &setting.shared[..] {
         _ if model.uncertain.contains_key(name) => Some("uncertain, at its central value".into()),
+        _ if model.random_walks.contains_key(name) => Some("the start of a random walk".into()),
         [] | [epicover_model::Value::Number(_)] => None,
         [epicover_model::Value::Formula(formula)] => Some(format!("= {}", shorten(&formula.text, 70))),
         [epicover_model::Value::Schedule(schedule)] => {

@@ -1,8 +1,9 @@
 //! The result of `simulate`.
 
 use epicover_base::numeric::ByName;
-use epicover_model::Model;
+use epicover_model::{FlowRule, Model};
 
+use super::single_runs::write_distributions;
 use crate::commands::simulation::{Simulation, Summary};
 use crate::report::chart::epidemic::{Epidemic, total};
 use crate::report::document::{Document, Estimates, Medium, Metric, Table, Value};
@@ -13,6 +14,9 @@ use crate::scenario::Scenario;
 const ROWS_SHOWN: usize = 11;
 const COLUMNS_SHOWN: usize = 10;
 
+/// Where more outbreaks than this go on past the end of the run, their mean end is not shown.
+const MAX_UNFINISHED: f64 = 0.01;
+
 impl Render for Simulation {
     fn write(&self, document: &mut Document) {
         let scenario = document.scenario.clone();
@@ -22,9 +26,12 @@ impl Render for Simulation {
             let charts = Epidemic::new(self, &scenario);
             document.main_charts(|| [charts.compartments()]);
             document.charts(|| charts.campaign().into_iter().chain(charts.infected()).chain(charts.cells()));
+            document.charts(|| charts.outputs());
             document.charts(|| charts.extinction().into_iter().chain(charts.resilience()));
         }
         self.write_summary(document, &scenario);
+        self.write_interventions(document, units);
+        self.write_outputs(document, units);
         if document.is_terminal() {
             let first = || self.series.iter().next().map(|(name, curve)| (name, curve.clone())).unwrap_or_default();
             let (name, curve) = sick(model, &self.series).map_or_else(first, |curve| ("Sick", curve));
@@ -34,6 +41,7 @@ impl Render for Simulation {
         if self.cells.len() > 1 && document.medium != Medium::Svg {
             self.write_cells(document, &scenario);
         }
+        write_distributions(self, document, units);
     }
 
     fn sheet(&self, scenario: &Scenario) -> CsvWriter {
@@ -51,6 +59,15 @@ impl Render for Simulation {
         columns
             .extend(self.standard_error.iter().flat_map(|errors| prefixed("standard_error.".into(), &errors.series)));
         columns.extend(self.extinct.iter().map(|chances| ("extinct".to_owned(), chances)));
+        columns.extend(prefixed("outputs.".into(), &self.outputs));
+        columns.extend(
+            self.standard_error.iter().flat_map(|errors| prefixed("standard_error.outputs.".into(), &errors.outputs)),
+        );
+        columns.extend(self.interventions.iter().map(|(name, each)| (format!("interventions.{name}.on"), &each.on)));
+        for (run, path) in self.paths.iter().enumerate() {
+            columns.extend(prefixed(format!("paths.{run}.series."), &path.series));
+            columns.extend(prefixed(format!("paths.{run}.outputs."), &path.outputs));
+        }
         // With cells, each time has a row of totals, whose cell is empty, and then a row for each cell.
         let cell_column = (!self.cells.is_empty()).then_some("cell");
         let mut sheet =
@@ -100,16 +117,43 @@ impl Simulation {
         document.headlines([infections.clone().when(has_infected), peak.clone().when(has_sick)]);
         document.headlines(others().take(3).map(at_end));
         document.say(if has_infected { self.outbreak_in_words(units) } else { self.end_in_words(units) });
+        // Runs that go on count as ending with the run, so their mean is then no estimate of the end.
+        let is_often_unfinished = self.summary.unfinished.is_some_and(|share| share > MAX_UNFINISHED);
+        let end = match is_often_unfinished && self.summary.outbreak_end.is_some() {
+            true => Metric::new("Outbreak ends", "not known", "raise run.until to find the mean end"),
+            false => Metric::new(
+                "Outbreak ends",
+                summary.number(|it| it.outbreak_end),
+                units.when(self.summary.outbreak_end),
+            )
+            .or("not within this run"),
+        };
+        let is_arrival = |flow: &FlowRule| flow.from.is_none() && flow.to.is_some_and(|to| model.roles(to).is_living());
+        let has_arrivals = model
+            .flows
+            .values()
+            .zip(self.flows.iter())
+            .any(|(flow, (_, so_far))| is_arrival(flow) && so_far.last() > Some(&0.0));
+        let resilience = match has_arrivals {
+            true => {
+                "the time lived alive and well, over what the starting population alone could have lived; births add to it"
+            }
+            false => "the share of time lived alive and well",
+        };
+        let campaign = |(name, _): (&str, _)| {
+            Metric::new(format!("Doses of {name}"), whole.count(|it| Some(it.vaccination.get(name)?.doses_given)), "")
+                .when(self.vaccination.len() > 1)
+        };
         let metrics = [
             infections.when(has_infected),
             peak.or("this method does not give it").when(has_sick),
             Metric::new("Peak time", summary.number(|it| it.peak_time), units.when(self.summary.peak_time))
                 .when(has_sick),
-            Metric::new("Outbreak ends", summary.number(|it| it.outbreak_end), units.when(self.summary.outbreak_end))
-                .or("not within this run")
-                .when(has_infected),
+            end.when(has_infected),
+            Metric::new("Unfinished", summary.percent(|it| it.unfinished), "of outbreaks go on when the run ends")
+                .when(is_often_unfinished && self.summary.outbreak_end.is_some()),
             Metric::new("Sick time", summary.count(|it| it.sick_time), units.person_time()).when(has_sick),
-            Metric::new("Resilience", summary.number(|it| it.resilience), "the share of time lived alive and well"),
+            Metric::new("Resilience", summary.number(|it| it.resilience), resilience),
             Metric::new("Doses given", summary.count(|it| it.doses_given), "").when(!model.campaigns.is_empty()),
             Metric::new(
                 "Extinct",
@@ -117,7 +161,50 @@ impl Simulation {
                 "the probability that nobody is infected at the end",
             ),
         ];
-        document.metrics("The run as a whole", others().map(at_end).chain(others().map(time_in)).chain(metrics));
+        document.metrics(
+            "The run as a whole",
+            others()
+                .map(at_end)
+                .chain(others().map(time_in))
+                .chain(metrics)
+                .chain(self.vaccination.iter().map(campaign)),
+        );
+    }
+
+    fn write_interventions(&self, document: &mut Document, units: Units) {
+        let (whole, is_local) = (self.estimates().0, units.0.model().interventions.values().any(|each| each.is_local));
+        let is_certain = self.interventions.iter().all(|(_, each)| each.chance == 0.0 || each.chance == 1.0);
+        let row = |(name, _): (&str, _)| {
+            let each = whole.part(|it| it.interventions.get(name))?;
+            let date = each.0.first_start.and_then(|time| units.0.inputs.calendar.date_of(time));
+            let first =
+                date.filter(|_| each.1.is_none()).map_or(each.number(|it| it.first_start).or("never"), Value::Date);
+            let row = [name.into(), first, each.number(|it| it.starts), each.number(|it| it.time_on)];
+            Some(row.into_iter().chain((!is_certain).then(|| each.percent(|it| it.chance))).collect())
+        };
+        let is_dated = units.0.inputs.calendar.start.is_some() && self.standard_error.is_none();
+        let first = if is_dated { "First start".to_owned() } else { format!("First start ({})", units.time()) };
+        let header = ["Name", &first, "Starts", &format!("Time on ({})", units.when(None)), "Starts at all"];
+        let header = header.into_iter().take(if is_certain { 4 } else { 5 });
+        document.table(Table::new("Interventions", header, self.interventions.iter().filter_map(row)));
+        if is_local {
+            document.note("For a local intervention, each is the mean over centres.");
+        }
+    }
+
+    fn write_outputs(&self, document: &mut Document, units: Units) {
+        let summary = self.estimates().1;
+        let row = |(name, _): (&str, _)| {
+            let each = summary.part(|it| it.outputs.get(name))?;
+            Some(vec![
+                name.into(),
+                each.number(|it| it.peak),
+                each.number(|it| it.peak_time),
+                each.number(|it| it.total),
+            ])
+        };
+        let header = ["Name", "Peak", &format!("At {}", units.time()), "Integral over time"];
+        document.table(Table::new("Outputs", header, self.summary.outputs.iter().filter_map(row)));
     }
 
     fn outbreak_in_words(&self, units: Units) -> String {
@@ -134,6 +221,10 @@ impl Simulation {
         let (until, extinct) = (units.after(run.until), whole.percent(|it| it.extinct.as_ref()?.last().copied()));
         words
             + &match self.summary.outbreak_end {
+                Some(_) if self.summary.unfinished.is_some_and(|share| share > MAX_UNFINISHED) => {
+                    let unfinished = summary.percent(|it| it.unfinished).about();
+                    format!(". With a probability of {unfinished} it is not over when the run ends, {until}.")
+                }
                 _ if extinct.is_number() => {
                     format!(". The probability that it is over {until} is {}.", extinct.about())
                 }

@@ -12,6 +12,9 @@ use crate::scenario::Scenario;
 /// Spreadsheets are slow to open a sheet with more numbers than this.
 const MAX_NUMBERS: usize = 2_000_000;
 
+/// The CSV of `simulate` has the single runs beyond these.
+const MAX_RUN_COLUMNS: usize = 200;
+
 pub(super) fn sheets(
     scenario: &Scenario,
     simulation: &Simulation,
@@ -38,6 +41,7 @@ fn totals(scenario: &Scenario, simulation: &Simulation, notes: &mut Vec<String>)
     let calendar = &scenario.inputs.calendar;
     let mut groups: Vec<(String, &ByName<Vec<f64>>)> =
         vec![(String::new(), &simulation.series), (" so far".into(), &simulation.flows)];
+    groups.push((String::new(), &simulation.outputs));
     groups.extend(simulation.sd.iter().map(|sd| (": standard deviation".into(), sd)));
     let quantiles = simulation.quantiles.iter().flat_map(ByName::iter);
     groups.extend(quantiles.map(|(level, series)| (format!(": quantile {level}"), series)));
@@ -45,7 +49,15 @@ fn totals(scenario: &Scenario, simulation: &Simulation, notes: &mut Vec<String>)
     let named =
         groups.iter().flat_map(|(suffix, all)| all.iter().map(move |(name, one)| (format!("{name}{suffix}"), one)));
     let extinct = simulation.extinct.iter().map(|chances| ("probability that nobody is infected".to_owned(), chances));
-    let (headings, columns): (Vec<String>, Vec<&Vec<f64>>) = named.chain(extinct).unzip();
+    let switches = simulation.interventions.iter().map(|(name, each)| (format!("{name} is on"), &each.on));
+    let runs = simulation.paths.iter().zip(1..).flat_map(|(path, run): (_, usize)| {
+        path.series
+            .iter()
+            .chain(path.outputs.iter())
+            .map(move |(name, values)| (format!("{name} in run {run}"), values))
+    });
+    let (headings, columns): (Vec<String>, Vec<&Vec<f64>>) =
+        named.chain(extinct).chain(switches).chain(runs.take(MAX_RUN_COLUMNS)).unzip();
     let formats = columns.iter().map(|values| number_format(Style::Plain, values.iter().copied()));
     let headings =
         moment_columns(calendar, "time", &simulation.times).into_iter().chain(headings.into_iter().zip(formats));
