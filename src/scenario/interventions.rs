@@ -68,7 +68,7 @@ fn is_condition(model: &Model, formula: &Formula, interventions: &[&str]) -> boo
         let is_schedule = setting.is_some_and(|setting| matches!(setting.shared[..], [Value::Schedule(_)]));
         let is_state = model.compartments.contains_key(name) || model.random_walks.contains_key(name);
         let is_named = ["t", "N"].contains(&name) || interventions.contains(&name) || cumulated_flow(name).is_some();
-        if is_schedule || is_state || is_named || model.outputs.iter().any(|output| output == name) {
+        if is_schedule || is_state || is_named || model.means_output(name) {
             return true;
         }
         names.extend(setting.into_iter().flat_map(ParamSpec::formulas).flat_map(Formula::names));

@@ -9,9 +9,12 @@ use super::model::check_name;
 
 pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
     for (name, item) in root.entries_of("outputs")? {
-        check_new_name(&reader.model, name, "output", &item)?;
+        let is_parameter = epicover_model::formula::is_name(name) && reader.model.settings.contains_key(name);
+        if !is_parameter {
+            check_new_name(&reader.model, name, "output", &item)?;
+        }
         let setting = ParamSpec::new(&item.key, reader.by_age(&item)?);
-        reader.model.settings.insert(name.to_owned(), setting);
+        reader.model.settings.insert(if is_parameter { format!("outputs.{name}") } else { name.to_owned() }, setting);
         reader.model.outputs.push(name.to_owned());
     }
     Ok(())
@@ -22,7 +25,7 @@ pub(super) fn check_new_name(model: &Model, name: &str, what: &str, item: &Keyed
     check_name(name, &format!("new {what}"), item)?;
     let taken_by = match name {
         _ if model.compartments.contains_key(name) => "a compartment",
-        _ if model.outputs.iter().any(|output| output == name) => "an output",
+        _ if model.means_output(name) => "an output",
         _ if model.settings.contains_key(name) => "a parameter",
         _ => return Ok(()),
     };

@@ -41,7 +41,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Par
 
 pub(super) fn check_parameter_name(model: &Model, name: &str, item: &KeyedValue) -> Result<()> {
     check_name(name, "parameter", item)?;
-    if model.interventions.contains_key(name) || model.outputs.iter().any(|output| output == name) {
+    if model.interventions.contains_key(name) || model.means_output(name) {
         let error = item.error(format!("`{name}` is an intervention or an output, so it cannot name a parameter"));
         return Err(error.help("choose another name"));
     }

@@ -176,9 +176,19 @@ impl Model {
         named.or_else(|| self.infections().iter().find_map(|flow| self.flows[flow.0].from))
     }
 
+    /// The setting of an output. It is `outputs.NAME` where a parameter has the same name.
+    pub fn output_setting<'a>(&'a self, output: &'a str) -> &'a str {
+        self.settings.get_key_value(&format!("outputs.{output}")).map_or(output, |(name, _)| name)
+    }
+
+    /// Whether `name` stands for an output in formulas, where a parameter of the same name comes first.
+    pub fn means_output(&self, name: &str) -> bool {
+        self.outputs.iter().any(|output| output == name) && self.output_setting(name) == name
+    }
+
     /// The parameters, without the starting values and the outputs.
     pub fn parameters(&self) -> impl Iterator<Item = (&String, &ParamSpec)> {
-        self.settings.iter().filter(|(name, _)| !name.starts_with("initial.") && !self.outputs.contains(name))
+        self.settings.iter().filter(|(name, _)| !name.contains('.') && !self.means_output(name))
     }
 
     /// Makes `value` the shared value of a parameter, or of a starting value such as `initial.I`.
@@ -207,7 +217,7 @@ impl Model {
             .transfers
             .iter()
             .flat_map(|each| each.at.iter().chain(&each.every).flat_map(Value::formulas).chain(each.size.formulas()));
-        let outputs = self.outputs.iter().filter_map(|name| self.settings.get(name));
+        let outputs = self.outputs.iter().filter_map(|name| self.settings.get(self.output_setting(name)));
         let doses = self.campaigns.iter().filter_map(|plan| plan.rates.as_ref());
         let specs = self.amounts.iter().chain(&self.measures).chain(outputs).chain(doses);
         let of_totals = self.indices.iter().chain(&self.ends_below).chain(&self.settled_formulas);

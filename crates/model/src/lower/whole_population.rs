@@ -37,7 +37,7 @@ impl Lowering<'_> {
     pub(crate) fn name_among_totals(&mut self, name: &str, group: usize, is_local: bool) -> Result<Node> {
         let model = self.model;
         let is_of_people = name == "N" || model.compartments.contains_key(name) || cumulated_flow(name).is_some();
-        if is_of_people || model.outputs.iter().any(|output| output == name) {
+        if is_of_people || model.means_output(name) {
             return self.total_of(name, is_local);
         }
         let node = self.name_in_cell(name, group)?;
