@@ -16,6 +16,7 @@
 #[cfg(feature = "cli")]
 mod cli;
 mod commands;
+mod exchange;
 mod output_file;
 mod report;
 mod scenario;
@@ -34,6 +35,7 @@ pub use commands::sweep::{SweepPlan, sweep};
 pub use commands::worker::compute_blocks;
 pub use epicover_base::error::{Error, ErrorKind, Result};
 pub use epicover_engine::{Cluster, Control};
+pub use exchange::{ExportedModel, ImportedModel, export_sbml, import_model, import_model_text};
 pub use output_file::OutputFile;
 #[doc(hidden)]
 pub use report::AnyAnswer;

@@ -8,7 +8,7 @@
 from ._errors import ComputationError, EpicoverError, EpicoverWarning, InputError
 from ._native import VERSION
 from ._results import Allocation, Analysis, Answer, Evaluation, Figures, Fit, Outline, Price, Simulation, Sweep
-from ._scenario import Scenario, examples
+from ._scenario import Scenario, examples, import_model
 
 __version__ = VERSION
 
@@ -29,4 +29,5 @@ __all__ = [
     "Simulation",
     "Sweep",
     "examples",
+    "import_model",
 ]

@@ -27,6 +27,21 @@ def examples() -> list[str]:
     return _native.example_names()
 
 
+def import_model(path: StrPath, *, out: StrPath | None = None) -> Scenario:
+    """Read an SBML or XMILE model. With `out`, the scenario is also written there, with the model's notes."""
+    file = None if out is None else _native.OutputFile(out)
+    text = _with_warnings(*_native.import_model(path))
+    if file is not None:
+        file.write(text.encode())
+    return Scenario.from_toml(text)
+
+
+def _with_warnings(text: str, messages: list[str]) -> str:
+    for message in messages:
+        warnings.warn(message, EpicoverWarning, stacklevel=3)
+    return text
+
+
 def _workers(client: Client | None) -> Workers | None:
     return None if client is None else Workers(client)
 
@@ -92,6 +107,10 @@ class Scenario:
     def to_toml(self) -> str:
         """The scenario as a file's text, with its changes."""
         return self._native.to_toml()
+
+    def to_sbml(self) -> str:
+        """The model as the text of an SBML file, with its cells written out."""
+        return _with_warnings(*self._native.to_sbml())
 
     def __repr__(self) -> str:
         return f"<epicover.Scenario {self.title or 'without a title'!r}>"

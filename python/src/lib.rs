@@ -121,6 +121,11 @@ impl Scenario {
         self.0.to_toml()
     }
 
+    /// The SBML, and the warnings.
+    fn to_sbml(&self, py: Python) -> PyResult<(String, Vec<String>)> {
+        self.work(py, None, epicover::export_sbml).map(|exported| (exported.sbml, exported.warnings))
+    }
+
     fn ask(&self, py: Python, question: &str, cluster: Option<Py<PyAny>>) -> PyResult<Answer> {
         self.work(py, cluster, |scenario| epicover::run_command(question, scenario, None).map(Answer))
     }
@@ -188,6 +193,12 @@ fn sweep_part(py: Python, bundle: &[u8], start: usize, stop: usize, check: Py<Py
     part?.map(|part| part.to_json()).map_err(raise)
 }
 
+/// The scenario's text, and the warnings.
+#[pyfunction]
+fn import_model(py: Python, path: PathBuf) -> PyResult<(String, Vec<String>)> {
+    in_pool(py, || epicover::import_model(path))?.map(|imported| (imported.toml, imported.warnings)).map_err(raise)
+}
+
 #[pyfunction]
 fn example_names() -> Vec<&'static str> {
     epicover::EXAMPLES.iter().map(|example| example.name).collect()
@@ -201,7 +212,9 @@ fn run_command_line(py: Python, arguments: Vec<OsString>) -> PyResult<u8> {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Answer, OutputFile, Scenario, compute_blocks, example_names, run_command_line, sweep_part};
+    use super::{
+        Answer, OutputFile, Scenario, compute_blocks, example_names, import_model, run_command_line, sweep_part,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -33,6 +33,8 @@ pub(super) enum Command {
         #[arg(default_value = ".", value_name = "DIR")]
         folder: PathBuf,
     },
+    /// Write an SBML or XMILE model as a scenario
+    Import(super::import::ImportArgs),
     #[command(flatten)]
     Listed(ListedCommand),
     /// Vary any keys and tabulate any figures

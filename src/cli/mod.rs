@@ -2,6 +2,7 @@
 
 mod arguments;
 mod data;
+mod import;
 mod interrupt;
 mod new;
 mod output;
@@ -45,6 +46,7 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString> 
 fn run(command: &Command, terminal: &Terminal) -> Result<()> {
     match command {
         Command::New { name, folder } => new::run(name.as_deref(), folder),
+        Command::Import(arguments) => import::run(arguments, terminal),
         Command::Listed(command) => run_listed(command, terminal),
         Command::Sweep { question, sweep } => {
             let plan = sweep.plan()?;
@@ -82,14 +84,18 @@ fn ask(
 ) -> Result<()> {
     let kinds = [&["json", "csv", "txt", "svg"], exports].concat();
     let out = question.out.as_deref().map(|path| output::Target::new(path, &kinds)).transpose()?;
-    let answer = question.work(terminal, answer)?;
+    let wants_sbml = out.as_ref().is_some_and(|out| out.kind == "sbml");
+    let (answer, exported) = question.work(terminal, |scenario| {
+        Ok((answer(scenario)?, wants_sbml.then(|| crate::exchange::export_sbml(scenario)).transpose()?))
+    })?;
+    exported.iter().flat_map(|model| &model.warnings).for_each(|warning| terminal.warn(warning));
     let render = |kind: &str| {
         let nothing =
             || Error::input(format!("this answer has nothing to write as .{kind}")).help("write .json or .csv");
         answer.render(kind).map(|text| if kind == "json" { text + "\n" } else { text }).ok_or_else(nothing)
     };
     if let Some(out) = out {
-        out.write(render(&out.kind)?.as_bytes())?;
+        out.write(exported.map_or_else(|| render(&out.kind), |model| Ok(model.sbml))?.as_bytes())?;
     }
     if question.json && answer.was_fitted_first() {
         terminal.say("note: the scenario has [fit], so it was fitted first; the estimates are under `fit`");

@@ -21,8 +21,8 @@ pub(crate) trait FromCommand {
 #[rustfmt::skip]
 pub(crate) fn commands<R: FromCommand>() -> Vec<R> {
     vec![
-        R::of::<Outline>(Listing::new("check", "Check a scenario and show its equations (--out also writes .mmd, .dot, .svg and .tex)")
-            .exporting(&["mmd", "dot", "tex"]).reported(90, "Model", |_| Shown::Live)),
+        R::of::<Outline>(Listing::new("check", "Check a scenario and show its equations (--out also writes .mmd, .dot, .svg, .tex and .sbml)")
+            .exporting(&["mmd", "dot", "tex", "sbml"]).reported(90, "Model", |_| Shown::Live)),
         R::of::<Simulation>(Listing::new("simulate", "Run the epidemic")
             .reported(60, "Epidemic", |_| Shown::Live)),
         R::of::<Analysis>(Listing::new("analyse", "Find r0, the growth rate and the equilibria")

@@ -11,6 +11,7 @@ mod distributions;
 mod docs;
 mod errors;
 mod evaluate;
+mod exchange;
 mod fit;
 mod formulas;
 mod gillespie;

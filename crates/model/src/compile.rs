@@ -132,7 +132,11 @@ impl OfTotals {
             trigger: [trigger].into_iter().filter(|&node| node != Node::ZERO).collect(),
             indices: model.indices.iter().map(&mut overall).collect::<Result<_>>()?,
             ends_below: model.ends_below.iter().map(&mut overall).collect::<Result<_>>()?,
-            outputs: model.outputs.iter().map(|name| lowering.total_of(model.output_setting(name), false)).collect::<Result<_>>()?,
+            outputs: model
+                .outputs
+                .iter()
+                .map(|name| lowering.total_of(model.output_setting(name), false))
+                .collect::<Result<_>>()?,
         })
     }
 }
