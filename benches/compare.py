@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import python_peers as peers
-from measure import PASSES, ROOT, WORKLOADS, Timing, best_of, country, program, rust_peers, solve_alone, towns
+from measure import PASSES, ROOT, WORKLOADS, Timing, best_of, country, program, rust_peers, solve_alone, towns, waves
 
 disagreements: list[str] = []
 
@@ -96,6 +96,26 @@ def w5(_: Path) -> None:
     compare(ours, {"SciPy expm_multiply": best_of(1, peers.village)}, "s", 1, 1e-7)
 
 
+def w6(_: Path) -> None:
+    school = WORKLOADS / "school.toml"
+    ours, exact = program("fit", school), program("fit", school, "--set", "fit.process=kolmogorov", passes=3)
+    others = rust_peers("W6") | {"our forward algorithm": Timing(exact.seconds, exact.answer["log_likelihood"])}
+    compare(Timing(ours.seconds, ours.answer["log_likelihood"], ours.megabytes), others, "s", 1, 6e-3)
+    print(f"  two threads give {ours.seconds / program('fit', school, threads=2).seconds:.2f} x one")
+    small, large = (program("fit", school, "--set", f"fit.particles={n}", passes=1) for n in (10**5, 10**6))
+    growth("particles, to a million", small, large)
+
+
+def w7(folder: Path) -> None:
+    scenario, truth = waves(folder)
+    ours = program("fit", scenario, passes=3)
+    ends = ours.answer["intervals"]
+    held = sum((ends[name][0] or 0) <= value <= (ends[name][1] or np.inf) for name, value in truth.items())
+    print(f"  {'epicover':34}{ours.seconds:10.4g} s, and {held} of {len(truth)} intervals hold the truth")
+    if held < 0.8 * len(truth):
+        disagreements.append("the intervals of W7")
+
+
 def growth(what: str, small: Timing, large: Timing) -> None:
     time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
     print(f"  ten times the {what}: {time:.1f} x the time, {memory:.1f} x the memory", end=" ")
@@ -120,7 +140,7 @@ def sizes(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5, "sizes": sizes}
+    parts = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5, "W6": w6, "W7": w7, "sizes": sizes}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"there is no workload {', '.join(unknown)}; choose from {', '.join(parts)}")
     with tempfile.TemporaryDirectory() as folder:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.integrate import odeint
 from scipy.spatial import KDTree
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -95,3 +96,30 @@ def country(folder: Path, cells: int) -> tuple[Path, Any]:
     rows = (f"c{a},c{b},{count:.0f}\n" for a, b, count in zip(origins, destinations, people, strict=True))
     (folder / "commuting.csv").write_text("from,to,people\n" + "".join(rows))
     return Path(shutil.copy(WORKLOADS / "country.toml", folder)), (population, origins, destinations, people)
+
+
+def waves(folder: Path) -> tuple[Path, dict[str, float]]:
+    """W7: 373 days of overdispersed counts with a weekend dip, from 27 rates of transmission.
+
+    Gives the scenario, and the true value of each thing that it estimates.
+    """
+    fortnights = np.arange(27)
+    rates = 0.255 + 0.075 * np.cos(fortnights / 2.3) + 0.15 * (fortnights == 0)
+
+    def change(state: Any, _: float, beta: float) -> list[float]:
+        infection, onset = beta * state[0] * state[2] / 5e7, state[1] / 3
+        return [-infection, infection - onset, onset - state[2] / 4, onset]
+
+    path = [np.array([5e7 - 3000, 1000, 2000, 0])]
+    for beta in rates:
+        path.extend(odeint(change, path[-1], np.arange(15), args=(beta,), rtol=1e-10)[1:])
+    weekend = np.resize([1.06, 1.06, 1.06, 1.06, 1.06, 0.9, 0.8], 373)
+    mean = 0.4 * np.diff(np.array(path)[:374, 3]) * weekend
+    counts = np.random.default_rng(1).negative_binomial(40, 40 / (40 + mean))
+    (folder / "cases.csv").write_text("day,cases\n" + "".join(f"{day},{n}\n" for day, n in enumerate(counts, 1)))
+    truth = {"initial.E": 1000.0, "initial.I": 2000.0} | {f"b{k}": float(beta) for k, beta in enumerate(rates)}
+    steps = ", ".join(f'[{14 * k}, "b{k}"]' for k in fortnights)
+    bounds = "".join(f'"{name}" = {[0.02, 2] if name[0] == "b" else [10, 100000]}\n' for name in truth)
+    text = (WORKLOADS / "waves.toml").read_text() + f"beta = {{ steps = [{steps}] }}\n\n[fit.estimate]\n{bounds}"
+    (folder / "waves.toml").write_text(text)
+    return folder / "waves.toml", truth

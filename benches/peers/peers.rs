@@ -106,11 +106,52 @@ fn by_diffsol(solve: u64) -> Result<f64, diffsol::DiffsolError> {
     Ok(START[0] - diffsol::Vector::get_index(solver.state().y, 0))
 }
 
+/// The log-likelihood of the boarding school's counts, by a bootstrap filter with systematic resampling.
+fn by_particle_filter(seed: u64) -> f64 {
+    const PARTICLES: usize = 10_000;
+    const IN_BED: [u32; 14] = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4];
+    let mut random = SmallRng::seed_from_u64(seed);
+    let (mut particles, mut resampled) = (vec![[762.0_f64, 1.0]; PARTICLES], Vec::with_capacity(PARTICLES));
+    let (mut weights, mut log_likelihood) = (vec![0.0; PARTICLES], 0.0);
+    for seen in IN_BED {
+        let log_factorial: f64 = (1..=seen).map(|count| f64::from(count).ln()).sum();
+        for (particle, weight) in particles.iter_mut().zip(&mut weights) {
+            let ([mut susceptible, mut infected], mut time) = (*particle, 0.0);
+            while infected > 0.0 {
+                let infection = 1.9 / 763.0 * susceptible * infected;
+                let total = infection + 0.5 * infected;
+                time += random.sample::<f64, _>(rebop::rand_distr::Exp1) / total;
+                if time > 1.0 {
+                    break;
+                }
+                let infects = f64::from(random.random::<f64>() * total < infection);
+                susceptible -= infects;
+                infected += 2.0 * infects - 1.0;
+            }
+            *particle = [susceptible, infected];
+            *weight = (f64::from(seen) * infected.ln() - infected - log_factorial).exp();
+        }
+        let mean = weights.iter().sum::<f64>() / PARTICLES as f64;
+        log_likelihood += mean.ln();
+        let mut sum = random.random::<f64>();
+        resampled.clear();
+        for (particle, weight) in particles.iter().zip(&weights) {
+            sum += weight / mean;
+            resampled.resize((sum as usize).min(PARTICLES), *particle);
+        }
+        std::mem::swap(&mut particles, &mut resampled);
+    }
+    log_likelihood
+}
+
 fn main() {
     let wanted = |workload: &str| std::env::args().any(|argument| argument == workload);
     if wanted("W1") {
         report("W1", "rebop, compiled by its macro", 2000, by_rebop);
         report("W1", "direct method in Rust", 2000, by_direct_method);
+    }
+    if wanted("W6") {
+        report("W6", "bootstrap filter in Rust", 3, by_particle_filter);
     }
     if wanted("W3") {
         report("W3", "ode_solvers Dopri5", Seir::SOLVES, by_ode_solvers!(Dopri5, 0.04, 0.2, 10.0));

@@ -1,6 +1,6 @@
 //! Runs that are computed elsewhere, against the same runs computed here.
 
-use epicover::{Cluster, Control, compute_blocks, simulate};
+use epicover::{Cluster, Control, compute_blocks, fit, simulate};
 
 use crate::support::scenario;
 
@@ -26,4 +26,19 @@ fn a_warning_from_a_worker_reaches_the_answer() {
     let elsewhere = simulate(&scenario(coarse, &[]).with_control(Control::new().with_cluster(OneByOne))).unwrap();
     assert!(here.warnings.iter().any(|warning| warning.contains("may be biased")), "{:?}", here.warnings);
     assert_eq!(elsewhere.to_json(), here.to_json());
+}
+
+#[test]
+fn the_chains_of_a_fit_are_the_same_on_a_cluster() {
+    let arrivals = r#"
+        model = { compartments = ["X"], flows = { arrival = "-> X: k" } }
+        initial = { X = 0 }
+        run = { until = 2 }
+        observations = [{ counts = "arrival", times = [1, 2], values = [3, 5], delay = 0.5 }]
+        fit = { method = "bayes", noise = "poisson", particles = 20, estimate = { k = [1, 30] } }
+    "#;
+    for process in ["fit.process=ode", "fit.process=gillespie"] {
+        let elsewhere = scenario(arrivals, &[process]).with_control(Control::new().with_cluster(OneByOne));
+        assert_eq!(fit(&elsewhere).unwrap().to_json(), fit(&scenario(arrivals, &[process])).unwrap().to_json());
+    }
 }

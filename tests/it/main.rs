@@ -15,6 +15,7 @@ mod exchange;
 mod fit;
 mod formulas;
 mod gillespie;
+mod hidden_states;
 mod models;
 mod observation_models;
 mod ode;

@@ -29,6 +29,7 @@ pub use cluster::Cluster;
 pub use config::{Method, RunConfig};
 pub use control::Control;
 use epicover_base::error::{Error, Result};
+pub use kolmogorov::{ForwardPass, with_forward_pass};
 pub use piecewise::{Knot, PiecewisePolynomial};
 pub use simulator::Simulator;
 pub use state::State;

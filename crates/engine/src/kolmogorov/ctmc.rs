@@ -63,6 +63,8 @@ pub(super) struct Ctmc<'a> {
     /// Whether anyone can become infected while nobody is.
     pub(super) infection_can_return: bool,
     pub(super) axis: TileAxis,
+    /// Where the probabilities are to be conditioned: the factor on every probability that counts as negligible.
+    pub(super) depth: Option<f64>,
 }
 
 impl<'a> Ctmc<'a> {
@@ -82,6 +84,7 @@ impl<'a> Ctmc<'a> {
             infected: system.infected.iter().flat_map(|&each| system.block(each)).collect(),
             infection_can_return: false,
             axis: TileAxis { rising: 0, falling: None },
+            depth: None,
         };
         let mut occupied = chain.keep_possible_transitions();
         chain.infected.iter().for_each(|&count| occupied[count] = false);
@@ -90,6 +93,10 @@ impl<'a> Ctmc<'a> {
             || chain.impulses().any(|(from, to)| infects(to) && !infects(from));
         chain.axis = state_count::check_states(&chain)?;
         Ok(chain)
+    }
+
+    pub(super) fn depth(&self) -> f64 {
+        self.depth.unwrap_or(1.0)
     }
 
     pub(super) fn has_infected(&self) -> bool {

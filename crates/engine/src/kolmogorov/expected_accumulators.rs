@@ -72,7 +72,7 @@ impl<'a> ExpectedAccumulators<'a> {
     pub(super) fn add_series(&mut self, begin: f64, end: f64, rate: f64, series: &[Vec<f64>]) {
         let (value, discount, accumulators) = (self.value_at(begin), self.spec.discount, self.totals.len());
         self.follow(begin, end, 0.1 / rate, |span| {
-            let probabilities = Pmf::poisson(rate * span);
+            let probabilities = Pmf::poisson(rate * span, 1.0);
             let mut readings = vec![Knot::default(); accumulators];
             for (k, (rates, time)) in series.iter().zip(probabilities.times_spent(rate, span, discount)).enumerate() {
                 let (probability, next_rates) = (probabilities.of(k), series.get(k + 1).unwrap_or(rates));

@@ -116,7 +116,7 @@ impl<'a> MasterEquationSolver<'a, '_> {
                         counts[fired.impulse * chain.instance.system.centres + fired.centre] +=
                             probability * fired.count;
                     }
-                    if probability > NEGLIGIBLE {
+                    if probability > NEGLIGIBLE * chain.depth() {
                         whole.clear();
                         whole.extend(state.iter().map(|&count| count as i64));
                         space.deposit(&mut moved, &whole, probability)?;

@@ -4,6 +4,7 @@
 //! special, and a long horizon after the outbreak costs next to nothing. What is dropped is added up, and there is
 //! a warning if it passes [`TOLERANCE`].
 
+mod conditioning;
 mod ctmc;
 mod dopri5;
 mod expectations;
@@ -24,6 +25,7 @@ mod wavefront;
 use epicover_base::error::{Error, Result};
 use epicover_model::{BoundModel, TotalsEvaluator};
 
+pub use self::conditioning::{ForwardPass, with_forward_pass};
 use self::ctmc::Ctmc;
 use self::expected_accumulators::ExpectedAccumulators;
 use self::marginals::Marginal;

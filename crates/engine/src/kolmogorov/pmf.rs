@@ -7,9 +7,10 @@ pub(super) struct Pmf {
 }
 
 impl Pmf {
-    pub(super) fn poisson(mean: f64) -> Self {
+    /// `depth` is a factor on the least probability that is kept.
+    pub(super) fn poisson(mean: f64, depth: f64) -> Self {
         // With a small mean, the integrals over time rest on the small probability of one event.
-        Self::around(mean as usize, 1e-14 * mean.min(1.0), |k| mean / (k + 1.0))
+        Self::around(mean as usize, 1e-14 * depth * mean.min(1.0), |k| mean / (k + 1.0))
     }
 
     pub(super) fn binomial(trials: usize, probability: f64) -> Self {
@@ -82,7 +83,7 @@ mod tests {
     #[test]
     fn probabilities_agree_with_the_library() {
         for mean in [1e-9, 0.7, 30.0, 2500.5] {
-            let (ours, theirs) = (Pmf::poisson(mean), Poisson::new(mean).unwrap());
+            let (ours, theirs) = (Pmf::poisson(mean, 1.0), Poisson::new(mean).unwrap());
             assert!((0..3000).all(|k| (ours.of(k) - theirs.pmf(k as u64)).abs() < 1e-12), "{mean}");
         }
         for (trials, probability) in [(0, 0.3), (7, 0.0), (7, 1.0), (9, 0.95), (800, 0.4)] {
@@ -95,7 +96,7 @@ mod tests {
     #[test]
     fn the_times_spent_add_up_to_an_annuity() {
         for (rate, span, discount) in [(200.0, 10.0, 0.1), (3.0, 1e-12, 0.5), (1.0, 2.0, -0.5)] {
-            let total: f64 = Pmf::poisson(rate * span).times_spent(rate, span, discount).iter().sum();
+            let total: f64 = Pmf::poisson(rate * span, 1.0).times_spent(rate, span, discount).iter().sum();
             assert!((total * discount / -f64::exp_m1(-discount * span) - 1.0).abs() < 1e-12, "{rate}");
         }
     }

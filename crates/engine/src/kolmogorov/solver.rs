@@ -103,6 +103,13 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
         Ok(())
     }
 
+    /// It is due after the probabilities have been changed inside a segment, since they may have come to rest.
+    pub(super) fn wake(&mut self) {
+        if let Some(Scheme::Constant(uniformiser)) = &mut self.scheme {
+            uniformiser.wake();
+        }
+    }
+
     pub(super) fn now(&self) -> Expectations {
         Expectations::of(&self.space, &self.probabilities)
     }

@@ -202,6 +202,7 @@ impl<'a> TruncatedStateSpace<'a> {
     /// The probability at which a tile opens. It falls as the lattice grows and the tolerance is used up.
     pub(super) fn threshold(&self) -> f64 {
         ((0.2 * TOLERANCE - self.lost) / (50.0 * self.open.len().max(1) as f64)).clamp(1e-20, 2e-15)
+            * self.chain.depth()
     }
 
     /// Opens the fringe tiles where `field`, times `weight`, passes the threshold. They join the end of `open`.

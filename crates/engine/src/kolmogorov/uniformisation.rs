@@ -42,9 +42,14 @@ fn fastest(space: &TruncatedStateSpace, tiles: &[u32]) -> f64 {
 }
 
 impl Uniformiser {
+    pub(super) fn wake(&mut self) {
+        self.rests_until = 0.0;
+    }
+
     /// Moves toward `target`, inside a segment that lasts until `segment_end`.
     pub(super) fn leg(&mut self, solver: &mut MasterEquationSolver, target: f64, segment_end: f64) -> Result<()> {
-        if solver.time < self.rests_until || solver.activity().0 * (segment_end - solver.time) < 1e-5 * TOLERANCE {
+        let tolerance = TOLERANCE * solver.space.chain.depth();
+        if solver.time < self.rests_until || solver.activity().0 * (segment_end - solver.time) < 1e-5 * tolerance {
             self.rests_until = segment_end;
             let now = solver.now();
             solver.elapsed.add(target - solver.time, &now);
@@ -82,7 +87,7 @@ impl Uniformiser {
         // Q contracts, so no later leg of this span changes the probabilities by more than this one did. Rounding sets a
         // floor to the change, so at that floor a looser bound will do, if it saves much work.
         let (to_come, is_at_floor) = (change * (segment_end - end) / span, change < 1e-13);
-        if to_come < 1e-5 * TOLERANCE || (is_at_floor && to_come < 0.5 * TOLERANCE && rate * (segment_end - end) > 1e5)
+        if to_come < 1e-5 * tolerance || (is_at_floor && to_come < 0.5 * tolerance && rate * (segment_end - end) > 1e5)
         {
             self.rests_until = segment_end;
             solver.space.lost += to_come;
@@ -95,7 +100,7 @@ impl Uniformiser {
     /// or if tiles opened too late.
     fn sum_terms(&mut self, solver: &mut MasterEquationSolver, rate: f64, span: f64) -> Result<Option<Vec<Vec<f64>>>> {
         let space = &mut solver.space;
-        let probabilities = Pmf::poisson(rate * span);
+        let probabilities = Pmf::poisson(rate * span, space.chain.depth());
         let times_spent = probabilities.times_spent(rate, span, 0.0).into_iter().enumerate();
         let weights: Vec<[f64; 2]> = times_spent.map(|(k, time_spent)| [probabilities.of(k), time_spent]).collect();
         let mut wavefront = Wavefront::new(space);
@@ -118,7 +123,9 @@ impl Uniformiser {
             if fastest(space, opened) > rate || held_back > 0.1 * TOLERANCE {
                 return Ok(None);
             }
-            let is_calm = arrived <= 8.0 * space.threshold() * opened.len() as f64 && solver.expected.is_none();
+            let is_calm = arrived <= 8.0 * space.threshold() * opened.len() as f64
+                && solver.expected.is_none()
+                && space.chain.depth.is_none();
             steps = if is_calm { steps + 1 } else { steps / 2 }.clamp(1, wavefront.most_steps());
             still_to_come -= of_pass.iter().map(|[probability, _]| probability).sum::<f64>();
         }

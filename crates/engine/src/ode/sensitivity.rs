@@ -1,5 +1,6 @@
 //! What observations of a solution should show, and how that changes with the free parameters.
 
+mod directions;
 mod tangent;
 
 use epicover_base::error::{Error, Result};

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use epicover_base::error::Result;
-use epicover_engine::{Control, Method, RunConfig, Simulator};
+use epicover_base::error::{Error, Result};
+use epicover_engine::{Control, RunConfig, Simulator};
 use epicover_model::{JointDraws, Model};
 
 use super::job::{FitJob, moves_start};
 use super::objective::Objective;
 use super::plan::{Draw, FitMethod, FitPlan};
 use super::results::Fit;
-use super::{bayes, final_size, mle, saved};
+use super::{bayes, final_size, hidden, mle, saved};
 
 /// The estimates, and the model with them in place.
 #[derive(Debug, Clone)]
@@ -25,10 +25,6 @@ pub struct Fitted {
 }
 
 pub fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Control) -> Result<Fitted> {
-    if plan.process != Method::Ode {
-        let error = epicover_base::error::Error::input("this version fits only the differential equations");
-        return Err(error.help("remove `process`").at("fit.process"));
-    }
     let job = FitJob { model: model.clone(), run, plan: plan.clone() };
     let simulator = job.simulator(control)?;
     let earlier = control.warnings().len();
@@ -53,6 +49,11 @@ pub fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Co
 fn fit_afresh(job: &FitJob, simulator: &Simulator, control: &Control) -> Result<(Fit, Vec<Draw>)> {
     let plan = &job.plan;
     match plan.method {
+        FitMethod::Likelihood | FitMethod::Bayes if job.has_hidden_states() => hidden::fit(job, control),
+        _ if job.has_hidden_states() => {
+            let error = Error::input(format!("`{}` cannot integrate over a random walk", plan.method.name()));
+            Err(error.help("use method = \"likelihood\" or \"bayes\"").at("fit.method"))
+        }
         FitMethod::FinalSize => Ok((final_size::fit(simulator, plan)?, Vec::new())),
         FitMethod::LeastSquares | FitMethod::Likelihood => mle::fit(&Objective::new(simulator, plan), control),
         FitMethod::Bayes => bayes::fit(job, &Objective::new(simulator, plan), control),

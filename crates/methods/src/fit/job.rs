@@ -27,6 +27,11 @@ impl FitJob {
         Simulator::new(self.model.clone(), run, self.unknowns(), control.without_listeners())
     }
 
+    /// Whether the parameters leave the course of the epidemic open.
+    pub(super) fn has_hidden_states(&self) -> bool {
+        self.plan.process != Method::Ode || !self.model.random_walks.is_empty()
+    }
+
     pub(super) fn unknowns(&self) -> Vec<FreeParam> {
         self.plan.unknowns.iter().map(|unknown| FreeParam::Value(unknown.name.clone())).collect()
     }

@@ -3,15 +3,17 @@
 //! A `series` joins readings of the model to observed values, through a `delay` and `noise`. Each thing that is
 //! estimated has an axis in the parameter `space`. Under the differential equations, `objective` joins the model to the
 //! `likelihood`, and `multistart` runs a `trust_region` from several starts. From the best, `mle` follows each
-//! `profile_likelihood`, or `bayes` samples the `posterior`.
+//! `profile_likelihood`, or `bayes` samples the `posterior`. Stochastic models are fitted in `hidden`. Any fit
+//! can be `saved`.
 
 mod bayes;
 mod cost;
-#[allow(dead_code)]
 mod delay;
 mod diagnostics;
 mod estimate;
 mod final_size;
+#[allow(dead_code, unused_imports)]
+mod hidden;
 mod job;
 mod likelihood;
 mod mcmc_diagnostics;
@@ -29,7 +31,6 @@ pub mod results;
 mod saved;
 mod saved_format;
 mod series;
-#[allow(dead_code)]
 mod space;
 mod transform;
 mod trust_region;
@@ -38,6 +39,7 @@ mod whitening;
 pub use bayes::NutsChains;
 pub use delay::Delay;
 pub use estimate::{Fitted, estimate};
+pub use hidden::MetropolisRound;
 pub use noise::{Noise, ObservationModel};
 pub use plan::{Draw, EstimatedParam, FitMethod, FitPlan, Spread};
 pub use saved_format::FORMAT as SAVED_FORMAT;

@@ -3,10 +3,12 @@
 //! A model is recognised by what it does up to the last observation, not by its text. So the policy, the run and
 //! anything that begins later may change, and a saved fit outlives changes in how models are compiled.
 
+use std::sync::Arc;
+
 use epicover_base::error::{Error, Result};
 use epicover_engine::ode::sensitivity::{ObservationOperator, ObservationSpec, Quantity};
 use epicover_engine::{Control, Simulator};
-use epicover_model::{ConstExprId, Flow};
+use epicover_model::{BoundModel, CompiledModel, ConstExprId, Flow, Model, ParamSpec};
 
 use super::plan::{Draw, FitMethod, FitPlan};
 use super::results::Fit;
@@ -175,7 +177,22 @@ fn behaviour(space: &ParameterSpace, fit: &Fit) -> Vec<f64> {
         let draw = space.bound(Draw { values: moved.collect(), series, walk: Vec::new() })?;
         let readings = operator.read(&draw.values)?;
         let flows = readings[readings.len() - totals.len()..].iter().copied().filter(|total| *total != 0.0);
-        Ok(plan.expected(&readings, &draw.series).into_iter().chain(flows).map(f64::asinh).collect())
+        let steps = walk_steps(simulator, space.params(&draw.values))?;
+        Ok(plan.expected(&readings, &draw.series).into_iter().chain(flows).chain(steps).map(f64::asinh).collect())
     };
     [0.0, 0.02].into_iter().flat_map(|shift| at(shift).unwrap_or_default()).collect()
+}
+
+/// How often each random walk steps and how far, which its median path does not show.
+fn walk_steps(simulator: &Simulator, params: Vec<f64>) -> Result<Vec<f64>> {
+    let (walks, mut model) = (&simulator.model().random_walks, Model::clone(simulator.model()));
+    if walks.is_empty() {
+        return Ok(Vec::new());
+    }
+    let values = walks.values().flat_map(|walk| [&walk.step_sd, &walk.persistence]);
+    let amounts: Vec<_> = values.map(|value| model.add_amount(ParamSpec::new("", vec![value.clone()]))).collect();
+    let system = CompiledModel::compile(Arc::new(model), simulator.system.params.clone())?;
+    let instance = BoundModel::new(&system, params, None, false)?;
+    let every = walks.values().map(|walk| walk.every);
+    Ok(every.chain(amounts.iter().flat_map(|&amount| instance.amount(amount)).copied()).collect())
 }

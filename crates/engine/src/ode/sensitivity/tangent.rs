@@ -6,6 +6,7 @@ use epicover_base::error::Result;
 use epicover_model::formula::{Dependence, Expr, Input};
 use epicover_model::{Action, BoundModel, CompiledModel, Evaluator, EventCalendar, Partials};
 
+use super::directions::Directions;
 use super::{ObservationOperator, ObservationRecorder, ObservationTime, Quantity};
 use crate::ode::augmented::AugmentedSystem;
 use crate::ode::integrator::{Integrator, OdeSystem, Problem, Step};
@@ -119,6 +120,8 @@ struct Tangent<'a> {
     /// For each free parameter: how each probe's weights change with it, through the share reported.
     weight_sensitivities: Vec<Vec<Weights>>,
     rate_sensitivities: Vec<f64>,
+    /// With the free parameters that move a share reported.
+    in_lanes: Option<(Directions, Vec<usize>)>,
 }
 
 impl OdeSystem for Tangent<'_> {
@@ -128,6 +131,19 @@ impl OdeSystem for Tangent<'_> {
         dynamics.rhs(time, &values[..length], &mut sensitivity[..length]);
         dynamics.drift.linearise(time, values);
         by_param.evaluate(time, values);
+        if let Some((directions, reporting)) = &mut self.in_lanes {
+            let entries = by_param.partials.entries.iter().enumerate();
+            let forcing =
+                entries.map(|(entry, &(rate, param))| (rate, param, self.units[param] * by_param.values[entry]));
+            directions.rhs(dynamics, forcing, &values[length..], &mut sensitivity[length..]);
+            for &param in reporting.iter() {
+                let integrals = sensitivity[(1 + param) * length + first_integral..].iter_mut();
+                let moved =
+                    self.weight_sensitivities[param].iter().map(|moved| dot(&moved.flows, &dynamics.drift.rates));
+                integrals.zip(moved).for_each(|(sensitivity, moved)| *sensitivity += moved);
+            }
+            return;
+        }
         let blocks = values.chunks_exact(length).zip(sensitivity.chunks_exact_mut(length)).skip(1);
         for (param, (direction, sensitivity)) in blocks.enumerate() {
             dynamics.drift.rates_along(direction, 0.0, rate_sensitivities);
@@ -209,6 +225,8 @@ impl<'a> Solver<'a> {
         let weigh = |sensitivities: &Vec<f64>| {
             gauge.weights(|amount| &sensitivities[system.states() + amount.0 * system.cells()..])
         };
+        let moves_share = |&param: &usize| fixed[param][system.states()..].iter().any(|moved| *moved != 0.0);
+        let reporting = (0..units.len()).filter(moves_share).collect();
         Self {
             validity: ValidityCheck::new(&dynamics, &gauge.simulator.run),
             reader: ObservationRecorder::new(gauge, &dynamics),
@@ -217,6 +235,7 @@ impl<'a> Solver<'a> {
                 by_param: PartialValues::new(instance, &programs.rates),
                 weight_sensitivities: fixed.iter().map(weigh).collect(),
                 rate_sensitivities: vec![0.0; dynamics.drift.rates.len()],
+                in_lanes: Directions::new(&dynamics, units.len()).map(|directions| (directions, reporting)),
                 dynamics,
             },
             sensitivities: Sensitivities {

@@ -5,6 +5,7 @@
 
 mod centres;
 mod kernel;
+mod next_state;
 mod rate_bounds;
 mod register_map;
 mod rng;

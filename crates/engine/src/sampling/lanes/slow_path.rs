@@ -51,7 +51,9 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
                 (replicate.outbreak_end, self.alarm[lane]) = (Some(time), -1.0);
             }
             if replicate.is_over() || !(wait > 0.0 && time + wait < replicate.segment_end()) {
-                self.leave_segment(lane)?;
+                if !(wait > 0.0 && self.exchange_state(lane)) {
+                    self.leave_segment(lane)?;
+                }
                 continue;
             }
             if self.limit[lane] < time + wait {

@@ -78,7 +78,8 @@ pub(super) fn sample(
 ) -> Result<Vec<Vec<f64>>> {
     let size = shape.centre.len();
     let proposal = Proposal { shape, independent: 0.5, step: 2.0 / (size as f64).sqrt() };
-    let mut round = MetropolisRound { job: job.clone(), effort, proposal, chains: vec![None; CHAINS], seeds: Vec::new() };
+    let mut round =
+        MetropolisRound { job: job.clone(), effort, proposal, chains: vec![None; CHAINS], seeds: Vec::new() };
     let warm_up = 3 + size;
     let mut seen: Vec<Vec<Link>> = Vec::new();
     for number in 0..warm_up {
@@ -130,7 +131,8 @@ impl Tasks for MetropolisRound {
             let free = proposal.shape.free_numbers(position);
             let place = places(&space.axes, &free);
             let prior = space.log_prior(&place) + free.iter().map(|&x| (logistic(x) * logistic(-x)).ln()).sum::<f64>();
-            let log = if prior.is_finite() { prior + likelihood.log(&place, self.effort, seed)? } else { f64::NEG_INFINITY };
+            let log =
+                if prior.is_finite() { prior + likelihood.log(&place, self.effort, seed)? } else { f64::NEG_INFINITY };
             Ok(Link { free, log, was_independent: false, has_moved: true })
         };
         let normal = |scale: f64, random: &mut Xoshiro256PlusPlus| -> Vec<f64> {
@@ -145,7 +147,8 @@ impl Tasks for MetropolisRound {
             }
         }
         let mut present = present.ok_or_else(|| {
-            let error = Error::computation("the posterior cannot be sampled: the likelihood is 0 all round the best fit");
+            let error =
+                Error::computation("the posterior cannot be sampled: the likelihood is 0 all round the best fit");
             error.help("raise `particles`, or allow more noise").at("fit.method")
         })?;
         let mut links = Vec::with_capacity(ROUND);
@@ -197,7 +200,9 @@ impl Proposal {
             steps: eigenpairs(&covariance, &Vec::from_iter(0..size)).into_iter().map(step).collect(),
         };
         let acceptance = |is_independent: bool| {
-            mean(last.iter().filter(|link| link.was_independent == is_independent).map(|link| f64::from(link.has_moved)))
+            mean(
+                last.iter().filter(|link| link.was_independent == is_independent).map(|link| f64::from(link.has_moved)),
+            )
         };
         // An accepted independent proposal is worth about as much as `size` steps of the random walk.
         self.independent = if acceptance(true) * size as f64 > 0.5 * acceptance(false) { 0.8 } else { 0.3 };

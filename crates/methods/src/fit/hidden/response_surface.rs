@@ -119,7 +119,13 @@ impl ResponseSurface<'_> {
     }
 
     /// From a cloud of `width` standard errors about `point`, with `effort` times the usual number of places.
-    fn quadratic(&self, point: &Evaluated, width: f64, effort: usize, random: &mut impl Rng) -> Result<Option<Quadratic<'_>>> {
+    fn quadratic(
+        &self,
+        point: &Evaluated,
+        width: f64,
+        effort: usize,
+        random: &mut impl Rng,
+    ) -> Result<Option<Quadratic<'_>>> {
         let size = point.place.len();
         let directions = eigenpairs(&point.information, &Vec::from_iter(0..size));
         let pairs = effort * ((size + 1) * (size + 2)).max(20);
@@ -135,7 +141,8 @@ impl ResponseSurface<'_> {
                 }
                 cloud.extend([1.0, -1.0].map(|sign| (self.reflected(&point.place, sign, &offset), random.random())));
             }
-            let costs: Vec<f64> = cloud.par_iter().map(|(place, seed)| (self.cost)(place, *seed)).collect::<Result<_>>()?;
+            let costs: Vec<f64> =
+                cloud.par_iter().map(|(place, seed)| (self.cost)(place, *seed)).collect::<Result<_>>()?;
             let standardised = |place: &[f64]| -> Vec<f64> {
                 let offset: Vec<f64> = place.iter().zip(&point.place).map(|(a, b)| a - b).collect();
                 directions.iter().zip(&widths).map(|((_, along), width)| dot(along, &offset) / width).collect()
@@ -146,7 +153,8 @@ impl ResponseSurface<'_> {
                 continue;
             }
             let (coefficients, scatter) = regress(&samples);
-            let Some((curvature, is_settled)) = trusted_curvature(&coefficients, size, (shrink * width).powi(2), &widths)
+            let Some((curvature, is_settled)) =
+                trusted_curvature(&coefficients, size, (shrink * width).powi(2), &widths)
             else {
                 continue;
             };
