@@ -116,6 +116,15 @@ def w7(folder: Path) -> None:
         disagreements.append("the intervals of W7")
 
 
+def w9(_: Path) -> None:
+    scenario = WORKLOADS / "years.toml"
+    ours, curves = (program(command, scenario, passes=3) for command in ("catastrophe", "simulate"))
+    print(f"  {ours.seconds:.2f} s and {ours.megabytes:.0f} MB: {ours.seconds / curves.seconds:.2f} x simulate")
+    if abs(ours.answer["event"]["mean"] / (1000 * curves.answer["flows"]["death"][-1]) - 1) > 1e-6:
+        disagreements.append("the mean loss from an outbreak")
+    growth("years, to ten million", ours, program("catastrophe", scenario, "--set", "catastrophe.years=1e7", passes=1))
+
+
 def growth(what: str, small: Timing, large: Timing) -> None:
     time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
     print(f"  ten times the {what}: {time:.1f} x the time, {memory:.1f} x the memory", end=" ")
@@ -140,7 +149,7 @@ def sizes(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5, "W6": w6, "W7": w7, "sizes": sizes}
+    parts = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5, "W6": w6, "W7": w7, "W9": w9, "sizes": sizes}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"there is no workload {', '.join(unknown)}; choose from {', '.join(parts)}")
     with tempfile.TemporaryDirectory() as folder:

@@ -49,6 +49,7 @@ pub mod results {
     pub use epicover_base::numeric::ByName;
     pub use epicover_methods::allocation::results::*;
     pub use epicover_methods::analysis::results::*;
+    pub use epicover_methods::catastrophe::results::*;
     pub use epicover_methods::economics::results::*;
     pub use epicover_methods::fit::results::*;
     pub use epicover_methods::insurance::results::*;

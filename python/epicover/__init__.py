@@ -7,7 +7,20 @@
 
 from ._errors import ComputationError, EpicoverError, EpicoverWarning, InputError
 from ._native import VERSION
-from ._results import Allocation, Analysis, Answer, Evaluation, Figures, Fit, Outline, Price, Simulation, Sweep
+from ._results import (
+    Allocation,
+    Analysis,
+    Answer,
+    Catastrophe,
+    Comparison,
+    Evaluation,
+    Figures,
+    Fit,
+    Outline,
+    Price,
+    Simulation,
+    Sweep,
+)
 from ._scenario import Scenario, examples, import_model
 
 __version__ = VERSION
@@ -16,6 +29,8 @@ __all__ = [
     "Allocation",
     "Analysis",
     "Answer",
+    "Catastrophe",
+    "Comparison",
     "ComputationError",
     "EpicoverError",
     "EpicoverWarning",

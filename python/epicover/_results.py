@@ -197,6 +197,17 @@ class Price(Answer):
     risk: Figures | None
 
 
+class Catastrophe(Answer):
+    """The answer of `Scenario.catastrophe`. Its table is that of exceedance probabilities."""
+
+    event: Figures
+    gross: Figures
+    net: Figures
+    treaties: Figures
+    excess_recovery_probability: float
+    drivers: list[Figures]
+
+
 class Allocation(Answer):
     """The answer of `Scenario.allocate`."""
 
@@ -212,10 +223,20 @@ class Allocation(Answer):
 class Evaluation(Answer):
     """The answer of `Scenario.evaluate`."""
 
-    cost_per_case: float
+    cost_per_case: float | None
     programme_cost: float
     dynamic: Figures
     static: Figures | None
+
+
+class Comparison(Answer):
+    """The answer of `Scenario.compare`."""
+
+    strategies: Figures
+    frontier: list[str] | None
+    best: str | None
+    evpi: float | None
+    acceptability: Figures | None
 
 
 class Fit(Answer):

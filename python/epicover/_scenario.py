@@ -11,7 +11,20 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from . import _native
 from ._cluster import Workers
 from ._errors import EpicoverWarning, InputError
-from ._results import Allocation, Analysis, Answer, Evaluation, Fit, Outline, Price, Simulation, Sweep, read_table
+from ._results import (
+    Allocation,
+    Analysis,
+    Answer,
+    Catastrophe,
+    Comparison,
+    Evaluation,
+    Fit,
+    Outline,
+    Price,
+    Simulation,
+    Sweep,
+    read_table,
+)
 from ._toml import Writer
 
 if TYPE_CHECKING:
@@ -142,6 +155,10 @@ class Scenario:
         """The premiums, reserve and risk of the `[policy]`."""
         return self._ask("price", Price, client)
 
+    def catastrophe(self, *, client: Client | None = None) -> Catastrophe:
+        """The loss in a year of outbreaks at each return period, before and after the `[treaties]`."""
+        return self._ask("catastrophe", Catastrophe, client)
+
     def allocate(self, *, client: Client | None = None) -> Allocation:
         """The best split of the doses among the cells."""
         return self._ask("allocate", Allocation, client)
@@ -149,6 +166,10 @@ class Scenario:
     def evaluate(self, *, client: Client | None = None) -> Evaluation:
         """Whether the vaccination campaign pays."""
         return self._ask("evaluate", Evaluation, client)
+
+    def compare(self, *, client: Client | None = None) -> Comparison:
+        """The `[strategies]` side by side, and which of them is worth its cost."""
+        return self._ask("compare", Comparison, client)
 
     def fit(self) -> Fit:
         """The estimates that `[fit]` asks for."""

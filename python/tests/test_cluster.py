@@ -57,6 +57,13 @@ def test_an_ensemble_is_that_of_one_machine(client, method):
     assert scenario.simulate(client=client).to_json() == scenario.simulate().to_json()
 
 
+def test_a_year_of_outbreaks_and_a_comparison_are_those_of_one_machine(client):
+    bond = Scenario.example("pandemic-bond").with_(catastrophe={"years": 20_000})
+    assert bond.catastrophe(client=client).to_json() == bond.catastrophe().to_json()
+    strategies = Scenario.example("four-strategies").with_(run={"runs": 40})
+    assert strategies.compare(client=client).to_json() == strategies.compare().to_json()
+
+
 @pytest.mark.filterwarnings("ignore::epicover.EpicoverWarning")
 def test_a_sweep_is_that_of_one_machine_and_its_files_travel(client):
     # The example's tables are in no folder at all.

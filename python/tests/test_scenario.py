@@ -56,6 +56,8 @@ def test_changes_make_a_copy_and_are_checked_together():
         ("price", "serbia"),
         ("allocate", "scarce-doses"),
         ("evaluate", "influenza"),
+        ("catastrophe", "life-book"),
+        ("compare", "four-strategies"),
         ("fit", "boarding-school"),
     ],
 )

@@ -16,7 +16,7 @@ use epicover_model::{FreeParam, Model};
 use super::Answer;
 use super::simulation::Simulation;
 use crate::report::RunTable;
-use crate::scenario::{Inputs, Scenario};
+use crate::scenario::{Inputs, Scenario, StrategyInputs};
 
 pub(crate) trait Command: Sized {
     /// Whether the figures hang on `run.method`.
@@ -125,7 +125,8 @@ pub(crate) fn missing(section: &str, purpose: &str, example: &str) -> Error {
 impl Command for Outline {
     const USES_METHOD: bool = false;
 
-    fn ask(_: &Inputs, simulator: &Simulator) -> Result<Self> {
+    fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
+        StrategyInputs::read_all(inputs, &simulator.control)?;
         analysis::outline(simulator)
     }
 }
@@ -177,6 +178,12 @@ impl Command for Evaluation {
             inputs.economics.as_ref().ok_or_else(|| missing("economics", "with the cost of a case", "influenza"))?;
         simulator.model().campaigns.first().ok_or_else(|| missing("vaccination", "to evaluate", "influenza"))?;
         economics::evaluate(simulator, costs)
+    }
+
+    fn ask_per_run(inputs: &Inputs, simulator: &Simulator, table: &mut RunTable) -> Result<Self> {
+        let evaluation = Self::ask(inputs, simulator)?;
+        super::single_runs::write_columns(&simulator.draws_by_name(), &evaluation.per_run, table)?;
+        Ok(evaluation)
     }
 }
 

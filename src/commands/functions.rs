@@ -3,7 +3,8 @@
 use epicover_base::error::Result;
 use epicover_methods::allocation::results::Allocation;
 use epicover_methods::analysis::results::{Analysis, Outline};
-use epicover_methods::economics::results::Evaluation;
+use epicover_methods::catastrophe::results::Catastrophe;
+use epicover_methods::economics::results::{Comparison, Evaluation};
 use epicover_methods::fit::results::Fit;
 use epicover_methods::insurance::results::Price;
 
@@ -40,6 +41,11 @@ pub fn price(scenario: &Scenario) -> Result<Answer<Price>> {
     answer(scenario)
 }
 
+/// The loss in a year of outbreaks at each return period, before and after the scenario's `[treaties]`.
+pub fn catastrophe(scenario: &Scenario) -> Result<Answer<Catastrophe>> {
+    answer(scenario)
+}
+
 /// The best split of the scenario's doses among its cells.
 pub fn allocate(scenario: &Scenario) -> Result<Answer<Allocation>> {
     answer(scenario)
@@ -47,6 +53,11 @@ pub fn allocate(scenario: &Scenario) -> Result<Answer<Allocation>> {
 
 /// Whether the scenario's vaccination campaign pays.
 pub fn evaluate(scenario: &Scenario) -> Result<Answer<Evaluation>> {
+    answer(scenario)
+}
+
+/// The scenario's `[strategies]` side by side, and which of them is worth its cost.
+pub fn compare(scenario: &Scenario) -> Result<Answer<Comparison>> {
     answer(scenario)
 }
 

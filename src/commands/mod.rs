@@ -2,7 +2,9 @@
 
 mod answer;
 pub(crate) mod by_name;
+mod catastrophe;
 pub(crate) mod command;
+mod comparison;
 pub(crate) mod functions;
 pub(crate) mod listing;
 pub(crate) mod simulation;

@@ -123,8 +123,7 @@ fn figures(model: &Model, run: &Trajectory) -> Vec<(String, Option<f64>)> {
 /// Writes a header, and for each run its number, its draws and its results.
 pub(super) fn write_table(simulator: &Simulator, table: &mut RunTable) -> Result<()> {
     if !simulator.is_sampled() {
-        let error = Error::input("there are no single runs to list, as nothing in this scenario is sampled");
-        return Err(error.help("use a method such as `gillespie`, or [uncertain] parameters").at("run.method"));
+        return Err(nothing_sampled());
     }
     let (model, params) = (simulator.model(), simulator.system.params.iter().enumerate());
     let drawn: Vec<(usize, &str)> = params
@@ -148,4 +147,25 @@ pub(super) fn write_table(simulator: &Simulator, table: &mut RunTable) -> Result
         outcome = std::mem::replace(&mut outcome, Ok(())).and_then(|()| write(trajectory));
     })?;
     outcome
+}
+
+/// Writes a header, and for each run its number and its entry in each column of `first` and of `results`.
+pub(super) fn write_columns(
+    first: &[(String, Vec<f64>)],
+    results: &ByName<Vec<f64>>,
+    table: &mut RunTable,
+) -> Result<()> {
+    let runs = results.iter().next().ok_or_else(nothing_sampled)?.1.len();
+    let columns = first.iter().map(|(name, values)| (name.as_str(), values)).chain(results.iter());
+    table.row(["run"].into_iter().chain(columns.clone().map(|(name, _)| name)))?;
+    (0..runs).try_for_each(|run| {
+        table.row(
+            [Some(run as f64 + 1.0)].into_iter().chain(columns.clone().map(|(_, values)| values.get(run).copied())),
+        )
+    })
+}
+
+fn nothing_sampled() -> Error {
+    let error = Error::input("there are no single runs to list, as nothing in this scenario is sampled");
+    error.help("use a method such as `gillespie`, or [uncertain] parameters").at("run.method")
 }

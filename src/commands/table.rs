@@ -2,7 +2,8 @@
 
 use epicover_methods::allocation::results::Allocation;
 use epicover_methods::analysis::results::{Analysis, Outline};
-use epicover_methods::economics::results::Evaluation;
+use epicover_methods::catastrophe::results::Catastrophe;
+use epicover_methods::economics::results::{Comparison, Evaluation};
 use epicover_methods::fit::results::Fit;
 use epicover_methods::insurance::results::Price;
 
@@ -29,13 +30,22 @@ pub(crate) fn commands<R: FromCommand>() -> Vec<R> {
             .alias("analyze").reported(70, "Analysis", analysis_shown)),
         R::of::<Price>(Listing::new("price", "Find the premiums, reserve and risk of the policy")
             .using_policy().reported(40, "Price", |scenario| Shown::Live.when(scenario.inputs.policy.is_some()))),
+        R::of::<Catastrophe>(Listing::new("catastrophe", "Find the year's loss at each return period, and what treaties pay of it")
+            .using_policy().reported(10, "Catastrophe", |scenario| Shown::Report.when(scenario.inputs.catastrophe.is_some()))),
         R::of::<Allocation>(Listing::new("allocate", "Find the best split of the doses among centres and age groups")
             .using_policy().reported(20, "Allocation", |scenario| Shown::Report.when(scenario.inputs.allocation.is_some()))),
         R::of::<Evaluation>(Listing::new("evaluate", "Weigh the campaign's cost against what it saves")
-            .reported(30, "Economics", |scenario| Shown::Report.when(scenario.inputs.economics.is_some()))),
+            .reported(30, "Economics", evaluation_shown)),
+        R::of::<Comparison>(Listing::new("compare", "Compare strategies by their epidemics, costs and QALYs")
+            .using_policy().reported(15, "Strategies", |scenario| Shown::Report.when(!scenario.inputs.strategies.is_empty()))),
         R::of::<Fit>(Listing::new("fit", "Estimate parameters from observations")
             .reported(80, "Fit", |scenario| Shown::Live.when(scenario.inputs.fit.is_some()))),
     ]
+}
+
+/// Beside strategies, `[economics]` is there to compare those.
+fn evaluation_shown(scenario: &Scenario) -> Shown {
+    Shown::Report.when(scenario.inputs.economics.is_some() && scenario.inputs.strategies.is_empty())
 }
 
 fn analysis_shown(scenario: &Scenario) -> Shown {

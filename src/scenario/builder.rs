@@ -61,7 +61,7 @@ impl ScenarioBuilder {
 
     /// Checks everything and reads the data files.
     pub fn build(&self) -> Result<Scenario> {
-        let inputs = super::read(self).map_err(|error| self.document.locate(error))?;
+        let inputs = super::read(self, &Default::default()).map_err(|error| self.document.locate(error))?;
         Ok(Scenario { inputs: Arc::new(inputs), control: Control::new() })
     }
 }

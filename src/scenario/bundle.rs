@@ -53,12 +53,15 @@ impl Scenario {
 }
 
 fn find_file_names<'a>(path: &str, value: &'a toml::Value, names: &mut Vec<&'a str>) {
+    // A strategy's keys are paths into the scenario.
+    let path = path.strip_prefix("strategies.").and_then(|rest| rest.split_once('.')).map_or(path, |(_, rest)| rest);
     // In these tables the keys are the user's own names.
     let is_named_by_user =
         |parent: &str| ["parameters", "uncertain", "model.flows"].contains(&parent) || parent.ends_with(".where");
     match value {
         toml::Value::String(name)
             if ["ages.contacts", "fit.saved"].contains(&path)
+                || path.starts_with("economics.qalys.") && path.ends_with(".life_table")
                 || path.starts_with("ages.contacts.") && path.ends_with(".matrix")
                 || path.strip_suffix(".file").is_some_and(|parent| !is_named_by_user(parent)) =>
         {

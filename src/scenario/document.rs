@@ -87,7 +87,13 @@ impl Document {
 
     /// Points `error` at its key's line, or at the change that set the key.
     pub(super) fn locate(&self, error: Error) -> Error {
-        let key = match error.key() {
+        let key = error.key().map(str::to_owned);
+        self.locate_as(error, key.as_deref())
+    }
+
+    /// As [`Self::locate`], with `key` in place of the error's own.
+    pub(super) fn locate_as(&self, error: Error, key: Option<&str>) -> Error {
+        let key = match key {
             Some(key) if error.file().is_none() => key.to_owned(),
             _ if error.kind() == crate::ErrorKind::Cancelled => return error,
             _ => return error.in_file(&*self.name, None),
@@ -143,7 +149,7 @@ fn syntax_help(line: &str, is_repeated: bool) -> &'static str {
 }
 
 /// The keys of a dotted path; one in quotes may hold dots.
-fn split_path(path: &str) -> Option<Vec<String>> {
+pub(super) fn split_path(path: &str) -> Option<Vec<String>> {
     let (mut keys, mut quote) = (vec![String::new()], None);
     for c in path.trim().chars() {
         match (c, quote) {

@@ -5,6 +5,7 @@ mod allocation;
 mod builder;
 mod bundle;
 mod calendar;
+mod catastrophe;
 mod cell_choice;
 mod centres;
 mod changes;
@@ -14,6 +15,7 @@ mod examples;
 mod fit;
 mod interventions;
 mod keyed_value;
+mod life_table;
 mod migration;
 mod model;
 mod outputs;
@@ -24,6 +26,8 @@ mod schedule;
 mod series;
 mod settled;
 mod strata;
+mod strategies;
+mod strategy_inputs;
 mod transfers;
 mod uncertain;
 mod vaccination;
@@ -39,6 +43,7 @@ pub(crate) use calendar::Calendar;
 use epicover_base::error::{Error, Result};
 use epicover_engine::{Control, RunConfig};
 use epicover_methods::allocation::AllocationPlan;
+use epicover_methods::catastrophe::CatastrophePlan;
 use epicover_methods::economics::Economics;
 use epicover_methods::fit::{FitPlan, Fitted};
 use epicover_methods::insurance::Policy;
@@ -46,6 +51,8 @@ use epicover_model::Model;
 use epicover_tables::Files;
 pub use examples::{EXAMPLES, Example};
 use keyed_value::Section;
+use strategies::{Overrides, StrategySpec};
+pub(crate) use strategy_inputs::StrategyInputs;
 
 /// The newest format of scenario file that this version reads.
 const FORMAT: f64 = 1.0;
@@ -55,7 +62,7 @@ const KEYS: &[&str] = &[
     "format", "title", "time_unit", "start_date", "currency", "model", "parameters", "uncertain", "initial", "centres",
     "ages", "migration", "vaccination", "run", "policy", "allocation", "economics", "observations", "fit",
     "interventions", "transfers", "outputs",
-    "correlations", "strata",
+    "correlations", "catastrophe", "treaties", "strategies", "strata",
 ];
 
 /// A scenario that has been read and checked, ready for any question. Clones are cheap.
@@ -90,6 +97,8 @@ pub(crate) struct Inputs {
     pub(crate) policy: Option<Policy>,
     pub(crate) allocation: Option<AllocationPlan>,
     pub(crate) economics: Option<Economics>,
+    pub(crate) catastrophe: Option<CatastrophePlan>,
+    pub(crate) strategies: Vec<StrategySpec>,
     pub(crate) fit: Option<FitPlan>,
     /// What the user should hear about how the scenario was read.
     pub(crate) warnings: Vec<String>,
@@ -148,7 +157,7 @@ struct Reader<'a> {
     warnings: Vec<String>,
 }
 
-fn read(source: &ScenarioBuilder) -> Result<Inputs> {
+fn read(source: &ScenarioBuilder, overrides: &Overrides) -> Result<Inputs> {
     let root = Section::root(&source.document.table);
     if let Some(item) = root.get("format").filter(|item| !matches!(item.number(), Ok(FORMAT))) {
         let message = format!("the scenario is in format {}, and this version reads format {FORMAT}", item.number()?);
@@ -175,11 +184,14 @@ fn read(source: &ScenarioBuilder) -> Result<Inputs> {
     vaccination::read(&root, &mut reader)?;
     let run = run::read(&root, &mut reader)?;
     let policy = root.optional("policy", |item| policy::read(item, &mut reader, &run))?;
-    let economics = root.optional("economics", |item| economics::read(item, &mut reader))?;
+    let catastrophe = catastrophe::read(&root, &mut reader)?;
+    let strategies = strategies::read(&root)?;
+    let economics = root.optional("economics", |item| economics::read(item, &mut reader, !strategies.is_empty()))?;
     let allocation = root.optional("allocation", |item| allocation::read(item, &reader, policy.is_some()))?;
     let fit = fit::read(&root, &mut reader)?;
     centres.read_table_values(&mut reader)?;
-    validate::check(&reader.model)?;
+    overrides.apply(&mut reader)?;
+    validate::check(&overrides.with_other_uses(&reader.model, &strategies))?;
     settled::check(&root, &reader.model)?;
     ages::warn_unless_reciprocal(&mut reader);
     let estimated: Vec<&str> = fit.iter().flat_map(|plan| &plan.unknowns).map(|each| each.name.as_str()).collect();
@@ -194,6 +206,8 @@ fn read(source: &ScenarioBuilder) -> Result<Inputs> {
         policy,
         allocation,
         economics,
+        catastrophe,
+        strategies,
         fit,
         warnings: reader.warnings,
         fitted: OnceLock::new(),
@@ -235,6 +249,9 @@ mod tests {
             ("/properties/allocation", allocation::KEYS),
             ("/properties/economics", economics::KEYS),
             ("/properties/economics/properties/costs/additionalProperties", economics::COST_KEYS),
+            ("/properties/economics/properties/qalys/additionalProperties", economics::QALY_KEYS),
+            ("/properties/catastrophe", catastrophe::KEYS),
+            ("/properties/treaties/additionalProperties", catastrophe::TREATY_KEYS),
             ("/properties/observations/anyOf/0", &observations),
             ("/properties/fit", fit::KEYS),
         ];

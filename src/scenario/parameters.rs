@@ -95,7 +95,7 @@ impl Reader<'_> {
 
     /// A parameter or a starting value. It keeps the strata by which it is given, since a starting value is split
     /// among the others.
-    fn setting(&self, item: &KeyedValue, value: Value) -> ParamSpec {
+    pub(super) fn setting(&self, item: &KeyedValue, value: Value) -> ParamSpec {
         ParamSpec::new(&item.key, if self.model.cells.has_strata() { vec![value] } else { self.in_each_group(&value) })
     }
 

@@ -67,7 +67,7 @@ fn term(item: &KeyedValue, reader: &Reader, run: &RunConfig) -> Result<StoppingR
 }
 
 /// A force of interest, or an effective rate such as "3% a year".
-fn interest(item: &KeyedValue, reader: &Reader) -> Result<f64> {
+pub(super) fn interest(item: &KeyedValue, reader: &Reader) -> Result<f64> {
     const WANTED: &str = "a force of interest per time unit, or an effective rate such as \"3% a year\"";
     let Some((percent, period)) = item.value.as_str().and_then(|text| text.split_once('%')) else {
         return item.number_where(WANTED, |_| true);

@@ -2,6 +2,7 @@
 
 mod allocate;
 mod analyse;
+mod catastrophe;
 mod centres;
 mod changes;
 mod cluster;
@@ -27,6 +28,7 @@ mod saved_fit;
 mod serve;
 mod stochastic;
 mod strata;
+mod strategies;
 mod support;
 mod sweep;
 mod sweep_series;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use epicover_base::error::Result;
 use epicover_model::{BoundModel, CampaignChoice, CompiledModel, FreeParam, Model};
 use rand::{Rng, RngExt, SeedableRng};
+use rayon::prelude::*;
 
 use super::{Control, RunConfig};
 use crate::variates::Generator;
@@ -99,5 +100,22 @@ impl Simulator {
         let mut stream = Generator::seed_from_u64(first.wrapping_add(run as u64));
         let params = self.draw_params(&mut stream);
         (stream, params)
+    }
+
+    /// Each uncertain or fitted parameter, with the value that it is drawn in each run.
+    pub fn draws_by_name(&self) -> Vec<(String, Vec<f64>)> {
+        let runs = if self.is_sampled() { self.run.runs } else { 0 };
+        let drawn: Vec<Vec<f64>> = (0..runs).into_par_iter().map(|run| self.draws(run).1).collect();
+        let is_drawn = |name: &String| {
+            let model = self.model();
+            model.uncertain.contains_key(name) || model.posterior.iter().any(|joint| joint.names.contains(name))
+        };
+        let column = |(position, param): (usize, &FreeParam)| match param {
+            FreeParam::Value(name) if is_drawn(name) => {
+                Some((name.clone(), drawn.iter().map(|params| params[position]).collect()))
+            }
+            _ => None,
+        };
+        self.system.params.iter().enumerate().filter_map(column).collect()
     }
 }

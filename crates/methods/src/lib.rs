@@ -2,6 +2,7 @@
 
 pub mod allocation;
 pub mod analysis;
+pub mod catastrophe;
 pub mod economics;
 pub mod fit;
 pub mod insurance;

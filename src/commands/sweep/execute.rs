@@ -108,8 +108,8 @@ impl Compiled {
     /// `None` where the rows have no free parameter, or where free parameters would not do all that reading the scenario does.
     fn new(grid: &Grid, key: &[Shared], settings: &[Option<String>]) -> Option<Self> {
         let axes: Vec<usize> = (0..key.len()).filter(|&axis| key[axis] == Shared::FreeParam).collect();
-        // `check` shows the values as they were given.
-        if axes.is_empty() || grid.commands.iter().any(|command| command.name == "check") {
+        // `check` shows the values as they were given, and `compare` reads them again for each strategy.
+        if axes.is_empty() || grid.commands.iter().any(|command| ["check", "compare"].contains(&command.name)) {
             return None;
         }
         let stand_in = |axis: &Axis| (0..axis.values.len()).find(|&choice| param_value(axis, choice).is_some());

@@ -1,6 +1,6 @@
 //! The charts of an evaluation: static against dynamic, the break-even curves, and the chance that it is worth it.
 
-use epicover_methods::economics::results::Evaluation;
+use epicover_methods::economics::results::{Evaluation, View};
 
 use super::bars::{Bar, Bars};
 use super::canvas::{BLUE, GREEN, GREY, INK, ORANGE, RED, Stroke, Symbol};
@@ -26,22 +26,26 @@ pub(crate) fn savings(evaluation: &Evaluation, scenario: &Scenario) -> Chart {
     Bars::new("Savings against cost", Units(scenario).axis("Amount"), bars.into_iter().flatten().collect()).into()
 }
 
-/// The net benefit over doses.
+/// The net benefit over doses, with the worth of the QALYs where they have one price.
 pub(crate) fn break_even(evaluation: &Evaluation, scenario: &Scenario) -> Option<Chart> {
     let dynamic = &evaluation.dynamic;
-    let curve = Some(points(&dynamic.curve.doses, &dynamic.curve.net_benefit)).filter(|curve| curve.len() > 1)?;
-    let mut plot = Plot::new("How many doses pay", Quantity::new("Doses"), Units(scenario).axis("Net benefit"));
+    let (label, curve, best, break_even) = match &dynamic.curve_with_qalys {
+        Some(curve) => {
+            let best = dynamic.best_doses_with_qalys.zip(dynamic.best_net_monetary_benefit);
+            ("Net monetary benefit", curve, best, dynamic.break_even_doses_with_qalys)
+        }
+        None => {
+            ("Net benefit", &dynamic.curve, dynamic.best_doses.zip(dynamic.best_net_benefit), dynamic.break_even_doses)
+        }
+    };
+    let curve = Some(points(&curve.doses, &curve.net_benefit)).filter(|curve| curve.len() > 1)?;
+    let mut plot = Plot::new("How many doses pay", Quantity::new("Doses"), Units(scenario).axis(label));
     let line = static_line(evaluation, curve[curve.len() - 1][0]);
     let reaches = |doses: &f64| height_at(&curve, *doses).is_some();
     let places = [
-        ("this campaign", INK, Symbol::Ring, Some((evaluation.doses, dynamic.net_benefit))),
-        ("best", GREEN, Symbol::Dot, dynamic.best_doses.zip(dynamic.best_net_benefit)),
-        (
-            "break-even",
-            RED,
-            Symbol::Dot,
-            dynamic.break_even_doses.filter(|doses| *doses > 0.0).filter(reaches).zip(Some(0.0)),
-        ),
+        ("this campaign", INK, Symbol::Ring, Some((evaluation.doses, benefit(dynamic)))),
+        ("best", GREEN, Symbol::Dot, best),
+        ("break-even", RED, Symbol::Dot, break_even.filter(|doses| *doses > 0.0).filter(reaches).zip(Some(0.0))),
     ];
     plot.line("dynamic view", BLUE, Stroke::Solid, curve);
     line.into_iter().for_each(|line| plot.line("static view", ORANGE, Stroke::Dashed, line));
@@ -53,11 +57,15 @@ pub(crate) fn break_even(evaluation: &Evaluation, scenario: &Scenario) -> Option
     Some(Chart::from(plot))
 }
 
+fn benefit(view: &View) -> f64 {
+    view.net_monetary_benefit.unwrap_or(view.net_benefit)
+}
+
 /// In the static view every dose gains the same, until no case is left to avoid.
 fn static_line(evaluation: &Evaluation, most_doses: f64) -> Option<Vec<Point>> {
     let view = evaluation.static_view.as_ref().filter(|view| evaluation.doses > 0.0 && view.cases_with > 0.0)?;
     let end = most_doses.min(evaluation.doses * view.cases_without / view.cases_avoided);
-    Some(vec![[0.0, 0.0], [end, view.net_benefit * end / evaluation.doses]])
+    Some(vec![[0.0, 0.0], [end, benefit(view) * end / evaluation.doses]])
 }
 
 pub(crate) fn acceptability(evaluation: &Evaluation, scenario: &Scenario) -> Option<Chart> {

@@ -1,6 +1,6 @@
 //! The result of `evaluate`: whether the campaign pays, in the dynamic and the static view.
 
-use epicover_methods::economics::results::{Acceptability, Evaluation, Uncertainty, View};
+use epicover_methods::economics::results::{Acceptability, CampaignStatus, DynamicView, Evaluation, Uncertainty, View};
 
 use crate::report::chart::economics::{acceptability, break_even, savings};
 use crate::report::document::{Document, Estimates, Metric, Precision, Table, Value};
@@ -13,7 +13,7 @@ type Reading = fn(&View) -> Option<f64>;
 type Styled = fn(Option<f64>) -> Value;
 
 /// Each result of a view, with its key, its label and its style.
-const RESULTS: [(&str, &str, Reading, Styled); 9] = [
+const RESULTS: [(&str, &str, Reading, Styled); 10] = [
     ("cases_without", "Cases without", |view| Some(view.cases_without), Value::count),
     ("cases_with", "Cases with", |view| Some(view.cases_with), Value::count),
     ("cases_avoided", "Cases avoided", |view| Some(view.cases_avoided), Value::count),
@@ -23,6 +23,7 @@ const RESULTS: [(&str, &str, Reading, Styled); 9] = [
     ("break_even_price", "Break-even price of a dose", |view| view.break_even_price, Value::money),
     ("qalys_gained", "QALYs gained", |view| view.qalys_gained, Value::number),
     ("cost_per_qaly", "Cost per QALY (ICER)", |view| view.cost_per_qaly, Value::money),
+    ("net_monetary_benefit", "Net monetary benefit", |view| view.net_monetary_benefit, Value::money),
 ];
 
 /// A view with its name, and with its standard errors where it is sampled.
@@ -36,7 +37,10 @@ impl Render for Evaluation {
     fn write(&self, document: &mut Document) {
         let scenario = document.scenario.clone();
         let (evaluation, units) = (Estimates(self, self.standard_error.as_deref()), Units(&scenario));
+        document.say(verdict_at_price(evaluation, units).unwrap_or_default());
         document.say(in_words(evaluation, units));
+        let with_qalys = evaluation.money(|it| it.dynamic.net_monetary_benefit);
+        document.headlines([Metric::new("Net monetary benefit", with_qalys, units.money("", "with the QALYs gained"))]);
         let net_benefit = evaluation.money(|it| it.dynamic.net_benefit);
         document.headlines([Metric::new("Net benefit", net_benefit, units.money("", "from the campaign"))]);
         document.section("Whether the campaign pays");
@@ -46,6 +50,7 @@ impl Render for Evaluation {
             .charts(|| has_curve.then(|| savings(self, &scenario)).into_iter().chain(acceptability(self, &scenario)));
         write_costs(evaluation, document, units);
         write_views(self, document, units);
+        write_savings(evaluation, document, units);
         if let Some(uncertainty) = evaluation.part(|it| it.dynamic.uncertainty.as_ref()) {
             write_uncertainty(uncertainty, document, units);
         }
@@ -75,6 +80,39 @@ fn columns(evaluation: &Evaluation) -> Vec<Column<'_>> {
     [dynamic].into_iter().chain(fixed).collect()
 }
 
+/// The answer at the scenario's one willingness to pay.
+fn verdict_at_price(evaluation: Evaluated, units: Units) -> Option<String> {
+    let (dynamic, price) = (&evaluation.0.dynamic, evaluation.0.willingness_to_pay?);
+    let (benefit, error) = (dynamic.net_monetary_benefit?, evaluation.1.and_then(|it| it.dynamic.net_monetary_benefit));
+    let verdict = match benefit {
+        _ if error.is_some_and(|error| benefit.abs() < 2.0 * error) => {
+            "these runs cannot tell whether the campaign is worth its cost"
+        }
+        0.0 => "the campaign breaks even",
+        0.0.. => "the campaign is worth its cost",
+        _ => "the campaign is not worth its cost",
+    };
+    let ratio = units.money(&evaluation.money(|it| it.dynamic.cost_per_qaly).about(), "");
+    let qalys = evaluation.number(|it| it.dynamic.qalys_gained.map(f64::abs)).about();
+    let reason = match dynamic.status {
+        Some(CampaignStatus::CostlierAndBetter) => format!("it gains {qalys} QALYs at {ratio} each"),
+        Some(CampaignStatus::CheaperAndWorse) => format!("it loses {qalys} QALYs and saves {ratio} for each"),
+        Some(CampaignStatus::Dominant) => format!("it gains {qalys} QALYs at no net cost"),
+        Some(CampaignStatus::Dominated) => "it gains no QALYs and saves no money".into(),
+        _ => "it changes neither costs nor QALYs".into(),
+    };
+    let best = match dynamic.best_doses_with_qalys {
+        Some(0.0) => " No number of doses is worth its cost.".into(),
+        Some(doses) => format!(" That benefit is greatest with {} doses.", Value::count(doses).about()),
+        None => String::new(),
+    };
+    Some(format!(
+        "At {} a QALY, {verdict}: {reason}, for a net monetary benefit of {}.{best}",
+        units.money(&number(price), ""),
+        units.money(&Value::money(benefit).error(error).about(), ""),
+    ))
+}
+
 fn in_words(evaluation: Evaluated, units: Units) -> String {
     let dynamic = &evaluation.0.dynamic;
     let outcome = |net_benefit: f64, error: Option<f64>| {
@@ -84,8 +122,10 @@ fn in_words(evaluation: Evaluated, units: Units) -> String {
     let error = evaluation.1.map(|errors| errors.dynamic.net_benefit);
     let verdict = match dynamic.net_benefit {
         gain if error.is_some_and(|error| gain.abs() < 2.0 * error) => {
-            "These runs cannot tell whether the campaign pays"
+            "These runs cannot tell whether the campaign pays in money alone"
         }
+        ..0.0 if dynamic.net_monetary_benefit.is_some() => "In money alone it does not pay",
+        _ if dynamic.net_monetary_benefit.is_some() => "In money alone it pays",
         0.0 => "The campaign breaks even",
         0.0.. => "The campaign pays",
         _ => "The campaign does not pay in money alone",
@@ -100,7 +140,7 @@ fn in_words(evaluation: Evaluated, units: Units) -> String {
     if let Some(view) = &evaluation.0.static_view {
         words += &format!(" Counting only the vaccinated would show a {}.", outcome(view.net_benefit, None));
     }
-    if let Some(doses) = dynamic.best_doses.filter(|doses| *doses > 0.0) {
+    if let Some(doses) = dynamic.best_doses.filter(|doses| *doses > 0.0 && dynamic.net_monetary_benefit.is_none()) {
         words += &format!(" The gain is greatest with {} doses.", Value::count(doses).about());
     }
     words
@@ -120,7 +160,11 @@ fn write_costs(evaluation: Evaluated, document: &mut Document, units: Units) {
 fn write_views(evaluation: &Evaluation, document: &mut Document, units: Units) {
     let (columns, inputs) = (columns(evaluation), &units.0.inputs);
     let money = inputs.currency.as_ref().map_or(String::new(), |name| format!(", money in {name}"));
-    let shown = RESULTS.iter().filter(|(key, ..)| !key.contains("qaly") || evaluation.dynamic.qalys_gained.is_some());
+    let shown = RESULTS.iter().filter(|(key, ..)| match *key {
+        "qalys_gained" | "cost_per_qaly" => evaluation.dynamic.qalys_gained.is_some(),
+        "net_monetary_benefit" => evaluation.willingness_to_pay.is_some(),
+        _ => true,
+    });
     let rows = shown.map(|&(key, label, read, styled)| {
         let cell = |column: &Column| match (key, read(column.view)) {
             ("benefit_cost_ratio", None) => "none: no cost".into(),
@@ -149,34 +193,56 @@ fn write_views(evaluation: &Evaluation, document: &mut Document, units: Units) {
     ));
 }
 
+/// Where every item is per infection, the cost of a case already says how the savings divide.
+fn write_savings(evaluation: Evaluated, document: &mut Document, units: Units) {
+    let item = |(name, _): (&str, _)| {
+        Metric::new(name, evaluation.money(|it| it.dynamic.savings_by_item.get(name).copied()), units.money("", ""))
+    };
+    let items = evaluation.0.dynamic.savings_by_item.iter().filter(|_| evaluation.0.cost_per_case.is_nan());
+    document.metrics("Savings by item", items.map(item));
+}
+
 fn write_doses(evaluation: Evaluated, document: &mut Document, units: Units) {
-    let (dynamic, caption) = (&evaluation.0.dynamic, "Net benefit by the number of doses, on the same dates");
-    if dynamic.curve.doses.is_empty() {
+    let dynamic = &evaluation.0.dynamic;
+    let (benefit, curve) = match &dynamic.curve_with_qalys {
+        Some(curve) => ("Net monetary benefit", curve),
+        None => ("Net benefit", &dynamic.curve),
+    };
+    let caption = &format!("{benefit} by the number of doses, on the same dates");
+    if curve.doses.is_empty() {
         return document.metrics(caption, [Metric::new("Best", "none", "the search failed, as the warning says")]);
     }
-    document.sketch(caption, &dynamic.curve.doses, &dynamic.curve.net_benefit, "doses");
-    let caption = if document.is_terminal() { "" } else { caption };
-    if dynamic.best_doses == Some(0.0) {
-        return document.metrics(caption, [Metric::new("Best", "none", "no number of doses pays in money alone")]);
+    document.sketch(caption, &curve.doses, &curve.net_benefit, "doses");
+    let sizes = |suffix: &str, benefit: &str, read: fn(&DynamicView) -> [Option<f64>; 3]| {
+        let best = format!("Best{suffix}");
+        if read(dynamic)[0] == Some(0.0) {
+            return vec![Metric::new(best, "none", format!("no number of doses has a {benefit} above 0"))];
+        }
+        let gain = units.money(&evaluation.money(|it| read(&it.dynamic)[1]).show(Precision::Brief), "");
+        let doses = |which: usize| evaluation.count(|it| read(&it.dynamic)[which]);
+        vec![
+            Metric::new(best, doses(0), format!("doses, for a {benefit} of {gain}"))
+                .or("doses are free, so there is no telling where to stop"),
+            Metric::new(format!("Break-even{suffix}"), doses(2), "doses, the most that pay").or("doses are free"),
+        ]
+    };
+    let (mut metrics, mut suffix) = (Vec::new(), "");
+    if dynamic.curve_with_qalys.is_some() {
+        metrics = sizes("", "net monetary benefit", |it| {
+            [it.best_doses_with_qalys, it.best_net_monetary_benefit, it.break_even_doses_with_qalys]
+        });
+        suffix = " in money alone";
     }
-    let gain = units.money(&evaluation.money(|it| it.dynamic.best_net_benefit).show(Precision::Brief), "");
-    let metrics = [
-        Metric::new(
-            "Best",
-            evaluation.count(|it| it.dynamic.best_doses),
-            format!("doses, for a net benefit of {gain}"),
-        )
-        .or("doses are free, so there is no telling where to stop"),
-        Metric::new("Break-even", evaluation.count(|it| it.dynamic.break_even_doses), "doses, the most that pay")
-            .or("doses are free"),
-    ];
-    document.metrics(caption, metrics);
+    if !dynamic.curve.doses.is_empty() {
+        metrics.extend(sizes(suffix, "net benefit", |it| [it.best_doses, it.best_net_benefit, it.break_even_doses]));
+    }
+    document.metrics(if document.is_terminal() { "" } else { caption }, metrics);
 }
 
 fn write_uncertainty(uncertainty: Estimates<Uncertainty>, document: &mut Document, units: Units) {
     let knowing = units.money("", "gained by knowing the outcome before choosing");
     let metrics = [
-        Metric::new("Probability that it pays", uncertainty.percent(|it| it.chance_it_pays), ""),
+        Metric::new("Probability that it pays in money alone", uncertainty.percent(|it| it.chance_it_pays), ""),
         Metric::new("Value of perfect information", uncertainty.money(|it| it.evpi), knowing),
     ];
     document.metrics("Over runs, in the dynamic view", metrics);

@@ -2,6 +2,8 @@
 
 mod allocation;
 mod analysis;
+mod catastrophe;
+mod comparison;
 mod evaluation;
 mod fit;
 mod outline;

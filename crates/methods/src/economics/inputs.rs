@@ -1,18 +1,69 @@
-//! What a case costs, as amounts of the model: each may differ by cell and by run.
+//! What costs money and health, as amounts of the model: each may differ by cell and by run.
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;
+use epicover_engine::{Accumulator, AccumulatorSource, Role, Simulator};
 use epicover_model::{ConstExprId, Model};
 
 #[derive(Debug, Clone)]
 pub struct Economics {
-    /// Each item's share x units x price.
-    pub costs: Vec<(String, ConstExprId)>,
-    pub qaly_loss: Option<ConstExprId>,
+    pub costs: Vec<ValuedItem>,
+    /// With `qaly_loss` as one of them.
+    pub qalys: Vec<ValuedItem>,
+    /// The force of discount on costs, per time unit.
+    pub discount: f64,
+    pub qaly_discount: f64,
+    /// The position of the campaign that is evaluated.
+    pub campaign: usize,
+    /// Only where every item is per infection.
     pub attack_rate: Option<AttackRate>,
     pub willingness: Option<WtpGrid>,
     /// The amounts as the user gave them.
     pub bounded: Vec<Bounded>,
+}
+
+impl Economics {
+    pub fn is_per_infection(&self) -> bool {
+        self.costs.iter().chain(&self.qalys).all(|item| item.is_per_infection)
+    }
+
+    /// The worth of a QALY, where there is just one.
+    pub(super) fn qaly_price(&self) -> Option<f64> {
+        if let Some(WtpGrid::Around(price)) = self.willingness { Some(price) } else { None }
+    }
+
+    /// Checks the range of each amount, at the central values of the parameters.
+    pub(super) fn check(&self, simulator: &Simulator) -> Result<()> {
+        let instance = simulator.instance()?;
+        let model = simulator.model();
+        let is_for_all = |item: &&ValuedItem| matches!(item.sources[..], [AccumulatorSource::During(_), ..]);
+        for item in self.costs.iter().chain(&self.qalys).filter(is_for_all) {
+            let (amounts, key) = (instance.amount(item.amount), &model.amounts[item.amount.0].key);
+            if amounts.iter().any(|amount| *amount != amounts[0]) {
+                let error = Error::input(format!("`{key}` is for the whole population, so it cannot differ by cell"));
+                return Err(error.help("give one amount for each time unit that the intervention is on").at(key));
+            }
+        }
+        let doses = model.campaigns.iter().map(|plan| Bounded { amount: plan.dose_cost, is_share: false });
+        let mut amounts = self.bounded.iter().copied().chain(doses);
+        amounts.try_for_each(|each| each.check(model, instance.amount(each.amount).iter().copied()))
+    }
+}
+
+/// One cost, or one loss of QALYs.
+#[derive(Debug, Clone)]
+pub struct ValuedItem {
+    pub name: String,
+    pub sources: Vec<AccumulatorSource>,
+    /// Its share x units x price.
+    pub amount: ConstExprId,
+    pub is_per_infection: bool,
+}
+
+impl ValuedItem {
+    pub(super) fn accumulator(&self) -> Accumulator {
+        Accumulator::of(self.sources.iter().copied(), self.amount, Role::Other)
+    }
 }
 
 /// The static view's attack rate, and what a dose avoids at that rate.
@@ -22,7 +73,8 @@ pub struct AttackRate {
     pub cases_per_dose: ConstExprId,
     /// By cost item.
     pub savings_per_dose: Vec<ConstExprId>,
-    pub qalys_per_dose: Option<ConstExprId>,
+    /// By QALY item.
+    pub qalys_per_dose: Vec<ConstExprId>,
 }
 
 /// The prices of a QALY at which the acceptability curve is taken.

@@ -4,7 +4,8 @@ use epicover_base::error::{Error, Result};
 use epicover_base::numeric::Estimate;
 use rayon::prelude::*;
 
-use super::arms::{Burden, PairedArms};
+use super::arms::PairedArms;
+use super::burden::Burden;
 use super::sample::Sample;
 
 /// About how many numbers a search tries, for its progress.
@@ -25,16 +26,19 @@ pub(super) struct NetBenefitCurve<'a> {
     pub(super) points: Vec<Point>,
     pub(super) without: Burden,
     dose_cost: Sample,
+    /// What a QALY adds to the savings; 0 for money alone.
+    qaly_price: f64,
     has_warned: bool,
     /// Met inside [`NetBenefitCurve::gain_at`].
     failure: Option<Error>,
 }
 
 impl<'a> NetBenefitCurve<'a> {
-    pub(super) fn new(trial: PairedArms<'a>, dose_cost: &Sample) -> Result<Self> {
-        let without = trial.burden(0.0, &trial.simulator.control.without_listeners())?;
+    pub(super) fn new(trial: PairedArms<'a>, dose_cost: &Sample, qaly_price: f64) -> Result<Self> {
+        let without = trial.burden(Some(0.0), &trial.simulator.control.without_listeners())?;
         let dose_cost = Sample(dose_cost.values().take(trial.run.runs).collect());
-        let mut this = Self { trial, points: Vec::new(), without, dose_cost, has_warned: false, failure: None };
+        let mut this =
+            Self { trial, points: Vec::new(), without, dose_cost, qaly_price, has_warned: false, failure: None };
         this.points.push(this.point(0.0, &this.without));
         Ok(this)
     }
@@ -50,8 +54,9 @@ impl<'a> NetBenefitCurve<'a> {
 
     fn point(&self, doses: f64, with: &Burden) -> Point {
         let avoided = self.without.less(with);
-        let net_benefit = avoided.cost.with(&self.dose_cost, |savings, cost| savings - cost * doses);
-        let (cases_avoided, savings) = (avoided.cases.estimate(), avoided.cost.mean());
+        let savings = avoided.worth(self.qaly_price);
+        let net_benefit = savings.with(&self.dose_cost, |savings, cost| savings - cost * doses);
+        let (cases_avoided, savings) = (avoided.cases.estimate(), savings.mean());
         Point { doses, cases_avoided, savings, gain: net_benefit.mean(), net_benefit }
     }
 
@@ -72,7 +77,7 @@ impl<'a> NetBenefitCurve<'a> {
         let attempt = |&doses: &f64| {
             control.check_cancelled()?;
             let inner = control.without_listeners();
-            Ok((self.point(doses, &self.trial.burden(doses, &inner)?), inner.warnings()))
+            Ok((self.point(doses, &self.trial.burden(Some(doses), &inner)?), inner.warnings()))
         };
         // The other methods share out their own work, and may need much memory.
         let is_one_solve = !(self.trial.run.method.is_stochastic() || self.trial.simulator.is_sampled());

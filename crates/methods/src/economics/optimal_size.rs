@@ -1,7 +1,7 @@
 //! The best and the break-even number of doses.
 //!
 //! Net benefit is not concave: it can fall, rise as herd immunity nears, and fall again. No campaign pays that costs
-//! more than all the cases do, which bounds the search. A grid covers that range at every scale, the gaps that could
+//! more than all the costs and QALYs that it could save, which bounds the search. A grid covers that range at every scale, the gaps that could
 //! hide a better point or one that pays are halved, and each peak that is left is then climbed.
 
 use epicover_base::error::Result;
@@ -42,13 +42,14 @@ impl OptimalSize {
     }
 }
 
-pub(super) fn search(trial: &PairedArms, prices: &UnitCosts) -> Result<OptimalSize> {
+/// Each QALY gained counts as a saving of `qaly_price`.
+pub(super) fn search(trial: &PairedArms, prices: &UnitCosts, qaly_price: f64) -> Result<OptimalSize> {
     let mut trial = trial.clone();
     trial.run.runs = trial.run.runs.min((trial.run.runs / THINNING).max(MIN_RUNS));
     let (planned, is_sampled) = (trial.doses, trial.simulator.is_sampled());
     let is_stochastic = trial.run.method.is_stochastic();
-    let profile = NetBenefitCurve::new(trial, &prices.dose)?;
-    let (cost_of_all, dose_cost) = (profile.without.cost.mean(), profile.dose_cost());
+    let profile = NetBenefitCurve::new(trial, &prices.dose, qaly_price)?;
+    let (cost_of_all, dose_cost) = (profile.without.worth(qaly_price).mean(), profile.dose_cost());
     let mut search = Search {
         noise: 3.0 * profile.trial.run.tolerance * cost_of_all,
         is_cheap: !(is_sampled || is_stochastic),

@@ -17,27 +17,23 @@ impl IncrementalAnalysis<'_> {
         willingness: Option<&WtpGrid>,
         pick: EstimatePart,
     ) -> Uncertainty {
-        let (avoided, savings) = (&self.avoided, &self.avoided.cost);
+        let (avoided, savings, qalys) = (&self.avoided, &self.avoided.cost(), self.avoided.qalys_lost());
         let ratios = savings.with(self.programme_cost, |savings, cost| savings / cost);
-        let prices = savings.map(|savings| savings / self.doses);
+        let prices = savings.with(self.doses, |savings, doses| savings / doses);
         let samples = [
             ("cases_avoided", Some(&avoided.cases)),
             ("savings", Some(savings)),
             ("net_benefit", Some(net_benefit)),
             ("benefit_cost_ratio", Some(&ratios)),
             ("break_even_price", Some(&prices)),
-            ("qalys_gained", avoided.qalys.as_ref()),
+            ("qalys_gained", qalys.as_ref()),
         ];
         let intervals = samples.into_iter().filter_map(|(name, sample)| {
             let sample = sample.filter(|sample| sample.values().all(f64::is_finite))?;
             Some((name, sample.interval().map(|bound| pick.of(bound))))
         });
-        let acceptability = avoided.qalys.as_ref().map(|qalys| {
-            let prices = match willingness {
-                Some(WtpGrid::At(prices)) => prices.clone(),
-                Some(WtpGrid::Around(price)) => evenly_up_to(2.0 * price),
-                None => evenly_up_to(telling_price(net_benefit, qalys)),
-            };
+        let acceptability = qalys.as_ref().map(|qalys| {
+            let prices = price_grid(willingness, || telling_price(net_benefit, qalys));
             let at_price = |price: &f64| decide(&net_benefit.with(qalys, |gain, qalys| gain + price * qalys), pick);
             let (chance, evpi) = prices.iter().map(at_price).unzip();
             Acceptability {
@@ -59,12 +55,18 @@ fn decide(net_benefit: &Sample, pick: EstimatePart) -> (f64, f64) {
     (pick.of_mean(&pays), pick.of_mean(&loss))
 }
 
-fn evenly_up_to(most: f64) -> Vec<f64> {
+/// The prices of a QALY for an acceptability curve; up to `highest` where the scenario gives none.
+pub(super) fn price_grid(willingness: Option<&WtpGrid>, highest: impl FnOnce() -> f64) -> Vec<f64> {
+    let most = match willingness {
+        Some(WtpGrid::At(prices)) => return prices.clone(),
+        Some(WtpGrid::Around(price)) => 2.0 * price,
+        None => highest(),
+    };
     (0..=STEPS).map(|step| most * f64::from(step) / f64::from(STEPS)).collect()
 }
 
 /// A round price of a QALY by which the curve has done most of its changing.
-fn telling_price(net_benefit: &Sample, qalys: &Sample) -> f64 {
+pub(super) fn telling_price(net_benefit: &Sample, qalys: &Sample) -> f64 {
     let turning = net_benefit.with(qalys, |gain, qalys| -gain / qalys);
     let mut turning: Vec<f64> = turning.values().filter(|price| *price > 0.0 && price.is_finite()).collect();
     turning.sort_by(f64::total_cmp);

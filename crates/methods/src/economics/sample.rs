@@ -1,6 +1,6 @@
 //! A quantity in each run, and the means, ratios and quantiles of it with their standard errors.
 
-use epicover_base::numeric::{Estimate, mean, quantile_of_sorted};
+use epicover_base::numeric::{ByName, Estimate, mean, quantile_of_sorted};
 
 /// One value for each run, or a single one that holds in all. Never empty.
 #[derive(Debug, Clone)]
@@ -26,6 +26,11 @@ impl Sample {
             (_, [only]) => self.map(|value| function(value, *only)),
             _ => Self(self.values().zip(other.values()).map(|(a, b)| function(a, b)).collect()),
         }
+    }
+
+    /// Run by run; 0 of no samples.
+    pub(super) fn sum<'a>(samples: impl IntoIterator<Item = &'a Self>) -> Self {
+        samples.into_iter().fold(Self(vec![0.0]), |sum, sample| sum.with(sample, |a, b| a + b))
     }
 
     pub(super) fn less(&self, other: &Self) -> Self {
@@ -64,6 +69,16 @@ impl Sample {
             Estimate { value, standard_error: Some(0.5 * (high - low)) }
         })
     }
+}
+
+/// The samples that exist as the columns of a table, with a row for each run; nothing where none varies.
+pub(super) fn columns<'a>(samples: impl IntoIterator<Item = (String, Option<&'a Sample>)>) -> ByName<Vec<f64>> {
+    let samples: Vec<_> = samples.into_iter().filter_map(|(name, sample)| Some((name, sample?))).collect();
+    let runs = samples.iter().map(|(_, sample)| sample.0.len()).max().filter(|runs| *runs > 1);
+    samples
+        .into_iter()
+        .filter_map(|(name, sample)| Some((name, sample.values().cycle().take(runs?).collect())))
+        .collect()
 }
 
 /// Which half of an [`Estimate`] goes into a result: the same code fills in the figures and their standard errors.
