@@ -1,7 +1,9 @@
 //! Tests of the library and the command, as users call them: one module for each question.
 
 mod allocate;
+mod allocate_campaigns;
 mod analyse;
+mod analyse_events;
 mod catastrophe;
 mod centres;
 mod changes;

@@ -27,5 +27,5 @@ mod validity;
 pub use accumulate::accounts;
 pub use lanes::{suits_lanes, trajectories};
 pub(crate) use resume::advance;
-pub use trajectory::trajectory;
+pub use trajectory::{states_at, trajectory};
 pub use validity::is_blow_up;

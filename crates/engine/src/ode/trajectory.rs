@@ -17,6 +17,14 @@ pub fn trajectory(instance: &BoundModel, simulator: &Simulator, times: &[f64]) -
     Ok(driver.trajectory(values, &simulator.run))
 }
 
+/// The whole state vector at each of `times`, with stages and hidden slots, after the events at that time.
+pub fn states_at(instance: &BoundModel, simulator: &Simulator, times: &[f64]) -> Result<Vec<Vec<f64>>> {
+    let mut driver = TrajectoryObserver::driver(instance, &simulator.run, times)?;
+    driver.observer.keeps_whole_states = true;
+    let values = driver.go(simulator)?.values;
+    Ok(driver.trajectory(values, &simulator.run).states)
+}
+
 impl OdeDriver<'_, TrajectoryObserver<'_>> {
     /// Of a driver that has arrived with `values`.
     pub(super) fn trajectory(self, values: Vec<f64>, run: &RunConfig) -> Trajectory {
@@ -48,6 +56,7 @@ pub(super) struct TrajectoryObserver<'a> {
     values: Vec<f64>,
     peak: (f64, f64),
     outputs: Option<Levels<'a>>,
+    keeps_whole_states: bool,
 }
 
 impl<'a> TrajectoryObserver<'a> {
@@ -65,6 +74,7 @@ impl<'a> TrajectoryObserver<'a> {
             },
             values: vec![0.0; dynamics.length],
             peak: (0.0, f64::NEG_INFINITY),
+            keeps_whole_states: false,
             outputs: system.outputs.as_ref().map(|program| Levels::new(instance, program, run.tolerance)),
         };
         let goal = StopCondition { until: times.last().copied().unwrap_or(0.0), stops_with_outbreak: false };
@@ -92,7 +102,9 @@ impl<'a> TrajectoryObserver<'a> {
         }
         let totals = &self.values[dynamics.first_integral + self.trajectory.series.len()..];
         self.trajectory.flows.iter_mut().zip(totals).for_each(|(flow, total)| flow.push(total.max(0.0)));
-        if system.model.cells.are_named() {
+        if self.keeps_whole_states {
+            self.trajectory.states.push(self.values[..system.states()].iter().map(|value| value.max(0.0)).collect());
+        } else if system.model.cells.are_named() {
             self.trajectory
                 .states
                 .push(system.by_compartment(&self.values).iter().map(|people| people.max(0.0) + 0.0).collect());

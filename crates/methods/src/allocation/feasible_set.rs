@@ -2,7 +2,7 @@
 
 #[derive(Debug, Clone)]
 pub(super) struct Stock {
-    /// The people in `from` at time 0, by cell.
+    /// The most doses for each cell.
     pub(super) caps: Vec<f64>,
     /// The doses to hand out: no more than the caps come to.
     pub(super) total: f64,

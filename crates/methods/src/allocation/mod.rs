@@ -5,10 +5,14 @@
 //! gradient from each, and `timing` moves the date. Under the stochastic methods, `stochastic_search` moves whole doses between
 //! cells from there. `summary` then scores the winner and the baselines afresh.
 
+mod allocate;
+mod caps;
 mod feasible_set;
 mod knapsack;
 mod multistart;
 mod objective;
+mod parallel;
+mod plan;
 mod problem;
 pub mod results;
 mod spg;
@@ -17,33 +21,5 @@ mod stochastic_search;
 mod summary;
 mod timing;
 
-use epicover_base::error::Result;
-use epicover_engine::Simulator;
-use problem::Problem;
-use rayon::prelude::*;
-use results::{Allocation, Objective};
-
-use crate::insurance::Policy;
-
-#[derive(Debug, Clone, Default)]
-pub struct AllocationPlan {
-    /// If absent, the premium where there is a policy, and else the sick time.
-    pub objective: Option<Objective>,
-    /// Whether to choose the campaign's start too.
-    pub timing: bool,
-}
-
-pub fn allocate(simulator: &Simulator, plan: Option<&AllocationPlan>, policy: Option<&Policy>) -> Result<Allocation> {
-    let problem = Problem::new(simulator, &plan.cloned().unwrap_or_default(), policy)?;
-    let best = if simulator.run.method.is_stochastic() {
-        stochastic_search::search(&problem)?
-    } else {
-        multistart::best(&problem)?
-    };
-    summary::describe(&problem, best)
-}
-
-/// `task` for each item, in parallel. The error is that of the first item that fails, whatever the threads do.
-fn for_all<T: Sync, U: Send>(items: &[T], task: impl Fn(&T) -> Result<U> + Sync + Send) -> Result<Vec<U>> {
-    items.par_iter().with_max_len(1).map(task).collect::<Vec<_>>().into_iter().collect()
-}
+pub use allocate::allocate;
+pub use plan::AllocationPlan;

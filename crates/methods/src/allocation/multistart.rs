@@ -7,9 +7,10 @@ use epicover_base::error::Result;
 
 use super::knapsack::BenefitCurve;
 use super::objective::{Iterate, SampleAverageObjective};
+use super::parallel::for_all;
 use super::problem::{Candidate, Problem};
 use super::spg::{descend, pairwise_exchange};
-use super::{for_all, starts, timing};
+use super::{starts, timing};
 
 /// The most gradients for the last descent.
 const POLISH: usize = 600;

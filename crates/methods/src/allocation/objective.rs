@@ -7,7 +7,7 @@ use epicover_engine::Simulator;
 use epicover_engine::ode::{self, adjoint};
 use rand::SeedableRng;
 
-use super::for_all;
+use super::parallel::for_all;
 use super::problem::{Candidate, Problem, slopes_of, value_of};
 
 pub(super) struct SampleAverageObjective<'a> {

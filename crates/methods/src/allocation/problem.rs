@@ -7,8 +7,9 @@ use epicover_engine::{
 };
 use epicover_model::{Campaign, CampaignChoice, CampaignSpec, ConstExprId, Model};
 
-use super::AllocationPlan;
+use super::caps;
 use super::feasible_set::Stock;
+use super::plan::AllocationPlan;
 use super::results::Objective;
 use crate::insurance::Policy;
 
@@ -82,35 +83,56 @@ pub(super) struct Problem<'a> {
     pub(super) stock: Stock,
     /// The doses that are paid for.
     pub(super) bought: f64,
+    /// By cell: those who can be dosed, and the starting population whose doses go there.
+    pub(super) people: Vec<f64>,
     pub(super) population: Vec<f64>,
+    /// The weights of the splits that the answer must not be worse than: by population, equal, and any others.
+    pub(super) known_splits: Vec<Vec<f64>>,
+    pub(super) allows_waste: bool,
     pub(super) timing: bool,
 }
 
 impl<'a> Problem<'a> {
     pub(super) fn new(simulator: &'a Simulator, plan: &AllocationPlan, policy: Option<&'a Policy>) -> Result<Self> {
         let (model, instance) = (simulator.model(), simulator.instance()?);
-        let index = 0;
+        let index = plan.campaign;
         let written = model.campaigns.get(index).ok_or_else(|| Error::input("there is no [vaccination]"))?;
         let campaign = instance.campaigns[index].clone();
         let default = if policy.is_some() { Objective::Premium } else { Objective::SickTime };
         let objective = plan.objective.unwrap_or(default);
         objective.require(model, policy.is_some())?;
         let bought = if simulator.run.method.is_stochastic() { campaign.doses.round() } else { campaign.doses };
-        let (people, cells) = (simulator.system.by_compartment(&instance.initial), &model.cells);
-        let cap = |cell: usize| {
-            let is_dosed = model.dosed_group(written, cells.age_of(cell)) == cells.age_of(cell);
-            written
-                .sources()
-                .iter()
-                .filter(|_| is_dosed)
-                .fold(0.0, |sum, each| sum + people[each.0 * cells.count() + cell])
-        };
-        let stock = Stock::new((0..cells.count()).map(cap).collect(), bought);
-        if bought > 0.0 && stock.total == 0.0 {
-            let from = model.compartment_name(written.sources()[0]);
-            let error = Error::input(format!("nobody is in `{from}` at time 0, so no cell can be given a dose"));
-            return Err(error.help("a cell gets at most one dose for each person there").at("vaccination.from"));
+        let cells = 0..model.cells.count();
+        let mut population = vec![0.0; cells.len()];
+        for (cell, people) in instance.population().into_iter().enumerate() {
+            population[caps::dosed_cell(model, written, cell)] += people;
         }
+        let is_dosed: Vec<f64> = cells.map(|cell| f64::from(caps::dosed_cell(model, written, cell) == cell)).collect();
+        let until = simulator.run.until;
+        let mut starts = vec![campaign.start.min(until)];
+        starts.extend(spread_dates(until, 96).into_iter().filter(|_| plan.timing));
+        starts.sort_by(f64::total_cmp);
+        starts.dedup();
+        let people = caps::people(simulator, index, &starts)?;
+        let caps = if plan.allows_waste { is_dosed.iter().map(|each| each * bought).collect() } else { people.clone() };
+        let stock = Stock::new(caps, bought);
+        if bought > 0.0 && stock.total == 0.0 {
+            let from = caps::source_name(model, written);
+            let error = Error::input(format!(
+                "nobody is in `{from}` at time 0 or when the campaign starts, so no cell can be given a dose"
+            ));
+            let help =
+                "a cell gets at most one dose for each person there; start later, or set allocation.use_all = false";
+            return Err(error.help(help).at(format!("{}.from", written.key)));
+        }
+        let drawn =
+            simulator.instance_at(simulator.draws(0).1).ok().map(|mut drawn| drawn.campaigns.swap_remove(index));
+        if drawn.is_some_and(|drawn| (drawn.doses, drawn.start) != (campaign.doses, campaign.start)) {
+            simulator
+                .control
+                .warn("the campaign's doses or start are uncertain, and are held at their central values here");
+        }
+        let own_split = (!written.shares.is_empty()).then(|| campaign.stock.clone());
         let mut this = Self {
             simulator: Simulator { control: simulator.control.without_listeners(), ..simulator.clone() },
             control: &simulator.control,
@@ -123,7 +145,10 @@ impl<'a> Problem<'a> {
             timing: plan.timing && stock.total > 0.0,
             stock,
             bought,
-            population: instance.population(),
+            known_splits: [population.clone(), is_dosed].into_iter().chain(own_split).collect(),
+            people,
+            population,
+            allows_waste: plan.allows_waste,
         };
         if let Some(spec) = this.premium_spec().filter(|_| objective == Objective::Premium) {
             this.spec = spec;
@@ -173,14 +198,21 @@ impl<'a> Problem<'a> {
         weights.iter().map(|weight| if sum > 0.0 { weight / sum * self.bought } else { 0.0 }).collect()
     }
 
-    /// The splits that the answer must not be worse than, made to fit: by population, equal, and the scenario's own.
+    /// The known splits, made to fit.
     pub(super) fn plain_splits(&self) -> Vec<Vec<f64>> {
-        let equal = vec![1.0; self.population.len()];
-        let all = [&self.population, &equal]
-            .into_iter()
-            .chain((!self.plan.shares.is_empty()).then_some(&self.campaign.stock));
-        all.map(|weights| self.stock.nearest(&self.in_proportion(weights))).collect()
+        self.known_splits.iter().map(|weights| self.stock.nearest(&self.in_proportion(weights))).collect()
     }
+
+    /// The doses of `choice` that are bought beyond the people who can take them.
+    pub(super) fn spare_doses(&self, choice: &Candidate) -> f64 {
+        let beyond = choice.doses.iter().zip(&self.people).map(|(doses, people)| (doses - people).max(0.0));
+        if self.allows_waste { beyond.sum() } else { self.bought - self.stock.total }
+    }
+}
+
+/// `count` steps from 0 to `horizon`. They are shortest at first, as a run often goes on long after its outbreak.
+pub(super) fn spread_dates(horizon: f64, count: usize) -> Vec<f64> {
+    (0..=count).map(|step| horizon * (step as f64 / count as f64).powi(2)).collect()
 }
 
 /// The side over; or where the accumulator spec has a side under, their ratio, which is infinite if nobody pays.

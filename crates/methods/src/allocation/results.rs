@@ -14,11 +14,11 @@ pub struct Allocation {
     pub shares: ByName<f64>,
     /// Each cell's doses; whole numbers under a stochastic method.
     pub doses: ByName<f64>,
-    /// Each cell's doses over its people in `vaccination.from` at time 0; absent where there are none.
+    /// Each cell's doses over its people in `vaccination.from`, at time 0 or at the start if they are more; absent where there are none.
     pub coverage: ByName<Option<f64>>,
     /// How far the objective would fall with one more dose in each cell; absent where the cell is full.
     pub next_dose: ByName<Option<f64>>,
-    /// The doses that are left when every cell is full.
+    /// The doses that are left when every cell is full; with `use_all = false`, those sent to cells beyond their people.
     pub spare_doses: f64,
     /// When the campaign starts.
     pub start: f64,

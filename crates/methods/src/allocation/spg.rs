@@ -4,8 +4,8 @@
 use epicover_base::error::Result;
 use epicover_engine::dot;
 
-use super::for_all;
 use super::objective::{Iterate, ObjectiveGradient, SampleAverageObjective};
+use super::parallel::for_all;
 use super::problem::Candidate;
 
 /// A step must improve on the worst of this many last values.

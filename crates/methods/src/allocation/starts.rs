@@ -4,9 +4,9 @@ use epicover_base::error::Result;
 use rand::{RngExt, SeedableRng};
 
 use super::feasible_set::Stock;
-use super::for_all;
 use super::knapsack::{BenefitCurve, best_splits};
 use super::objective::{Iterate, SampleAverageObjective};
+use super::parallel::for_all;
 use super::problem::Candidate;
 
 /// The steps in which a cell's returns are sampled.

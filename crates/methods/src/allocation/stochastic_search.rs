@@ -7,8 +7,9 @@ use epicover_base::error::Result;
 use epicover_engine::Method;
 
 use super::feasible_set::Stock;
+use super::parallel::for_all;
 use super::problem::{Candidate, ObjectiveEstimate, Problem};
-use super::{for_all, multistart, starts, timing};
+use super::{multistart, starts, timing};
 
 /// Up to this many splits, every one is tried.
 const FEW_SPLITS: usize = 40;

@@ -5,10 +5,12 @@ use epicover_base::numeric::{ByName, Estimate, rounded};
 use epicover_engine::{self as engine, Simulator};
 use epicover_model::CampaignChoice;
 
+use super::caps;
 use super::objective::SampleAverageObjective;
+use super::parallel::for_all;
 use super::problem::{Candidate, ObjectiveEstimate, Problem, plain_spec};
 use super::results::{Allocation, AllocationErrors, Baselines, Objective, Profile};
-use super::{for_all, timing};
+use super::timing;
 
 const BASELINES: [&str; 3] = ["none", "by_population", "equal"];
 
@@ -50,9 +52,11 @@ pub(super) fn describe(problem: &Problem, found: Candidate) -> Result<Allocation
         minimised: problem.objective,
         shares: by_cell(simulator, share),
         doses: by_cell(simulator, |cell| best.doses[cell]),
-        coverage: by_cell(simulator, |cell| (stock.caps[cell] > 0.0).then(|| best.doses[cell] / stock.caps[cell])),
+        coverage: by_cell(simulator, |cell| {
+            (problem.people[cell] > 0.0).then(|| best.doses[cell] / problem.people[cell])
+        }),
         next_dose: by_cell(simulator, |cell| value(next_dose[cell])),
-        spare_doses: problem.bought - stock.total,
+        spare_doses: problem.spare_doses(&best),
         start: best.start,
         end: problem.campaign.end.map(|end| end + (best.start - problem.campaign.start)),
         objective: objective.value,
@@ -214,16 +218,17 @@ fn profile(
 }
 
 fn warn(problem: &Problem, best: &Candidate, score: &ObjectiveEstimate, gains: [Option<Estimate>; 3]) {
-    let (control, label) = (problem.control, problem.objective.label());
-    let from = problem.simulator.model().compartment_name(problem.plan.sources()[0]);
+    let (control, label, model) = (problem.control, problem.objective.label(), problem.simulator.model());
+    let from = caps::source_name(model, problem.plan);
+    let dosed = (0..model.cells.count()).filter(|&cell| caps::dosed_cell(model, problem.plan, cell) == cell);
     if problem.bought == 0.0 {
         control.warn("there are no doses to allocate; raise `vaccination.doses`");
     } else if problem.bought > problem.stock.total {
         let spare = rounded(problem.bought - problem.stock.total, 9);
         control
             .warn(format!("there are more doses than people in `{from}`: every cell is full, and {spare} are spare"));
-    } else if problem.stock.caps.len() == 1 && !problem.timing {
-        control.warn("one cell takes every dose; add centres or age groups, or set `allocation.timing = true`");
+    } else if dosed.count() == 1 && !problem.timing {
+        control.warn("one cell takes every dose; add centres, age groups or strata, or set `allocation.timing = true`");
     }
     if best.start >= problem.horizon() && problem.bought > 0.0 {
         control.warn("the campaign starts only when the run or the term is over, so the split makes no difference");
@@ -239,7 +244,8 @@ fn warn(problem: &Problem, best: &Candidate, score: &ObjectiveEstimate, gains: [
     }
     for (_, shares) in [(by_population, "shares by population"), (equal, "equal shares")].iter().filter(|(is, _)| *is) {
         control.warn(format!(
-            "{shares} give a lower figure for the {label}, but only by sending a cell more doses than it has people in `{from}`"
+            "{shares} give a lower figure for the {label}, but only by sending a cell more doses than it has people in \
+             `{from}`; `allocation.use_all = false` allows that"
         ));
     }
 }

@@ -3,15 +3,15 @@
 use epicover_base::error::Result;
 use epicover_base::numeric::brent_max;
 
-use super::for_all;
 use super::multistart::{distinct, local_minima_at};
 use super::objective::{Iterate, SampleAverageObjective};
-use super::problem::{Candidate, Problem};
+use super::parallel::for_all;
+use super::problem::{Candidate, Problem, spread_dates};
 use super::spg::descend;
 
-/// `count` steps from 0 to the horizon. They are shortest at first, as a run often goes on long after its outbreak.
+/// `count` steps from 0 to the horizon.
 pub(super) fn dates(problem: &Problem, count: usize) -> Vec<f64> {
-    (0..=count).map(|step| problem.horizon() * (step as f64 / count as f64).powi(2)).collect()
+    spread_dates(problem.horizon(), count)
 }
 
 /// The floors of the local minima that were found, the lowest first.

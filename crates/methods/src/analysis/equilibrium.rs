@@ -1,8 +1,10 @@
 //! The disease-free and the endemic equilibrium.
 
+use std::collections::BTreeSet;
+
 use epicover_base::error::Result;
 use epicover_base::numeric::ByName;
-use epicover_model::{BoundModel, Compartment, CompiledModel, Rhs};
+use epicover_model::{BoundModel, Channel, Compartment, CompiledModel, Rhs};
 
 use super::jacobian_index::JacobianIndex;
 use super::linalg::largest;
@@ -14,8 +16,12 @@ use super::steady_state::PseudoTransientSolver;
 /// Below this share of the starting population, the infected count as gone.
 const GONE: f64 = 1e-11;
 
-/// Where the population settles from `start`, which holds no infected.
-pub(super) fn disease_free(instance: &BoundModel, start: &[f64], notes: &mut Notes) -> Result<Option<Equilibrium>> {
+/// Where the population settles from `start`, which holds no infected; and the state vector there.
+pub(super) fn disease_free(
+    instance: &BoundModel,
+    start: &[f64],
+    notes: &mut Notes,
+) -> Result<Option<(Equilibrium, Vec<f64>)>> {
     let system = instance.system;
     let layout = JacobianIndex::new(system, |each| takes_part(system, each) && !system.model.roles(each).infected);
     let infected = &system.infected;
@@ -26,7 +32,7 @@ pub(super) fn disease_free(instance: &BoundModel, start: &[f64], notes: &mut Not
     };
     match notes.attempt("the disease-free equilibrium", search)? {
         Some(Some(state)) if !lets_infection_in(&state) => {
-            return describe(instance, start, &state, notes).map(Some);
+            return Ok(Some((describe(instance, start, &state, notes)?, state)));
         }
         Some(Some(_)) => notes.note("There is no disease-free equilibrium: people are infected even while nobody is."),
         Some(None) => notes.note("There is no disease-free equilibrium: without infection, numbers grow for ever."),
@@ -50,7 +56,7 @@ pub(super) fn endemic(
     }
     let layout = JacobianIndex::new(system, |each| takes_part(system, each));
     let infected = &system.infected;
-    let gone = GONE * start.iter().sum::<f64>();
+    let gone = GONE * start[..system.people_states()].iter().sum::<f64>();
     let mut outcome = Ok(None);
     // Heavy seeding finds a state that only a large outbreak reaches, but may wipe out a population that can bear less.
     for seeding in [1.0, 1e-3, 1e-6] {
@@ -72,19 +78,23 @@ pub(super) fn endemic(
     Ok(None)
 }
 
-/// A count of the dead that no rate reads may go on rising at an equilibrium of the rest.
+/// A counter or a count of the dead that no rate reads may go on rising at an equilibrium of the rest.
 fn takes_part(system: &CompiledModel, compartment: Compartment) -> bool {
     let roles = system.model.roles(compartment);
-    let is_read = || system.partials().entries.iter().any(|&(_, slot)| system.compartment_of(slot) == compartment);
-    !roles.dead || roles.infected || is_read()
+    let is_read =
+        || system.partials().entries.iter().any(|(_, slot)| system.layout.slots_of(compartment).contains(slot));
+    roles.is_living() || roles.infected || is_read()
 }
 
 /// Whether any infection draws on people whom some flow replaces.
 fn renews_the_susceptible(system: &CompiledModel) -> bool {
     let infections = &system.infections;
+    let ends = |channel: &Channel| [channel.from, channel.to].map(|end| end.map(|slot| system.compartment_of(slot)));
+    let entered: BTreeSet<_> =
+        system.channels.iter().map(ends).filter(|[from, to]| from != to).map(|[_, to]| to).collect();
     let mut sources =
-        system.channels.iter().filter(|channel| infections.contains(&channel.flow)).map(|channel| channel.from);
-    sources.any(|source| source.is_none() || system.channels.iter().any(|channel| channel.to == source))
+        system.channels.iter().filter(|channel| infections.contains(&channel.flow)).map(|channel| ends(channel)[0]);
+    sources.any(|source| source.is_none() || entered.contains(&source))
 }
 
 fn change_at(instance: &BoundModel, state: &[f64]) -> Vec<f64> {
@@ -105,7 +115,8 @@ fn describe(instance: &BoundModel, start: &[f64], state: &[f64], notes: &mut Not
         let names = model.compartments.keys().enumerate();
         names.map(|(index, name)| (name, fixed[index].then(|| people(Compartment(index))))).collect()
     };
-    let cell = |cell: usize| (model.cells.name(cell), by_compartment(&|each| state[system.block(each)][cell]));
+    let people = system.by_compartment(state);
+    let cell = |cell: usize| (model.cells.name(cell), by_compartment(&|each| people[each.0 * system.cells() + cell]));
     let layout = JacobianIndex::new(system, |each| takes_part(system, each));
     let eigenvalues = stability::eigenvalues(instance, &layout, state, notes.control);
     let eigenvalues = notes.attempt("the stability of an equilibrium", eigenvalues)?;

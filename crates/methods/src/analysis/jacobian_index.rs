@@ -3,6 +3,9 @@
 //! Rows go centre by centre. Migration from everywhere to everywhere would fill the matrix, so it passes through a
 //! *hub*: a last row that takes in all who leave and at once shares them out. A hub holds nobody.
 
+use std::borrow::Cow;
+
+use epicover_model::formula::{Binary, Expr, Input};
 use epicover_model::{Compartment, CompiledModel};
 
 use super::linalg::Entry;
@@ -101,4 +104,24 @@ impl<'a> JacobianIndex<'a> {
         }
         entries
     }
+}
+
+/// A rate that is not a plain multiple of its source is shared among the source's stages by their numbers, and a share
+/// of nobody has no derivative. So where such a compartment is empty, each stage is given next to nobody.
+pub(super) fn differentiable<'s>(system: &CompiledModel, state: &'s [f64]) -> Cow<'s, [f64]> {
+    let (graph, mut state) = (&system.graph, Cow::Borrowed(state));
+    if system.layout.is_undivided() {
+        return state;
+    }
+    let flows = system.channels.iter().zip(&system.rates).filter(|(channel, _)| channel.stock.is_none());
+    for node in graph.needed_by(&flows.map(|(_, &rate)| rate).collect::<Vec<_>>()) {
+        if let Expr::Binary(Binary::Share, part, _) = graph.expr(node)
+            && let Expr::Input(Input::State(slot)) = graph.expr(part)
+            && slot < system.layout.people_slots
+        {
+            let people = &mut state.to_mut()[slot * system.centres..][..system.centres];
+            people.iter_mut().filter(|people| **people == 0.0).for_each(|people| *people = 1e-100);
+        }
+    }
+    state
 }

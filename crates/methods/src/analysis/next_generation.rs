@@ -1,4 +1,7 @@
 //! The infected, linearised at one state: the spectral radius of F V^-1, and the leading eigenvalue of F - V.
+//!
+//! See O. Diekmann, J. A. P. Heesterbeek and M. G. Roberts (2010), "The construction of next-generation matrices for
+//! compartmental epidemic models", Journal of the Royal Society Interface 7, 873-885.
 
 use epicover_base::error::Result;
 use epicover_engine::Control;

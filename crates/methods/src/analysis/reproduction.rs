@@ -1,4 +1,6 @@
-//! The figures that come from F and V: at full susceptibility, at the start, and along the path.
+//! The results that come from F and V: at full susceptibility, at the start, and along the path.
+
+use std::sync::Arc;
 
 use epicover_base::error::Result;
 use epicover_engine::{Simulator, ode};
@@ -20,20 +22,43 @@ const NEVER_ENDS: &str =
     "Some of the infected never recover or leave, so each infects without end and there is no reproduction number.";
 
 pub(super) struct Reproduction<'a> {
-    pub(super) simulator: &'a Simulator,
-    pub(super) instance: &'a BoundModel<'a>,
-    pub(super) transmission: Transmission<'a>,
+    simulator: &'a Simulator,
+    instance: BoundModel<'a>,
+    transmission: Transmission<'a>,
 }
 
-impl Reproduction<'_> {
-    /// Sets `r0`, `herd_threshold` and `elasticity`.
-    pub(super) fn with_everyone_susceptible(
+impl<'a> Reproduction<'a> {
+    /// None for a model without infected compartments.
+    pub(super) fn new(simulator: &'a Simulator) -> Result<Option<Self>> {
+        let Some(transmission) = Transmission::new(&simulator.system) else { return Ok(None) };
+        Ok(Some(Self { simulator, instance: simulator.instance()?, transmission }))
+    }
+
+    /// Does `task` for a variant of the model, which is differentiated anew only if it differs.
+    pub(super) fn for_variant(
         &self,
-        origins: &SusceptibleOrigins,
-        analysis: &mut Analysis,
-        notes: &mut Notes,
+        variant: &Simulator,
+        task: impl FnOnce(&Reproduction) -> Result<()>,
     ) -> Result<()> {
-        let (instance, control) = (self.instance, notes.control);
+        match Arc::ptr_eq(&self.simulator.system, &variant.system) {
+            true => task(self),
+            false => Reproduction::new(variant)?.as_ref().map_or(Ok(()), task),
+        }
+    }
+
+    pub(super) fn number_at(&self, time: f64, state: &[f64]) -> Result<Option<f64>> {
+        self.transmission.at(&self.instance, time, state)?.reproduction_number(&self.simulator.control)
+    }
+
+    /// Sets `r0`, `herd_threshold` and `elasticity`.
+    pub(super) fn with_everyone_susceptible(&self, analysis: &mut Analysis, notes: &mut Notes) -> Result<()> {
+        let (instance, control) = (&self.instance, notes.control);
+        let origins = &SusceptibleOrigins::new(instance);
+        for name in origins.reset_though_infectable(&instance.initial) {
+            notes.note(&format!(
+                "Those who start in `{name}` count as fully susceptible for r0, since people enter it on recovery or on a dose."
+            ));
+        }
         let state = origins.everyone_susceptible(&instance.initial, &instance.initial);
         let solved = self
             .transmission
@@ -63,7 +88,7 @@ impl Reproduction<'_> {
     /// Sets `r_initial`, `growth_rate` and `outbreak_probability`.
     pub(super) fn at_the_start(&self, start: &[f64], analysis: &mut Analysis, notes: &mut Notes) -> Result<()> {
         let control = notes.control;
-        let generation = self.transmission.at(self.instance, 0.0, start);
+        let generation = self.transmission.at(&self.instance, 0.0, start);
         let Some(generation) = notes.attempt("the growth at the start", generation)? else { return Ok(()) };
         analysis.r_initial = notes.attempt("r_initial", generation.reproduction_number(control))?.flatten();
         analysis.growth_rate =
@@ -86,9 +111,7 @@ impl Reproduction<'_> {
         let (times, control) = (&analysis.times, notes.control);
         analysis.r_effective[0] = analysis.r_initial;
         let Some(states) = notes.attempt(FIGURE, self.path(times))? else { return Ok(()) };
-        let at = |index: usize| {
-            self.transmission.at(self.instance, times[index], &states[index])?.reproduction_number(control)
-        };
+        let at = |index: usize| self.number_at(times[index], &states[index]);
         for first in (1..times.len()).step_by(AT_ONCE) {
             control.check_cancelled()?;
             let batch = first..times.len().min(first + AT_ONCE);
@@ -112,13 +135,6 @@ impl Reproduction<'_> {
     /// The whole state at each time.
     fn path(&self, times: &[f64]) -> Result<Vec<Vec<f64>>> {
         epicover_engine::check_output_size(self.instance.system, times)?;
-        let figures = ode::trajectory(self.instance, self.simulator, times)?;
-        let mut states = figures.states;
-        if states.is_empty() {
-            states =
-                (0..times.len()).map(|index| figures.series.iter().map(|series| series[index]).collect()).collect();
-        }
-        states.iter_mut().flatten().for_each(|people| *people = people.max(0.0));
-        Ok(states)
+        ode::states_at(&self.instance, self.simulator, times)
     }
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 #[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Analysis {
-    /// The basic reproduction number: with everyone susceptible, and the rates of time 0.
+    /// The basic reproduction number: with everyone susceptible, no intervention, and the rates of time 0.
     pub r0: Option<f64>,
     /// The reproduction number at the state at time 0.
     pub r_initial: Option<f64>,
@@ -35,7 +35,7 @@ pub struct Analysis {
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Equilibrium {
-    /// People by compartment, over all cells; `None` for a count of the dead that the equilibrium does not fix.
+    /// People by compartment, over all cells; `None` for a counter or a count of the dead that the equilibrium does not fix.
     pub state: ByName<Option<f64>>,
     /// The same for each cell, where cells have names.
     #[serde(skip_serializing_if = "ByName::is_empty")]
@@ -55,7 +55,7 @@ pub struct Outline {
     pub compartments: Vec<String>,
     /// The names of the flows.
     pub flows: Vec<String>,
-    /// The names of the cells; `all` where there are neither centres nor age groups.
+    /// The names of the cells; `all` where there are no centres, age groups or strata.
     pub cells: Vec<String>,
     /// The compartments that carry the infection.
     pub infected: Vec<String>,

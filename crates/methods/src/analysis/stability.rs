@@ -4,7 +4,7 @@ use epicover_base::error::Result;
 use epicover_engine::Control;
 use epicover_model::{BoundModel, Rhs};
 
-use super::jacobian_index::JacobianIndex;
+use super::jacobian_index::{JacobianIndex, differentiable};
 use super::linalg::{Complex, CsrMatrix, SMALL, StrongComponents, largest};
 use super::spectrum;
 
@@ -26,7 +26,7 @@ pub(super) fn eigenvalues(
 ) -> Result<Vec<Complex>> {
     let system = instance.system;
     let mut drift = Rhs::new(instance);
-    drift.linearise(0.0, state);
+    drift.linearise(0.0, &differentiable(system, state));
     let entries = layout.jacobian(&drift.partials);
     // Rates may cancel on the diagonal, so rounding is measured against them before they are added up.
     let mut rates = vec![0.0; layout.size()];

@@ -10,7 +10,7 @@ use epicover_base::error::{Error, Result};
 use epicover_engine::Control;
 use epicover_model::{BoundModel, Rhs};
 
-use super::jacobian_index::JacobianIndex;
+use super::jacobian_index::{JacobianIndex, differentiable};
 use super::linalg::{CsrMatrix, Entry, SMALL, Solver, largest};
 
 /// At an equilibrium, each net flow is at most this share of the flows that make it up.
@@ -102,7 +102,9 @@ impl<'a> PseudoTransientSolver<'a> {
             return Ok(None);
         }
         let nobody = 1e-18 * self.typical;
-        Ok(Some(self.state.into_iter().map(|people| if people < nobody { 0.0 } else { people }).collect()))
+        let people = &mut self.state[..self.layout.system.people_states()];
+        people.iter_mut().filter(|people| **people < nobody).for_each(|people| *people = 0.0);
+        Ok(Some(self.state))
     }
 
     /// Steps until the imbalance is within `tolerance`; false if the population grows without bound instead.
@@ -119,7 +121,7 @@ impl<'a> PseudoTransientSolver<'a> {
                 let people = &mut self.state[self.layout.index(row)];
                 *people = (*people + share * moved).max(0.0);
             }
-            if self.state.iter().sum::<f64>() > UNBOUNDED {
+            if self.state[..self.layout.system.people_states()].iter().sum::<f64>() > UNBOUNDED {
                 return Ok(false);
             }
             // A step longer than it need be would magnify rounding into a drift of the fixed totals.
@@ -169,7 +171,7 @@ impl<'a> PseudoTransientSolver<'a> {
         let (layout, centres) = (self.layout, self.layout.system.centres);
         let mut change = vec![0.0; self.state.len()];
         self.drift.evaluate(0.0, &self.state, &mut change);
-        self.drift.linearise(0.0, &self.state);
+        self.drift.linearise(0.0, &differentiable(layout.system, &self.state));
         let (mut change, mut jacobian) = (layout.gather(&change), layout.jacobian(&self.drift.partials));
         for &(from, to) in self.seeds.iter().filter(|_| seeding > 0.0) {
             for centre in 0..centres {

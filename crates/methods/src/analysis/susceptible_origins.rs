@@ -1,9 +1,10 @@
 //! Which susceptible compartment each other one descends from, so that people can be sent back to it.
 //!
 //! An *origin* is a compartment that an infection leaves, such as hosts and vectors. One that holds people who were
-//! protected or infected before is not an origin, even if they can catch it again.
+//! protected or infected before is not an origin, even if they can catch it again. But a class that starts with people
+//! of its own is one, such as a risk group, unless people enter it on recovery or on a dose.
 
-use epicover_model::{Compartment, CompiledModel, Model};
+use epicover_model::{BoundModel, Compartment, CompiledModel, Model};
 
 pub(super) struct SusceptibleOrigins<'a> {
     system: &'a CompiledModel,
@@ -11,16 +12,20 @@ pub(super) struct SusceptibleOrigins<'a> {
     origins: Vec<Vec<Compartment>>,
 }
 
-type Link = (Compartment, Compartment);
+pub(super) type Link = (Compartment, Compartment);
 
 impl<'a> SusceptibleOrigins<'a> {
-    pub(super) fn new(system: &'a CompiledModel) -> Self {
-        let model = &*system.model;
-        let flows: Vec<Link> = model.flows.values().filter_map(|flow| flow.from.zip(flow.to)).collect();
-        let doses = model.campaigns.iter().filter_map(|plan| plan.ends());
-        let forward: Vec<Link> = flows.iter().copied().chain(doses).collect();
+    pub(super) fn new(instance: &BoundModel<'a>) -> Self {
+        let (system, model) = (instance.system, &*instance.system.model);
+        let forward: Vec<Link> = flow_links(model).into_iter().chain(dose_links(model)).collect();
         let backward: Vec<Link> = forward.iter().map(|&(from, to)| (to, from)).collect();
-        let all = find_origins(model, &flows, &forward);
+        let mut all = first_origins(model);
+        for source in infectable(model) {
+            let is_entered = is_entered_on_recovery(model, source) || dose_links(model).any(|(_, to)| to == source);
+            if !is_entered && !all.contains(&source) && system.total(&instance.initial, &[source]) > 0.0 {
+                all.push(source);
+            }
+        }
         let distances = |links: &[Link]| all.iter().map(|&origin| steps_from(model, origin, links)).collect::<Vec<_>>();
         let (downstream, upstream) = (distances(&forward), distances(&backward));
         let origins_of = |index: usize| {
@@ -39,6 +44,15 @@ impl<'a> SusceptibleOrigins<'a> {
                 .unwrap_or_default()
         };
         Self { system, origins: (0..model.compartments.len()).map(origins_of).collect() }
+    }
+
+    /// The compartments that an infection leaves, and whose starting people are nevertheless sent back.
+    pub(super) fn reset_though_infectable(&self, start: &[f64]) -> impl Iterator<Item = &str> {
+        let is_reset = |each: &Compartment| self.origins[each.0].iter().any(|origin| origin != each);
+        let sources = infectable(&self.system.model).into_iter().filter(is_reset);
+        sources
+            .filter(|&each| self.system.total(start, &[each]) > 0.0)
+            .map(|each| self.system.model.compartment_name(each))
     }
 
     /// `people` with all the living sent back. Between origins that are equally near they are shared as `start` is.
@@ -73,10 +87,33 @@ impl<'a> SusceptibleOrigins<'a> {
     }
 }
 
-fn find_origins(model: &Model, flows: &[Link], flows_and_doses: &[Link]) -> Vec<Compartment> {
-    let mut sources: Vec<Compartment> = model.infections().iter().filter_map(|flow| model.flows[flow.0].from).collect();
+pub(super) fn flow_links(model: &Model) -> Vec<Link> {
+    model.flows.values().filter_map(|flow| flow.from.zip(flow.to)).collect()
+}
+
+fn dose_links(model: &Model) -> impl Iterator<Item = Link> {
+    model.campaigns.iter().filter_map(|plan| plan.ends())
+}
+
+/// The source of each infection that has a rate.
+fn infectable(model: &Model) -> Vec<Compartment> {
+    let infections = model.infections().into_iter().filter(|&flow| !model.is_transfer(flow));
+    infections.filter_map(|flow| model.flows[flow.0].from).collect()
+}
+
+fn is_entered_on_recovery(model: &Model, compartment: Compartment) -> bool {
+    model
+        .flows
+        .values()
+        .any(|flow| flow.to == Some(compartment) && flow.from.is_some_and(|from| model.roles(from).infected))
+}
+
+/// The origins that the flows alone show: the sources of infection that descend from no other.
+pub(super) fn first_origins(model: &Model) -> Vec<Compartment> {
+    let (flows, mut sources) = (flow_links(model), infectable(model));
+    let flows_and_doses: &[Link] = &flows.iter().copied().chain(dose_links(model)).collect::<Vec<_>>();
     let is_s = |each: Compartment| model.compartment_name(each) == "S";
-    sources.sort_by_key(|&each| !is_s(each));
+    sources.sort_by_key(|&each| (!is_s(each), is_entered_on_recovery(model, each)));
     let uninfected: Vec<Link> = flows.iter().copied().filter(|&(_, to)| !model.roles(to).infected).collect();
     let mut origins: Vec<Compartment> = Vec::new();
     for source in sources {
@@ -94,7 +131,7 @@ fn find_origins(model: &Model, flows: &[Link], flows_and_doses: &[Link]) -> Vec<
 }
 
 /// By compartment, the fewest links that lead to it from `start`.
-fn steps_from(model: &Model, start: Compartment, links: &[Link]) -> Vec<Option<usize>> {
+pub(super) fn steps_from(model: &Model, start: Compartment, links: &[Link]) -> Vec<Option<usize>> {
     let mut steps = vec![None; model.compartments.len()];
     steps[start.0] = Some(0);
     let mut waiting = std::collections::VecDeque::from([(start, 0)]);

@@ -1,13 +1,13 @@
 //! The matrices F and V of the infected, from exact derivatives of the rates.
 //!
 //! F is the Jacobian of the infections, with N held fixed. V is that of all other movement out of the infected
-//! compartments, less the movement into them, migration included.
+//! compartments, less the movement into them, stages, ageing and migration included. Doses are in neither.
 
 use epicover_base::error::{Error, Result};
 use epicover_model::formula::{Graph, Input, Node, Program};
 use epicover_model::{BoundModel, CompiledModel, Evaluator};
 
-use super::jacobian_index::JacobianIndex;
+use super::jacobian_index::{JacobianIndex, differentiable};
 use super::linalg::{CsrMatrix, Entry};
 use super::next_generation::NextGenerationMatrix;
 
@@ -43,7 +43,8 @@ impl<'a> Transmission<'a> {
                 true => !is_infection,
                 false => is_infection && is_infected(ends[rate].1),
             };
-            let rates: Vec<usize> = (0..ends.len()).filter(belongs).collect();
+            let is_dose = |&rate: &usize| system.channels.get(rate).is_some_and(|channel| channel.stock.is_some());
+            let rates: Vec<usize> = (0..ends.len()).filter(belongs).filter(|rate| !is_dose(rate)).collect();
             let nodes: Vec<Node> = rates.iter().map(|&rate| system.rates[rate]).collect();
             for (&slot, by_rate) in layout.slots.iter().zip(graph.derivatives(&nodes, &inputs, is_infection)) {
                 let live = rates.iter().zip(by_rate).filter(|(_, node)| *node != Node::ZERO);
@@ -80,7 +81,7 @@ pub(super) fn evaluate(instance: &BoundModel, program: &Program, time: f64, stat
     let mut values = vec![0.0; program.outputs.len() * instance.system.centres];
     let mut evaluator = Evaluator::new(instance, program);
     evaluator.set_segment_time(time);
-    evaluator.evaluate(time, state, &mut values);
+    evaluator.evaluate(time, &differentiable(instance.system, state), &mut values);
     values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
     values
 }
