@@ -9,8 +9,8 @@ use epicover_methods::analysis::results::{Analysis, Outline};
 use epicover_methods::economics::results::Evaluation;
 use epicover_methods::fit::Fitted;
 use epicover_methods::fit::results::Fit;
-use epicover_methods::insurance::results::Price;
-use epicover_methods::{allocation, analysis, economics, fit, insurance};
+
+use epicover_methods::{allocation, analysis, economics, fit};
 use epicover_model::{FreeParam, Model};
 
 use super::Answer;
@@ -34,6 +34,11 @@ pub(crate) trait Command: Sized {
     }
 
     fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self>;
+
+    /// As [`Command::ask`], where only the results at these paths of the JSON will be read.
+    fn ask_for(inputs: &Inputs, simulator: &Simulator, _paths: &[&str]) -> Result<Self> {
+        Self::ask(inputs, simulator)
+    }
 
     /// As [`Command::ask`], and writes a header and a row for each sampled run to the table of `--per-run`.
     fn ask_per_run(_: &Inputs, _: &Simulator, _: &mut RunTable) -> Result<Self> {
@@ -152,12 +157,6 @@ impl Command for Analysis {
 
     fn ask(_: &Inputs, simulator: &Simulator) -> Result<Self> {
         analysis::analyse(simulator)
-    }
-}
-
-impl Command for Price {
-    fn ask(inputs: &Inputs, simulator: &Simulator) -> Result<Self> {
-        insurance::price(simulator, inputs.policy.as_ref().ok_or_else(|| missing("policy", "to price", "eyam"))?)
     }
 }
 

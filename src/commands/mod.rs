@@ -7,6 +7,7 @@ pub(crate) mod command;
 mod comparison;
 pub(crate) mod functions;
 pub(crate) mod listing;
+mod price;
 pub(crate) mod simulation;
 pub(crate) mod single_runs;
 pub(crate) mod sweep;

@@ -122,16 +122,8 @@ fn figures(model: &Model, run: &Trajectory) -> Vec<(String, Option<f64>)> {
 
 /// Writes a header, and for each run its number, its draws and its results.
 pub(super) fn write_table(simulator: &Simulator, table: &mut RunTable) -> Result<()> {
-    if !simulator.is_sampled() {
-        return Err(nothing_sampled());
-    }
-    let (model, params) = (simulator.model(), simulator.system.params.iter().enumerate());
-    let drawn: Vec<(usize, &str)> = params
-        .filter_map(|(position, param)| match param {
-            FreeParam::Value(name) if name != Model::NOISE_SEED => Some((position, name.as_str())),
-            _ => None,
-        })
-        .collect();
+    require_sampled(simulator)?;
+    let (model, drawn) = (simulator.model(), drawn_params(simulator));
     let (mut run, mut outcome) = (0, Ok(()));
     let mut write = |trajectory: Trajectory| {
         let (figures, (_, params)) = (figures(model, &trajectory), simulator.draws(run));
@@ -168,4 +160,17 @@ pub(super) fn write_columns(
 fn nothing_sampled() -> Error {
     let error = Error::input("there are no single runs to list, as nothing in this scenario is sampled");
     error.help("use a method such as `gillespie`, or [uncertain] parameters").at("run.method")
+}
+
+pub(super) fn require_sampled(simulator: &Simulator) -> Result<()> {
+    if simulator.is_sampled() { Ok(()) } else { Err(nothing_sampled()) }
+}
+
+/// The name of each parameter that runs draw, with its position among the free parameters.
+pub(super) fn drawn_params(simulator: &Simulator) -> Vec<(usize, &str)> {
+    let named = simulator.system.params.iter().enumerate().filter_map(|(position, param)| match param {
+        FreeParam::Value(name) if name != Model::NOISE_SEED => Some((position, name.as_str())),
+        _ => None,
+    });
+    named.collect()
 }

@@ -76,6 +76,15 @@ impl Calendar {
         text.split_inclusive(['(', ',', ')']).map(argument).collect()
     }
 
+    /// Reads "3% a year" as 0.03, and the length of a year in time units.
+    pub(super) fn share_per_period(&self, text: &str) -> Option<(f64, f64)> {
+        let (percent, period) = text.split_once('%')?;
+        let ["a" | "per" | "/", unit] = period.split_whitespace().collect::<Vec<_>>()[..] else { return None };
+        let (_, days) = UNITS.iter().find(|(name, _)| *name == unit)?;
+        let percent = percent.trim().parse::<f64>().ok().filter(|percent| percent.is_finite())?;
+        Some((percent / 100.0, days / self.days_per_unit))
+    }
+
     /// The day in which `time` falls.
     pub(crate) fn date_of(&self, time: f64) -> Option<Date> {
         let days = (time * self.days_per_unit + 1e-6).floor();
@@ -101,12 +110,6 @@ impl Calendar {
         let clock = item.value.as_datetime().and_then(|stamp| stamp.time);
         let days = clock.map_or(0.0, |clock| f64::from(clock.hour) / 24.0 + f64::from(clock.minute) / 1440.0);
         Ok(self.time_of(date).map_err(|error| error.at(&item.key))? + days / self.days_per_unit)
-    }
-
-    /// A time after time 0.
-    pub(super) fn later_time(&self, item: &KeyedValue) -> Result<f64> {
-        let time = self.time(item)?;
-        if (1e-100..1e100).contains(&time) { Ok(time) } else { Err(item.expected("a time after the start")) }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod ages;
 mod allocation;
+mod benefits;
 mod builder;
 mod bundle;
 mod calendar;
@@ -21,6 +22,7 @@ mod model;
 mod outputs;
 mod parameters;
 mod policy;
+mod portfolio;
 mod run;
 mod schedule;
 mod series;
@@ -62,7 +64,7 @@ const KEYS: &[&str] = &[
     "format", "title", "time_unit", "start_date", "currency", "model", "parameters", "uncertain", "initial", "centres",
     "ages", "migration", "vaccination", "run", "policy", "allocation", "economics", "observations", "fit",
     "interventions", "transfers", "outputs",
-    "correlations", "catastrophe", "treaties", "strategies", "strata",
+    "correlations", "catastrophe", "treaties", "strategies", "strata", "portfolio",
 ];
 
 /// A scenario that has been read and checked, ready for any question. Clones are cheap.
@@ -183,12 +185,13 @@ fn read(source: &ScenarioBuilder, overrides: &Overrides) -> Result<Inputs> {
     transfers::read(&root, &mut reader)?;
     vaccination::read(&root, &mut reader)?;
     let run = run::read(&root, &mut reader)?;
-    let policy = root.optional("policy", |item| policy::read(item, &mut reader, &run))?;
     let catastrophe = catastrophe::read(&root, &mut reader)?;
     let strategies = strategies::read(&root)?;
     let economics = root.optional("economics", |item| economics::read(item, &mut reader, !strategies.is_empty()))?;
-    let allocation = root.optional("allocation", |item| allocation::read(item, &reader, policy.is_some()))?;
+    let allocation =
+        root.optional("allocation", |item| allocation::read(item, &reader, root.get("policy").is_some()))?;
     let fit = fit::read(&root, &mut reader)?;
+    let policy = policy::read(&root, &mut reader, &run, fit.as_ref())?;
     centres.read_table_values(&mut reader)?;
     overrides.apply(&mut reader)?;
     validate::check(&overrides.with_other_uses(&reader.model, &strategies))?;
@@ -244,7 +247,9 @@ mod tests {
             ("/properties/transfers/additionalProperties", transfers::KEYS),
             ("/properties/run", run::KEYS),
             ("/properties/policy", policy::KEYS),
-            ("/properties/policy/properties/benefits/additionalProperties", policy::BENEFIT_KEYS),
+            ("/properties/policy/properties/benefits/additionalProperties", benefits::KEYS),
+            ("/properties/policy/properties/expenses", policy::EXPENSE_KEYS),
+            ("/properties/portfolio", portfolio::KEYS),
             ("/properties/policy/properties/risk", policy::RISK_KEYS),
             ("/properties/allocation", allocation::KEYS),
             ("/properties/economics", economics::KEYS),

@@ -118,6 +118,7 @@ fn spec(term: StoppingRule, discount: f64, watch: RunningMax) -> Request {
         discount,
         term,
         balance: Some(Balance { times: vec![0.0, 3.0, 9.0], watch }),
+        breakdown: Default::default(),
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use epicover_model::{BoundModel, Channel, Compartment, CompiledModel, ConstExprId, Flow};
+use epicover_model::{Compartment, CompiledModel, ConstExprId, Flow};
 use serde::{Deserialize, Serialize};
 
 use super::PiecewisePolynomial;
@@ -25,6 +25,9 @@ pub enum AccumulatorSource {
     AtStart(Compartment),
     /// Each person there when the term ends, after any event at that time.
     AtEnd(Compartment),
+    /// Each spell of this kind, as it begins, at the present value of its annuity. Whoever is in its compartments as the
+    /// accumulators open begins one then.
+    Spell(usize),
 }
 
 /// What a source comes to in the compiled model. Engines match on every case, so that none can pass over a new one.
@@ -34,6 +37,7 @@ pub(crate) enum Target {
     Stock(usize),
     AtStart(Range<usize>),
     AtEnd(Range<usize>),
+    Spell(usize),
 }
 
 impl AccumulatorSource {
@@ -49,6 +53,7 @@ impl AccumulatorSource {
             Self::Stock(campaign) => Target::Stock(campaign),
             Self::AtStart(each) => Target::AtStart(layout.slots_of(each)),
             Self::AtEnd(each) => Target::AtEnd(layout.slots_of(each)),
+            Self::Spell(spell) => Target::Spell(spell),
         }
     }
 }
@@ -129,15 +134,30 @@ pub struct AccumulatorSpec {
     pub discount: f64,
     pub term: StoppingRule,
     pub balance: Option<Balance>,
+    pub breakdown: Breakdown,
+}
+
+/// Asks for the accumulators in parts.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Breakdown {
+    /// Sums that are wanted in each cell, each as a factor on every accumulator.
+    pub by_cell: Vec<Vec<f64>>,
+    /// With a balance: the ends of the periods in which the gains of its sides are wanted, before discounting. They rise
+    /// to the horizon, and each belongs to the period that it ends.
+    pub period_ends: Vec<f64>,
+}
+
+impl Breakdown {
+    /// From `totals[accumulator * cells + cell]` to `[sum * cells + cell]`.
+    pub(crate) fn sums_in_cells(&self, totals: &[f64], cells: usize) -> Vec<f64> {
+        let sum = |factors: &[f64], cell: usize| {
+            factors.iter().zip(totals.chunks(cells)).fold(0.0, |sum, (factor, totals)| sum + factor * totals[cell])
+        };
+        self.by_cell.iter().flat_map(|factors| (0..cells).map(move |cell| sum(factors, cell))).collect()
+    }
 }
 
 impl AccumulatorSpec {
-    /// Of each accumulator. Engines discount to time 0, so these are raised by the interest up to the start.
-    pub fn weights(&self, instance: &BoundModel) -> Vec<Weights> {
-        let interest = (self.discount * self.start).exp();
-        self.accumulators.iter().map(|accumulator| Weights::new(accumulator, instance, interest)).collect()
-    }
-
     /// The latest that the term can end.
     pub fn horizon(&self, until: f64) -> f64 {
         match self.term {
@@ -155,64 +175,6 @@ impl AccumulatorSpec {
                 .filter(|(accumulator, _)| accumulator.side == side)
                 .fold(0.0, |sum, (_, value)| sum + value)
         })
-    }
-}
-
-/// One accumulator in numbers. A list that is empty stands for zeros.
-#[derive(Debug, Clone, Default)]
-pub struct Weights {
-    /// What is counted once, as the accumulators open.
-    pub opening: f64,
-    /// As a state vector.
-    pub time_in: Vec<f64>,
-    /// As a state vector.
-    pub at_start: Vec<f64>,
-    /// As a state vector.
-    pub at_end: Vec<f64>,
-    /// `flows[channel * centres + centre]`.
-    pub flows: Vec<f64>,
-    /// `impulses[impulse * centres + centre]`.
-    pub impulses: Vec<f64>,
-}
-
-impl Weights {
-    pub(crate) fn new(accumulator: &Accumulator, instance: &BoundModel, scale: f64) -> Self {
-        let (system, centres, mut this) = (instance.system, instance.system.centres, Self::default());
-        for entry in &accumulator.entries {
-            let (amounts, factor) = (instance.amount(entry.amount), scale * entry.factor);
-            let (weights, slots) = match entry.count.target(system) {
-                Target::Time(slots) => (&mut this.time_in, slots),
-                Target::AtStart(slots) => (&mut this.at_start, slots),
-                Target::AtEnd(slots) => (&mut this.at_end, slots),
-                Target::Flow(flow) => {
-                    this.add_flow(system, flow, |cell| factor * amounts[cell]);
-                    continue;
-                }
-                Target::Stock(campaign) => {
-                    this.opening += factor * dot(amounts, &instance.campaigns[campaign].stock);
-                    continue;
-                }
-            };
-            weights.resize(system.states(), 0.0);
-            let factor = if slots.start < system.layout.people_slots { factor } else { factor / centres as f64 };
-            let weights = weights[slots.start * centres..slots.end * centres].iter_mut();
-            weights.zip(amounts.iter().cycle()).for_each(|(weight, amount)| *weight += factor * amount);
-        }
-        this
-    }
-
-    /// Counts `flow`, at its rate and at events, with the weight of the cell in which it happens.
-    pub(crate) fn add_flow(&mut self, system: &CompiledModel, flow: Flow, weight: impl Fn(usize) -> f64) {
-        let centres = system.centres;
-        let add = |weights: &mut Vec<f64>, channels: &[Channel]| {
-            for (index, channel) in channels.iter().enumerate().filter(|(_, channel)| channel.flow == flow) {
-                weights.resize(channels.len() * centres, 0.0);
-                (0..centres)
-                    .for_each(|centre| weights[index * centres + centre] += weight(channel.age * centres + centre));
-            }
-        };
-        add(&mut self.flows, &system.channels);
-        add(&mut self.impulses, &system.impulses);
     }
 }
 
@@ -234,6 +196,9 @@ pub struct AccumulatorResults {
     pub peaks: Vec<f64>,
     /// Where figures are sampled.
     pub runs: Option<Runs>,
+    /// The sums of the breakdown, as `[sum * cells + cell]`, and where runs are sampled the variance of each mean.
+    pub by_cell: Vec<f64>,
+    pub variances_by_cell: Vec<f64>,
     /// Where a balance was asked for.
     pub course: Option<BalancePath>,
 }
@@ -255,6 +220,8 @@ pub struct Runs {
 pub struct BalancePath {
     /// At the balance's times. A single solution of the ODE has only those up to its term.
     pub at_times: Vec<BalancePoint>,
+    /// The gains in each period of the breakdown.
+    pub periods: Vec<BalancePoint>,
     pub detail: BalanceResolution,
 }
 

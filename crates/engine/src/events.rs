@@ -223,7 +223,7 @@ pub(crate) fn apply_move(
     fired: &mut Vec<Fired>,
 ) {
     let (system, size) = (instance.system, instance.constant(size)[centre]);
-    let size = if is_share { Size::Share(size) } else { Size::People(size) };
+    let size = Size::new(size, is_share);
     let at = |slot: usize| slot * system.centres + centre;
     let terms = (size, instance.success(each, centre));
     for (impulse, count) in moves::counts(each, &system.impulses, terms, |slot| state[at(slot)], outcomes) {

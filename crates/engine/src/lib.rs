@@ -3,26 +3,31 @@
 
 mod accumulator;
 mod advance;
+mod book;
 mod cluster;
 mod config;
 mod control;
 mod distributed;
 mod driver;
 mod events;
+mod exposure;
 mod kolmogorov;
 mod moves;
 pub mod ode;
 mod piecewise;
+mod profile;
+mod reweight;
 pub mod sampling;
 mod simulator;
 mod state;
 mod tasks;
 mod trajectory;
 mod variates;
+mod weights;
 
 pub use accumulator::{
     Accumulator, AccumulatorResults, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Balance, BalancePath,
-    BalancePoint, BalanceResolution, Role, RunningMax, Runs, StoppingRule, Weights, dot,
+    BalancePoint, BalanceResolution, Breakdown, Role, RunningMax, Runs, StoppingRule, dot,
 };
 pub use advance::advance;
 pub use cluster::Cluster;
@@ -36,6 +41,7 @@ pub use state::State;
 pub use tasks::{TaskKind, Tasks, answer_cluster, run_tasks};
 pub use trajectory::{Dispersion, InterventionSummary, Level, QUANTILE_LEVELS, Trajectory, TrajectoryStats};
 pub use variates::Generator;
+pub use weights::Weights;
 
 /// The most numbers that the paths of all cells may come to.
 const MAX_VALUES: f64 = 2e8;

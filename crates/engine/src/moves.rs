@@ -50,7 +50,29 @@ pub(crate) enum Size {
     Share(f64),
 }
 
-/// Each of `channels` that the move uses, with its count. `people` gives the people in a slot.
+impl Size {
+    pub(crate) fn new(size: f64, is_share: bool) -> Self {
+        if is_share { Self::Share(size) } else { Self::People(size) }
+    }
+}
+
+/// The probability that the move takes any one person. Where nobody is there, it is that of someone who is alone.
+pub(crate) fn share(
+    each: &Move,
+    channels: &[Channel],
+    size: Size,
+    people: impl Fn(usize) -> f64,
+    outcomes: &dyn Outcomes,
+) -> f64 {
+    let waiting: f64 =
+        each.sources.iter().filter_map(|&(channel, _)| channels[channel].from).map(|slot| people(slot).max(0.0)).sum();
+    match size {
+        Size::Share(share) => share,
+        Size::People(wanted) => (outcomes.whole(wanted) / if waiting > 0.0 { waiting } else { 1.0 }).min(1.0),
+    }
+}
+
+/// Each of `channels` that the move uses, also for the lives that follow it, with its count. `people` gives the people in a slot.
 pub(crate) fn counts(
     each: &Move,
     channels: &[Channel],
@@ -62,7 +84,9 @@ pub(crate) fn counts(
     let mut rest: f64 = each.sources.iter().map(|&(channel, _)| waiting(channel)).sum();
     let mut left = if let Size::People(wanted) = size { outcomes.whole(wanted) } else { 0.0 };
     let mut counts = Vec::new();
-    for &(channel, failure) in &each.sources {
+    let of_lives = (!each.followers.is_empty()).then(|| Size::Share(share(each, channels, size, &people, outcomes)));
+    let followers = each.followers.iter().zip(of_lives.into_iter().cycle());
+    for (&(channel, failure), size) in each.sources.iter().zip(std::iter::repeat(size)).chain(followers) {
         let here = waiting(channel);
         let taken = match size {
             _ if here == 0.0 => continue,

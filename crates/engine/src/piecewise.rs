@@ -23,8 +23,8 @@ pub struct Knot {
 pub struct PiecewisePolynomial {
     pub times: Vec<f64>,
     /// `readings[point * accumulators + accumulator]`.
-    readings: Vec<Knot>,
-    piece_starts: Vec<usize>,
+    pub(crate) readings: Vec<Knot>,
+    pub(crate) piece_starts: Vec<usize>,
 }
 
 impl PiecewisePolynomial {
@@ -97,7 +97,7 @@ impl PiecewisePolynomial {
         let sides = self.sides(spec, |reading| reading.total);
         let [over, under] = spec.sides(totals);
         let mut highest = self.highest(&sides, |over, under| watch.value(over, under)).max(watch.value(over, under));
-        if self.times.last().is_some_and(|&end| end > 0.0) {
+        if self.times.last().is_some_and(|&end| end > spec.start) {
             let rates = self.sides(spec, |reading| reading.rate);
             highest = highest.max(watch.opening_limit([sides[0][0], sides[1][0]], [rates[0][0], rates[1][0]]));
         }

@@ -58,6 +58,14 @@ impl EventCalendar {
         }
     }
 
+    /// Ends a segment at each of `times`, where that comes before the horizon.
+    pub fn cut_at(&mut self, times: impl IntoIterator<Item = f64>) {
+        let horizon = self.ends[self.ends.len() - 1];
+        self.ends.extend(times.into_iter().filter(|&time| 0.0 < time && time < horizon));
+        self.ends.sort_by(f64::total_cmp);
+        self.ends.dedup();
+    }
+
     fn schedule(&mut self, instance: &BoundModel, index: usize, until: f64) -> Result<()> {
         let event = &instance.system.events[index];
         let Trigger::Time { first, every } = event.trigger else { return Ok(()) };

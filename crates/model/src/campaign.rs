@@ -90,7 +90,8 @@ fn shares(plan: &CampaignSpec, population: &[f64], value: impl Fn(Scalar) -> Res
     Ok(shares)
 }
 
-fn round_by_largest_remainder(stock: &mut [f64]) {
+/// Makes whole numbers whose sum is the rounded sum.
+pub fn round_by_largest_remainder(stock: &mut [f64]) {
     let total = stock.iter().sum::<f64>().round();
     let mut order: Vec<usize> = (0..stock.len()).collect();
     order.sort_by(|&a, &b| stock[b].fract().total_cmp(&stock[a].fract()));

@@ -9,8 +9,10 @@ use crate::compiled::CompiledModel;
 use crate::formula::{Binary, Dependence, Expr, Graph, Node, Program, Unary};
 use crate::layout::StateLayout;
 use crate::lower::builder::NetworkBuilder;
-use crate::lower::{campaigns, flows, imports, initial, interventions, migration, random_walks, transfers};
-use crate::lowering::{Lowering, require_fixed};
+use crate::lower::{
+    amounts, book, campaigns, flows, imports, initial, interventions, migration, random_walks, spells, transfers,
+};
+use crate::lowering::Lowering;
 use crate::parameter::FreeParam;
 use crate::spec::Model;
 use crate::split::Splits;
@@ -37,15 +39,17 @@ impl CompiledModel {
         interventions::lower(&mut lowering, &mut network)?;
         transfers::lower(&mut lowering, &mut network)?;
         let stock_events = campaigns::lower(&mut lowering, &mut network)?;
+        book::lower(&mut lowering, &mut network)?;
         let routes = migration::routes(&model, &mut lowering, &living_at_start, &mut network.rates)?;
+        let spells = model
+            .spells
+            .iter()
+            .map(|spell| spells::chain(&mut lowering, &network, &routes, spell))
+            .collect::<Result<_>>()?;
         let of_totals = OfTotals::new(&mut lowering, &network)?;
         let noise = slots + lowering.summands.len();
         random_walks::lower(&mut lowering, &mut network, &mut fixed, noise)?;
-        for amount in &model.amounts {
-            let nodes = lowering.shared(amount)?;
-            require_fixed(&lowering.graph, &nodes, &amount.key)?;
-            fixed.extend(nodes);
-        }
+        let timed_amounts = amounts::lower(&mut lowering, &mut fixed)?;
         let measures = model.measures.iter().map(|measure| lowering.shared(measure)).collect::<Result<_>>()?;
 
         let Lowering { mut graph, columns, living: living_nodes, summands, .. } = lowering;
@@ -69,7 +73,8 @@ impl CompiledModel {
                 .then(|| TotalsProgram::compile(&mut graph, sizes, &summands, [local, overall]))
         };
         let OfTotals { trigger, outputs, indices, ends_below } = of_totals;
-        let timed = [&rates[..], &summands, &trigger, &outputs, &indices].concat();
+        let mut timed = [&rates[..], &summands, &trigger, &outputs, &indices].concat();
+        timed.extend(timed_amounts.iter().flat_map(|(_, nodes)| nodes));
         Ok(Self {
             trigger: totals(&[], &trigger),
             margins: totals(&local_margins, &margins),
@@ -84,6 +89,11 @@ impl CompiledModel {
             jumps: Breakpoints::new(&graph, &graph.needed_by(&timed)),
             needs_clamping: needs_clamping(&graph, &rates),
             partials: OnceLock::new(),
+            timed_amounts: timed_amounts
+                .iter()
+                .map(|(amount, nodes)| (*amount, Program::compile(&graph, nodes, 0)))
+                .collect(),
+            spells,
             compartment_names: model.compartments.keys().collect(),
             flow_names: model.flows.keys().collect(),
             living,

@@ -8,13 +8,14 @@ use epicover_base::numeric::Names;
 
 use crate::breakpoints::Breakpoints;
 use crate::formula::{Dependence, Graph, Input, Node, Program};
-use crate::ids::{Compartment, Flow};
+use crate::ids::{Compartment, ConstExprId, Flow};
 use crate::layout::StateLayout;
 use crate::lower::builder::Domain;
 use crate::network::{Channel, Event, MigrationChannel, Queue};
 use crate::parameter::FreeParam;
 use crate::partials::Partials;
 use crate::spec::Model;
+use crate::spell::SpellChain;
 use crate::split::Splits;
 use crate::totals::TotalsProgram;
 
@@ -66,6 +67,10 @@ pub struct CompiledModel {
     pub program: Program,
     /// The starting value of each slot, then each amount for each age group.
     pub fixed: Vec<Node>,
+    /// The amounts that change with time, each with the program that gives it by group.
+    pub timed_amounts: Vec<(ConstExprId, Program)>,
+    /// By the model's spells.
+    pub spells: Vec<SpellChain>,
     /// By measure, then by age group.
     pub measures: Vec<Vec<Node>>,
     /// Computes `fixed`, and then for each age group the population that is unaccounted for.
@@ -130,6 +135,11 @@ impl CompiledModel {
     #[inline]
     pub fn is_plain(&self) -> bool {
         self.states() == self.model.compartments.len()
+    }
+
+    /// The program that gives the amount, if it changes with time.
+    pub fn timed_amount(&self, amount: ConstExprId) -> Option<&Program> {
+        self.timed_amounts.iter().find(|(timed, _)| *timed == amount).map(|(_, program)| program)
     }
 
     /// The position among the free parameters of the seed of the random walks.

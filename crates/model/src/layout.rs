@@ -45,6 +45,8 @@ pub struct StateLayout {
     /// By campaign: its mark, or 0 where no dose fails or nobody could be dosed twice.
     pub marks: Vec<u32>,
     pub people_slots: usize,
+    /// The slots of people before those of a book. Each copy in the book has as many again.
+    pub population_slots: usize,
     /// The flows whose running total is kept in the state, each with its first slot.
     pub counters: Vec<(Flow, usize)>,
     /// By campaign: the first slot of its stock, where doses go at a rate.
@@ -70,6 +72,7 @@ impl StateLayout {
         this.add_parts(model)?;
         this.people_slots = this.parts.len() * groups;
         this.slots = this.people_slots;
+        this.population_slots = this.people_slots / model.book.as_ref().map_or(1, |book| 1 + book.copies());
         let named = model.all_formulas().flat_map(|formula| formula.names()).filter_map(cumulated_flow);
         let mut counted: Vec<Flow> = named.filter_map(|name| model.flow(name).ok()).collect();
         counted.extend(&model.counted_flows);
@@ -115,6 +118,8 @@ impl StateLayout {
                 Recipients::Groups { .. } => model.living().iter().for_each(|each| possible[each.0] |= mark),
             }
         }
+        let own = model.book.as_ref().map_or(possible.len(), |book| book.compartments);
+        (own..possible.len()).for_each(|copy| possible[copy] = possible[copy % own]);
         for (compartment, possible) in (0..).map(Compartment).zip(possible) {
             self.first_parts.push(self.parts.len());
             for stage in 0..model.stage_count(compartment) {

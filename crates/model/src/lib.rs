@@ -11,6 +11,7 @@
 //! state[slot * centres + centre]    =    state[part * cells + cell]
 //! ```
 
+mod book;
 mod bound;
 mod breakpoints;
 mod builtin;
@@ -38,15 +39,17 @@ mod quantile;
 mod rhs;
 mod setting_order;
 mod spec;
+mod spell;
 mod split;
 mod stoichiometry;
 mod totals;
 mod totals_evaluator;
 
+pub use book::{Book, Counting};
 pub use bound::BoundModel;
 pub use builtin::BUILT_INS;
 pub use calendar::{EventCalendar, ScheduledEvent};
-pub use campaign::{Campaign, CampaignChoice};
+pub use campaign::{Campaign, CampaignChoice, round_by_largest_remainder};
 pub use cells::{Cells, ContactSetting, Dimension, GroupMove};
 pub use compiled::CompiledModel;
 pub use copula::Copula;
@@ -55,6 +58,7 @@ pub use evaluator::Evaluator;
 pub use event_spec::{CampaignSpec, Intervention, Moment, RandomWalk, Recipients, Transfer};
 pub use ids::{Compartment, ConstExprId, Flow, ObservableId, Scalar};
 pub use layout::{Part, StateLayout, Switch};
+pub use lower::book::MAX_LIVES_PER_PAYER;
 pub use marginal::Marginal;
 pub use mobility::{MobilityLinks, MobilityMatrix};
 pub use network::{Action, Channel, Event, EventConstant, MigrationChannel, Move, Queue, Trigger};
@@ -62,6 +66,7 @@ pub use parameter::{ByGroup, DimensionSet, FreeParam, ParamSpec, Schedule, Value
 pub use partials::Partials;
 pub use rhs::Rhs;
 pub use spec::{FlowRule, Migration, Model, Roles, Stages};
+pub use spell::{Spell, SpellChain};
 pub use split::SHARES_TOLERANCE;
 pub use totals::TotalsProgram;
 pub use totals_evaluator::TotalsEvaluator;

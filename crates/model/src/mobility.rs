@@ -94,6 +94,14 @@ impl MobilityMatrix {
         places.filter(|&(from, to, _)| from != to)
     }
 
+    /// For each origin, the sum of `values` over its destinations, each times its weight.
+    pub(crate) fn over_destinations(&self, values: &[f64]) -> Vec<f64> {
+        let all: f64 = values.iter().sum();
+        let mut sums: Vec<f64> = values.iter().map(|own| self.everywhere * (all - own)).collect();
+        self.links().for_each(|(from, to, weight)| sums[from] += weight * values[to]);
+        sums
+    }
+
     /// Arrivals less departures in each centre, where `pressure` times a weight is the people moving on that link.
     /// Four slots go at once, since fetching the links is most of the cost.
     #[inline(always)]

@@ -50,6 +50,8 @@ pub struct Move {
     pub group: usize,
     /// For each source, its channel of success and any channel of failure.
     pub sources: Vec<(usize, Option<usize>)>,
+    /// The same for the lives of a book, each of which is taken with the probability that one person is.
+    pub followers: Vec<(usize, Option<usize>)>,
     /// The probability of success; 1 if absent.
     pub success: Option<EventConstant>,
 }
@@ -61,6 +63,8 @@ pub struct Queue {
     pub stock: usize,
     /// Over the compiled model's `channels`.
     pub service: Move,
+    /// The channels of success and of failure by which the lives of a book are served.
+    pub followers: Vec<(usize, Option<usize>)>,
 }
 
 #[derive(Debug, Clone, Copy)]

@@ -7,9 +7,11 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Cells, Copula, JointDraws, Marginal, MobilityLinks, ParamSpec, Value};
+use crate::book::Book;
 use crate::event_spec::{CampaignSpec, Intervention, RandomWalk, Recipients, Transfer};
 use crate::formula::Formula;
 use crate::ids::{Compartment, ConstExprId, Flow, ObservableId};
+use crate::spell::Spell;
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Roles {
@@ -97,6 +99,11 @@ pub struct Model {
     pub fitted_starts: Vec<String>,
     /// By [`ConstExprId`], with their scenario keys.
     pub amounts: Vec<ParamSpec>,
+    /// The amounts that may change with time.
+    pub timed_amounts: Vec<ConstExprId>,
+    /// These two are only in the model that prices a policy.
+    pub book: Option<Book>,
+    pub spells: Vec<Spell>,
     /// By [`ObservableId`].
     pub measures: Vec<ParamSpec>,
 }

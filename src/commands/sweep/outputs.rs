@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::results::Datum;
 use super::select::seek;
-use crate::commands::command::{Command, answer};
+use crate::commands::command::{Command, answer_by};
 use crate::commands::listing::Listing;
 use crate::commands::table::{self, FromCommand};
 use crate::report::Render;
@@ -46,13 +46,19 @@ impl SweptCommand {
             paths: Vec::new(),
             uses_method: T::USES_METHOD,
             params: T::params,
-            ask: |this, inputs, simulator, take| T::ask(inputs, simulator).map(|figures| this.read(&figures, take)),
+            ask: |this, inputs, simulator, take| {
+                T::ask_for(inputs, simulator, &this.wanted()).map(|figures| this.read(&figures, take))
+            },
             answer: |this, scenario, take| {
-                let answer = answer::<T>(scenario)?;
+                let answer = answer_by(scenario, |inputs, simulator| T::ask_for(inputs, simulator, &this.wanted()))?;
                 this.read(&answer, take);
                 Ok(answer.warnings)
             },
         }
+    }
+
+    fn wanted(&self) -> Vec<&str> {
+        self.paths.iter().map(|(_, path)| path.as_str()).collect()
     }
 
     pub(super) fn read(&self, figures: &impl Serialize, take: OutputSink) {

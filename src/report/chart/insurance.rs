@@ -46,7 +46,14 @@ impl<'a> Reserves<'a> {
             policy.map_or((0.0, 0.0), |policy| (policy.opening_reserve, policy.force_of_interest));
         let point = |((&time, outgo), payer_time): ((&f64, &f64), &f64)| {
             let present = opening + premium * payer_time - outgo;
-            [time, if present.abs() <= 1e-12 * outgo.abs() { 0.0 } else { (interest * time).exp() * present }]
+            [
+                time,
+                if present.abs() <= 1e-12 * outgo.abs() {
+                    0.0
+                } else {
+                    (interest * (time - self.price.start)).exp() * present
+                },
+            ]
         };
         reserve.times.iter().zip(&reserve.outgo).zip(&reserve.payer_time).map(point).collect()
     }

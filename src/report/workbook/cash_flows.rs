@@ -85,6 +85,8 @@ pub(super) fn sheet(scenario: &Scenario, payments: &Payments) -> Result<SheetWri
     ]);
     let mut sheet = SheetWriter::table(NAME, columns)?;
 
+    let start = payments.policy.start;
+    let since_start = |time: String| if start > 0.0 { format!("({time}-{start})") } else { time };
     let (premium, mut payer_time, mut outgo) = (payments.premium(), 0.0, 0.0);
     for (period, &end) in payments.ends.iter().enumerate() {
         let row = sheet.next_row();
@@ -95,7 +97,7 @@ pub(super) fn sheet(scenario: &Scenario, payments: &Payments) -> Result<SheetWri
         cells.extend(streams.iter().map(|stream| Cell::from(stream.periods[period].time)));
         for (index, stream) in streams.iter().enumerate() {
             let amount = stream.amount.map_or(String::new(), |_| format!("{}*", amount_name(index)));
-            let formula = format!("={amount}{}*EXP(-force_of_interest*{})", at(0, index), at(1, index));
+            let formula = format!("={amount}{}*EXP(-force_of_interest*{})", at(0, index), since_start(at(1, index)));
             cells.push(Cell::formula(formula, payments.present_value(stream, period)));
         }
         payer_time += payments.present_value(&payments.payers, period);
@@ -106,7 +108,8 @@ pub(super) fn sheet(scenario: &Scenario, payments: &Payments) -> Result<SheetWri
             1 => at(2, 1),
             last => format!("SUM({}:{})", at(2, 1), at(2, last)),
         };
-        let reserve = format!("=EXP(force_of_interest*B{row})*(opening_reserve+premium*{}-{})", at(3, 0), at(3, 1));
+        let elapsed = since_start(format!("B{row}"));
+        let reserve = format!("=EXP(force_of_interest*{elapsed})*(opening_reserve+premium*{}-{})", at(3, 0), at(3, 1));
         cells.push(Cell::formula(format!("={}{}", above(0), at(2, 0)), payer_time));
         cells.push(Cell::formula(format!("={}{paid}", above(1)), outgo));
         cells.push(Cell::formula(reserve, payments.reserve(premium, end, outgo, payer_time)));

@@ -5,9 +5,9 @@
 //! at two forces of interest gives both.
 
 use epicover_base::error::Result;
-use epicover_engine::{self as engine, AccumulatorSource, AccumulatorSpec, Balance, Role, RunningMax, Simulator};
+use epicover_engine::{self as engine, AccumulatorSpec, Balance, Role, RunningMax, Simulator};
 use epicover_methods::insurance::results::Price;
-use epicover_methods::insurance::{Benefit, Policy};
+use epicover_methods::insurance::{Benefit, BenefitKind, Cover, Policy};
 
 use super::writer::thinned;
 use crate::scenario::Scenario;
@@ -48,20 +48,20 @@ pub(super) struct Payment {
 
 impl<'a> Payments<'a> {
     pub(super) fn of(scenario: &Scenario, policy: &'a Policy, price: &Price) -> Result<Self> {
-        let simulator = scenario.simulator(Vec::new())?;
+        let Cover { simulator, spec } = policy.cover(&scenario.simulator(Vec::new())?)?;
         let times = &price.reserve.times;
         let ends: Vec<f64> = thinned(times.len(), MAX_PERIODS + 1).into_iter().map(|index| times[index]).collect();
-        let spec = policy.spec(&simulator);
+
         let on = |side: Role| {
             (0..spec.accumulators.len()).filter(|&accumulator| spec.accumulators[accumulator].side == side).collect()
         };
         let [payers, first_payers, outgo]: [Vec<usize>; 3] = [Role::Denominator, Role::Other, Role::Numerator].map(on);
         let (vaccine, benefits) = outgo.split_at(outgo.len() - policy.benefits.len());
-        let vaccine = if simulator.model().campaigns.is_empty() { &[] } else { vaccine };
+        let vaccine = if spec.accumulators[Policy::VACCINE].entries.is_empty() { &[] } else { vaccine };
         let accumulators = [&payers, benefits, vaccine].concat();
 
         let interest = policy.force_of_interest;
-        let horizon = spec.horizon(simulator.run.until);
+        let horizon = spec.horizon(simulator.run.until) - policy.start;
         let other = if (interest * horizon).abs() < SLIGHT_INTEREST { 0.01 / horizon } else { 0.0 };
         let (present, totals) = by_period(&simulator, &spec, &accumulators, &ends)?;
         let (at_other, _) =
@@ -69,8 +69,16 @@ impl<'a> Payments<'a> {
         let stream = |index: usize, name: &str, unit: &str, amount: Option<f64>| {
             let payment = |period: usize| {
                 let values = [(interest, present[index][period]), (other, at_other[index][period])];
-                let time = time_of_payment(values, ends[period.saturating_sub(1)], ends[period]);
-                Payment { quantity: values[0].1 * (interest * time).exp() / amount.unwrap_or(1.0), time }
+                let time = policy.start
+                    + time_of_payment(
+                        values,
+                        ends[period.saturating_sub(1)] - policy.start,
+                        ends[period] - policy.start,
+                    );
+                Payment {
+                    quantity: values[0].1 * (interest * (time - policy.start)).exp() / amount.unwrap_or(1.0),
+                    time,
+                }
             };
             let periods = (0..ends.len()).map(payment).collect();
             let per =
@@ -79,15 +87,17 @@ impl<'a> Payments<'a> {
         };
 
         let person_time = format!("person-{}s", scenario.inputs.calendar.unit);
+        let time = format!("{}s", scenario.inputs.calendar.unit);
         let money = scenario.inputs.currency.as_deref().unwrap_or("money");
         let mut outgo = Vec::new();
         for benefit in &policy.benefits {
             let amount = one_amount(&simulator, benefit)?;
-            let unit = match (amount, benefit.counts[0]) {
+            let unit = match (amount, &benefit.kind) {
                 (None, _) => money,
-                (_, AccumulatorSource::PersonTime(_)) => &person_time,
-                (_, AccumulatorSource::Flow(_)) => "events",
-                _ => "people",
+                (_, BenefitKind::WhileIn(_) | BenefitKind::Spell(_)) => &person_time,
+                (_, BenefitKind::On { .. }) => "events",
+                (_, BenefitKind::AtEnd(_)) => "people",
+                (_, BenefitKind::During(_)) => &time,
             };
             outgo.push(stream(1 + outgo.len(), &benefit.name, unit, amount));
         }
@@ -100,7 +110,7 @@ impl<'a> Payments<'a> {
 
     pub(super) fn present_value(&self, stream: &Stream, period: usize) -> f64 {
         let Payment { quantity, time } = stream.periods[period];
-        stream.amount.unwrap_or(1.0) * quantity * (-self.policy.force_of_interest * time).exp()
+        stream.amount.unwrap_or(1.0) * quantity * (-self.policy.force_of_interest * (time - self.policy.start)).exp()
     }
 
     pub(super) fn total(&self, stream: &Stream) -> f64 {
@@ -123,13 +133,17 @@ impl<'a> Payments<'a> {
 
     /// The reserve at `time`, after the present values `outgo` and `payer_time`.
     pub(super) fn reserve(&self, premium: f64, time: f64, outgo: f64, payer_time: f64) -> f64 {
-        (self.policy.force_of_interest * time).exp() * (self.policy.opening_reserve + premium * payer_time - outgo)
+        (self.policy.force_of_interest * (time - self.policy.start)).exp()
+            * (self.policy.opening_reserve + premium * payer_time - outgo)
     }
 }
 
 /// The benefit's amount, if it is the same in every cell and every run, and not 0.
 fn one_amount(simulator: &Simulator, benefit: &Benefit) -> Result<Option<f64>> {
     let instance = simulator.instance()?;
+    if simulator.system.timed_amount(benefit.amount).is_some() {
+        return Ok(None);
+    }
     let amounts = instance.amount(benefit.amount);
     let is_fixed = !simulator.is_uncertain() || simulator.model().amounts[benefit.amount.0].as_number().is_some();
     Ok(amounts.first().copied().filter(|&first| is_fixed && first != 0.0 && amounts.iter().all(|&each| each == first)))

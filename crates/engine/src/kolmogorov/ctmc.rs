@@ -121,8 +121,8 @@ impl<'a> Ctmc<'a> {
     /// Drops the transitions that can never happen, and says which counts can ever be above 0.
     fn keep_possible_transitions(&mut self) -> Vec<bool> {
         let mut occupied: Vec<bool> = self.start.iter().map(|&count| count > 0).collect();
-        // Events set the slots after those of people.
-        occupied[self.instance.system.people_states()..].fill(true);
+        // Events set the slots after those of people, and a book is filled as the accumulators open.
+        occupied[self.instance.system.layout.population_slots * self.instance.system.centres..].fill(true);
         loop {
             let possible = self.possible(&occupied);
             let moved =

@@ -1,11 +1,12 @@
 //! Keeps the expected accumulators of an accumulator spec, and their track, as the probabilities move.
 
+use epicover_base::error::Result;
 use epicover_model::BoundModel;
 
 use super::expectations::Expectations;
 use super::pmf::Pmf;
 use crate::piecewise::neville;
-use crate::{AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, Knot, PiecewisePolynomial, Weights, dot};
+use crate::{AccumulatorSpec, BalancePath, BalanceResolution, Knot, PiecewisePolynomial, Weights, dot};
 
 /// Where the points of a piece lie in it: the extrema of a Chebyshev polynomial.
 const PLACES: [f64; PiecewisePolynomial::POINTS] =
@@ -16,20 +17,35 @@ const FIT: f64 = 1e-9;
 
 pub(super) struct ExpectedAccumulators<'a> {
     pub(super) spec: &'a AccumulatorSpec,
-    weights: Vec<Weights>,
+    pub(super) weights: Vec<Weights>,
+    /// How many cells the accumulators are split into; 0 if they are not.
+    cells: usize,
     totals: Vec<f64>,
-    /// Empty without a balance.
+    has_track: bool,
     track: PiecewisePolynomial,
 }
 
 impl<'a> ExpectedAccumulators<'a> {
-    pub(super) fn new(spec: &'a AccumulatorSpec, instance: &BoundModel) -> Self {
-        Self {
+    /// The weights are those of the accumulators, then of each in each cell, and then those with a profile.
+    pub(super) fn new(spec: &'a AccumulatorSpec, instance: &BoundModel, until: f64) -> Result<Self> {
+        let (system, count, mut weights) = (instance.system, spec.accumulators.len(), spec.weights(instance, until)?);
+        let cells = if spec.breakdown.by_cell.is_empty() { 0 } else { system.cells() };
+        let in_cell = |own: &Weights, cell: usize| Weights {
+            accumulator: count + own.accumulator * cells + cell,
+            ..own.in_cell(system, cell)
+        };
+        let by_cell: Vec<Weights> =
+            weights.iter().flat_map(|own| (0..cells).map(move |cell| in_cell(own, cell))).collect();
+        let has_track = spec.balance.is_some() || weights.len() > count;
+        weights.splice(count..count, by_cell);
+        Ok(Self {
             spec,
-            totals: vec![0.0; spec.accumulators.len()],
-            weights: spec.weights(instance),
+            cells,
+            has_track,
+            totals: vec![0.0; weights.len()],
+            weights,
             track: PiecewisePolynomial::default(),
-        }
+        })
     }
 
     /// What 1 at `time` is worth at time 0.
@@ -56,7 +72,11 @@ impl<'a> ExpectedAccumulators<'a> {
             self.track = PiecewisePolynomial::default();
             self.add(time, |weights| weights.opening + dot(&weights.at_start, everyone));
         }
-        self.add(time, |weights| dot(&weights.impulses, impulses) + dot(&weights.at_end, stopped));
+        let is_opening = time == self.spec.start;
+        self.add(time, |weights| {
+            let impulses = if is_opening && weights.opens_after_events { &[] } else { impulses };
+            dot(&weights.impulses, impulses) + dot(&weights.at_end, stopped)
+        });
     }
 
     /// A leg through which the moments stay as they are.
@@ -89,7 +109,7 @@ impl<'a> ExpectedAccumulators<'a> {
     /// A leg of equal steps, with the moments at their ends and the discounted integral over each.
     pub(super) fn add_steps(&mut self, begin: f64, end: f64, points: &[Expectations], integrals: &[Expectations]) {
         let rates: Vec<Vec<f64>> = points.iter().map(|moments| self.rates(moments)).collect();
-        let (step, has_track) = ((end - begin) / integrals.len() as f64, self.spec.balance.is_some());
+        let (step, has_track) = ((end - begin) / integrals.len() as f64, self.has_track);
         if has_track {
             self.track.begin_piece();
         }
@@ -112,28 +132,21 @@ impl<'a> ExpectedAccumulators<'a> {
         }
     }
 
-    /// Counts the people on the paths that last until `horizon`, and gives the totals and the course.
-    pub(super) fn close(mut self, horizon: f64, last: &Expectations) -> (Vec<f64>, Option<BalancePath>) {
-        let Some(balance) = &self.spec.balance else {
-            self.add(horizon, |weights| dot(&weights.at_end, &last.people));
-            return (self.totals, None);
-        };
-        if self.track.times.is_empty() {
+    /// Counts the people on the paths that last until `horizon`, and gives the totals, the sums by cell and the course.
+    pub(super) fn close(mut self, horizon: f64, last: &Expectations) -> (Vec<f64>, Vec<f64>, Option<BalancePath>) {
+        if self.has_track && self.track.times.is_empty() {
             self.add_steady(self.spec.start, self.spec.start, last);
         }
         self.add(horizon, |weights| dot(&weights.at_end, &last.people));
-        let (times, sides) = (&self.track.times, self.track.sides(self.spec, |reading| reading.total));
-        let pieces: Vec<_> = self.track.pieces().collect();
-        let at = |&time: &f64| {
-            let piece = &pieces[pieces.partition_point(|piece| times[piece.start] <= time).saturating_sub(1)];
-            let between = |side: &Vec<f64>| neville(&times[piece.clone()], &side[piece.clone()], time);
-            BalancePoint::exact(
-                time,
-                if time < horizon { sides.each_ref().map(between) } else { self.spec.sides(&self.totals) },
-            )
-        };
-        let at_times = balance.times.iter().map(at).collect();
-        (self.totals, Some(BalancePath { at_times, detail: BalanceResolution::Exact(self.track) }))
+        let Self { spec, weights, cells, mut totals, track, .. } = self;
+        let track = track.with_profiles(&weights, &mut totals, horizon, spec.accumulators.len());
+        let by_cell = spec.breakdown.sums_in_cells(&totals.split_off(spec.accumulators.len()), cells);
+        let course = spec.balance.as_ref().map(|balance| BalancePath {
+            at_times: track.sides_at(spec, &balance.times, &totals, horizon),
+            periods: track.by_period(spec, &totals, horizon),
+            detail: BalanceResolution::Exact(track),
+        });
+        (totals, by_cell, course)
     }
 
     fn add(&mut self, time: f64, amount: impl Fn(&Weights) -> f64) {
@@ -144,7 +157,7 @@ impl<'a> ExpectedAccumulators<'a> {
     /// Adds a leg whose readings, counted from its beginning, `after` gives at any span into it. Pieces are halved
     /// until they fit, or are down to `shortest`.
     fn follow(&mut self, begin: f64, end: f64, shortest: f64, after: impl Fn(f64) -> Vec<Knot>) {
-        let mut waiting = if self.spec.balance.is_some() { vec![(begin, end)] } else { Vec::new() };
+        let mut waiting = if self.has_track { vec![(begin, end)] } else { Vec::new() };
         while let Some((low, high)) = waiting.pop() {
             let time_at = |place: f64| if place < 1.0 { low + place * (high - low) } else { high };
             let points = PLACES.map(|place| after(time_at(place) - begin));

@@ -114,9 +114,11 @@ pub(super) fn paths(simulator: &Simulator, times: &[f64]) -> Result<TrajectorySt
 pub(super) fn accounts(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<AccumulatorResults> {
     let instance = instance(simulator)?;
     let horizon = spec.horizon(simulator.run.until);
-    let chain = Ctmc::new(&instance, spec.start, horizon)?;
+    let mut expected = ExpectedAccumulators::new(spec, &instance, simulator.run.until)?;
+    let mut chain = Ctmc::new(&instance, spec.start, horizon)?;
+    std::sync::Arc::make_mut(&mut chain.calendar).cut_at(crate::weights::profile_ends(&expected.weights));
     let stops = spec.term == StoppingRule::Outbreak && chain.has_infected() && chain.calendar.last_import.is_finite();
-    let mut expected = ExpectedAccumulators::new(spec, &instance);
+
     let mut solver = MasterEquationSolver::new(&chain, stops, Some(&mut expected), &simulator.control)?;
     solver.advance_to(horizon)?;
     let last = solver.now();
@@ -129,8 +131,17 @@ pub(super) fn accounts(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<
             (duration, if last.with_infected > TOLERANCE { last.with_infected.min(1.0) } else { 0.0 })
         }
     };
-    let (totals, course) = expected.close(horizon, &last);
-    Ok(AccumulatorResults { term, unfinished, totals, peaks: Vec::new(), runs: None, course })
+    let (totals, by_cell, course) = expected.close(horizon, &last);
+    Ok(AccumulatorResults {
+        term,
+        unfinished,
+        totals,
+        peaks: Vec::new(),
+        runs: None,
+        by_cell,
+        variances_by_cell: Vec::new(),
+        course,
+    })
 }
 
 fn instance(simulator: &Simulator) -> Result<BoundModel<'_>> {

@@ -187,6 +187,11 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
         let is_priced = self.expected.is_some();
         let stopped_before = is_priced.then(|| self.people_stopped_and_all());
         let impulses = self.handle_events()?;
+        if chain.instance.system.model.book.is_some()
+            && self.expected.as_ref().is_some_and(|each| each.spec.start == time)
+        {
+            self.move_states(&mut [], |_, state, outcomes| crate::book::issue(chain.instance, state, outcomes))?;
+        }
         self.elapsed.impulses.iter_mut().zip(&impulses).for_each(|(sum, count)| *sum += count);
         if self.will_stop && !self.space.stops && time >= chain.calendar.last_import {
             (self.space.stops, self.elapsed.with_infected) = (true, time);

@@ -5,8 +5,11 @@ use epicover_model::BoundModel;
 
 use super::augmented::{AugmentedSystem, Integrals};
 use super::driver::{Observer, OdeDriver, StopCondition};
-use super::integrator::Step;
+use super::integrator::{OdeSystem, Step};
 use super::levels::Levels;
+use crate::events::Fired;
+use crate::exposure::Exposures;
+use crate::reweight::GAUSS;
 use crate::{
     AccumulatorResults, AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, Method, PiecewisePolynomial,
     Simulator, StoppingRule,
@@ -14,11 +17,15 @@ use crate::{
 
 /// Solves `instance` over the accumulator spec's term, with the run settings and control of `simulator`.
 pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &AccumulatorSpec) -> Result<AccumulatorResults> {
-    let weights = spec.weights(instance);
+    let weights = spec.weights(instance, simulator.run.until)?;
+    let (count, exposures) = (spec.accumulators.len(), Exposures::new(instance.system, spec, &weights));
+    let timed = weights[count..].to_vec();
     let dynamics = AugmentedSystem::new(instance, Integrals::Accumulators { weights, discount: spec.discount });
     let observer = AccumulatorObserver {
         spec,
         has_fixed_step: simulator.run.method == Method::Rk4,
+        has_track: spec.balance.is_some() || !timed.is_empty(),
+        exposures,
         track: PiecewisePolynomial::default(),
         at_times: Vec::new(),
         indices: (instance.system.indices.as_ref()).map(|program| Levels::new(instance, program, f64::INFINITY)),
@@ -29,29 +36,51 @@ pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &Accumulator
     let goal = StopCondition { until: spec.horizon(simulator.run.until), stops_with_outbreak };
     let mut driver = OdeDriver::new(dynamics, &simulator.run, goal, observer)?;
     driver.open_at(spec.start);
+    driver.cut_at_profiles(&timed);
     let last = driver.go(simulator)?;
     let OdeDriver { mut dynamics, mut observer, .. } = driver;
-    let totals = last.totals(&dynamics);
+    let mut totals = last.totals(&dynamics);
     let peaks = observer.indices.as_mut().map_or_else(Vec::new, |indices| {
         indices.read(&dynamics, last.time, &last.values);
         indices.so_far.iter().map(|level| level.peak).collect()
     });
+    if observer.has_track && observer.track.times.is_empty() {
+        observer.track.begin_piece();
+        observer.track.push(last.time, dynamics.readings(last.time, &last.values, &mut observer.scratch));
+    }
+    let (mut track, mut at_times, weights) = (observer.track, observer.at_times, dynamics.accumulators());
+    if !timed.is_empty() {
+        track = track.with_profiles(weights, &mut totals, last.time, count);
+        totals.truncate(count);
+        at_times =
+            track.sides_at(spec, &at_times.iter().map(|point| point.time).collect::<Vec<_>>(), &totals, last.time);
+    }
     let course = spec.balance.as_ref().map(|balance| {
-        if observer.track.times.is_empty() {
-            observer.track.begin_piece();
-            observer.track.push(last.time, dynamics.readings(last.time, &last.values, &mut observer.scratch));
+        let rest = balance.times[at_times.len()..].iter().take_while(|&&time| time <= last.time);
+        at_times.extend(rest.map(|&time| BalancePoint::exact(time, spec.sides(&totals))));
+        BalancePath {
+            at_times,
+            periods: track.by_period(spec, &totals, last.time),
+            detail: BalanceResolution::Exact(track),
         }
-        let last = balance.times[observer.at_times.len()..].iter().take_while(|&&time| time <= last.time);
-        observer.at_times.extend(last.map(|&time| BalancePoint::exact(time, spec.sides(&totals))));
-        BalancePath { at_times: observer.at_times, detail: BalanceResolution::Exact(observer.track) }
     });
-    let unfinished = f64::from(stops_with_outbreak && last.outbreak_end.is_none());
-    Ok(AccumulatorResults { term: last.time, unfinished, totals, peaks, runs: None, course })
+    Ok(AccumulatorResults {
+        term: last.time,
+        unfinished: f64::from(stops_with_outbreak && last.outbreak_end.is_none()),
+        totals,
+        peaks,
+        runs: None,
+        by_cell: observer.exposures.map_or_else(Vec::new, |mut all| all.close(weights, last.time, &last.values)),
+        variances_by_cell: Vec::new(),
+        course,
+    })
 }
 
 struct AccumulatorObserver<'a> {
     spec: &'a AccumulatorSpec,
     has_fixed_step: bool,
+    has_track: bool,
+    exposures: Option<Exposures<'a>>,
     track: PiecewisePolynomial,
     at_times: Vec<BalancePoint>,
     indices: Option<Levels<'a>>,
@@ -59,15 +88,42 @@ struct AccumulatorObserver<'a> {
     scratch: Vec<f64>,
 }
 
+impl AccumulatorObserver<'_> {
+    /// Adds the step to the exposures, by quadrature over the solver's own interpolant.
+    fn expose(&mut self, dynamics: &mut AugmentedSystem, step: &mut Step, end: f64) {
+        let (Some(exposures), start) = (&mut self.exposures, step.ends.times[0]) else { return };
+        for (place, share) in GAUSS {
+            let time = start + place * (end - start);
+            step.at(dynamics, time, 0, &mut self.values);
+            dynamics.rhs(time, &self.values, &mut self.scratch);
+            for exposure in &mut exposures.all {
+                let length = share * (end - start) * exposure.factor(time, dynamics.discount_factor(time));
+                exposure.add_time(&self.values, length);
+                exposure.flows.iter_mut().zip(&dynamics.drift.rates).for_each(|(count, rate)| *count += length * rate);
+            }
+        }
+    }
+}
+
 impl Observer for AccumulatorObserver<'_> {
+    fn instant(&mut self, time: f64, fired: &[Fired], opening: Option<&[f64]>) {
+        let Some(exposures) = &mut self.exposures else { return };
+        fired.iter().for_each(|&fired| exposures.count(time, fired));
+        opening.into_iter().for_each(|state| exposures.open(state));
+    }
+
     fn step(&mut self, dynamics: &mut AugmentedSystem, step: &mut Step, end: f64, follows_jump: bool) {
         let start = step.ends.times[0];
         if start < self.spec.start {
             return;
         }
         self.indices.iter_mut().for_each(|indices| indices.step(dynamics, step, end));
-        let Some(balance) = self.spec.balance.as_ref().filter(|_| end > start) else { return };
-        while let Some(&time) = balance.times.get(self.at_times.len()).filter(|&&time| time < end) {
+        self.expose(dynamics, step, end);
+        if !self.has_track || end <= start {
+            return;
+        }
+        let times = self.spec.balance.as_ref().map_or(&[][..], |balance| &balance.times);
+        while let Some(&time) = times.get(self.at_times.len()).filter(|&&time| time < end) {
             let first = dynamics.first_integral;
             let totals = &mut self.values[first..];
             step.at(dynamics, time.max(start), first, totals);

@@ -35,6 +35,9 @@ pub struct Gradient {
 pub fn applies_to(system: &CompiledModel) -> bool {
     let graph = &system.graph;
     system.trigger.is_none()
+        && system.model.book.is_none()
+        && system.spells.is_empty()
+        && system.timed_amounts.is_empty()
         && system.layout.counters.is_empty()
         && !graph
             .needed_by(&system.rates)
@@ -51,7 +54,7 @@ pub fn differentiate(
     weigh: impl FnOnce(&[f64]) -> Vec<f64>,
 ) -> Result<(Vec<f64>, Option<Gradient>)> {
     let index = simulator.choice.as_ref().map_or(0, |choice| choice.campaign);
-    let (campaign, weights) = (&instance.campaigns[index], spec.weights(instance));
+    let (campaign, weights) = (&instance.campaigns[index], spec.weights(instance, simulator.run.until)?);
     let dynamics = AugmentedSystem::new(instance, Integrals::Accumulators { weights, discount: spec.discount });
     let goal = StopCondition {
         until: spec.horizon(simulator.run.until),
@@ -77,7 +80,7 @@ pub fn differentiate(
         sum.entries.extend(&accumulator.entries);
         sum.entries[first..].iter_mut().for_each(|entry| entry.factor *= factor);
     }
-    let weights = Weights::new(&sum, instance, (spec.discount * spec.start).exp());
+    let weights = Weights::fixed(&sum.entries, instance, spec)?;
     let costate = final_costate(&mut dynamics, &last, spec, &weights, &factors);
     let size: f64 = totals.iter().zip(&factors).map(|(total, factor)| (total * factor).abs()).sum();
     let stock = Stock::new(instance, index);

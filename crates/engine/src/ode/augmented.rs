@@ -80,6 +80,9 @@ impl<'a> AugmentedSystem<'a> {
     /// Adds to the accumulators what they count as they open.
     pub(super) fn open(&self, time: f64, values: &mut [f64]) {
         for (accumulator, weights) in self.accumulators().iter().enumerate() {
+            if weights.opens_after_events {
+                values[self.first_integral + accumulator] = 0.0;
+            }
             values[self.first_integral + accumulator] +=
                 self.discount_factor(time) * (weights.opening + dot(&weights.at_start, values));
         }

@@ -12,7 +12,7 @@ use super::integrator::{Integrator, OdeSystem, Problem, Step, Tolerances};
 use super::queues::first_crossing;
 use super::validity::ValidityCheck;
 use crate::driver::Driver;
-use crate::events::EventProcessor;
+use crate::events::{EventProcessor, Fired};
 use crate::moves::Means;
 use crate::{RunConfig, Simulator, dot};
 
@@ -23,6 +23,9 @@ pub(super) trait Observer {
     /// Looks at `step` from its start up to `end`; an event may have cut it short there.
     /// `follows_jump` where the values or their derivatives may differ from those that the last step ended with.
     fn step(&mut self, dynamics: &mut AugmentedSystem, step: &mut Step, end: f64, follows_jump: bool);
+
+    /// Looks at an instant's `fired` impulses; and if the accumulators open then, at the state after them.
+    fn instant(&mut self, _time: f64, _fired: &[Fired], _opening: Option<&[f64]>) {}
 }
 
 pub(super) struct StopCondition {
@@ -97,6 +100,11 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
         self.opens_at = Some(time);
     }
 
+    /// Keeps each step within one piece of the profiles of `weights`.
+    pub(super) fn cut_at_profiles(&mut self, weights: &[crate::Weights]) {
+        Arc::make_mut(&mut self.driver.calendar).cut_at(crate::weights::profile_ends(weights));
+    }
+
     pub(super) fn resume_at(&mut self, time: f64) {
         self.driver.resume_at(time);
     }
@@ -124,6 +132,10 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
             values[first_integral..].fill(0.0);
         }
         self.driver.handle(instance, time, &mut values[..first_integral], &mut Means)?;
+        if opens {
+            crate::book::issue(instance, values, &mut Means)?;
+        }
+        self.observer.instant(time, &self.driver.events.fired, opens.then_some(values));
         self.driver.events.fired.drain(..).for_each(|fired| self.dynamics.count(time, fired, values));
         if opens {
             self.dynamics.open(time, values);

@@ -21,11 +21,13 @@ mod rk4;
 pub mod sensitivity;
 mod step_control;
 mod tableau;
+mod thiele;
 mod trajectory;
 mod validity;
 
 pub use accumulate::accounts;
 pub use lanes::{suits_lanes, trajectories};
 pub(crate) use resume::advance;
+pub use thiele::prospective_values;
 pub use trajectory::{states_at, trajectory};
 pub use validity::is_blow_up;

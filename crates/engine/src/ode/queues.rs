@@ -47,15 +47,20 @@ pub(super) fn waiting<'a>(
     slots.map(move |slot| slot * system.centres + centre)
 }
 
-fn channels(queue: &Queue) -> impl Iterator<Item = usize> {
-    queue.service.sources.iter().flat_map(|&(success, failure)| [success].into_iter().chain(failure))
+/// The sources of the population, and then those of a book.
+fn all_sources(queue: &Queue) -> impl Iterator<Item = &(usize, Option<usize>)> {
+    queue.service.sources.iter().chain(&queue.followers)
+}
+
+fn channels<'a>(sources: impl IntoIterator<Item = &'a (usize, Option<usize>)>) -> impl Iterator<Item = usize> {
+    sources.into_iter().flat_map(|&(success, failure)| [success].into_iter().chain(failure))
 }
 
 /// Sets to 0 the partial derivatives of the queues that are not at their capacity.
 pub(super) fn mask_partials(system: &CompiledModel, supply: &[Supply], drift: &mut Rhs) {
     let mut is_masked = vec![false; if supply.is_empty() { 0 } else { drift.rates.len() }];
     for ((queue, centre), _) in each_queue(system).zip(supply).filter(|(_, supply)| **supply != Supply::Full) {
-        channels(queue).for_each(|channel| is_masked[channel * system.centres + centre] = true);
+        channels(all_sources(queue)).for_each(|channel| is_masked[channel * system.centres + centre] = true);
     }
     let entries = system.partials().entries.iter().zip(drift.partials.chunks_exact_mut(system.centres));
     for (&(rate, _), partials) in entries.filter(|_| !supply.is_empty()) {
@@ -84,7 +89,8 @@ impl<'a> Queues<'a> {
                 values[stock] = 0.0;
                 Supply::Off
             } else if people <= 1e-13 * (*opening - values[stock]) {
-                waiting(system, queue, centre).for_each(|index| values[index] = 0.0);
+                let slots = all_sources(queue).filter_map(|&(channel, _)| system.channels[channel].from);
+                slots.for_each(|slot| values[slot * system.centres + centre] = 0.0);
                 Supply::DemandLimited
             } else {
                 Supply::Full
@@ -97,10 +103,10 @@ impl<'a> Queues<'a> {
         let (system, centres) = (self.instance.system, self.instance.system.centres);
         drift.evaluate_rates(time, values);
         for (((queue, centre), supply), capacity) in each_queue(system).zip(&self.supply).zip(&mut self.capacity) {
-            *capacity = channels(queue).map(|channel| drift.rates[channel * centres + centre]).sum();
+            *capacity = channels(&queue.service.sources).map(|channel| drift.rates[channel * centres + centre]).sum();
             // A negative rate is left to be reported.
             if *supply == Supply::Off || (*supply == Supply::DemandLimited && *capacity >= 0.0) {
-                channels(queue).for_each(|channel| drift.rates[channel * centres + centre] = 0.0);
+                channels(all_sources(queue)).for_each(|channel| drift.rates[channel * centres + centre] = 0.0);
             }
         }
         drift.apply_rates(change);
@@ -115,8 +121,10 @@ impl<'a> Queues<'a> {
                 }
                 let (share, success) = ((*spare / arriving).min(1.0), self.instance.success(&queue.service, centre));
                 *spare -= share * arriving;
-                for (&(taken, failed), index) in queue.service.sources.iter().zip(waiting(system, queue, centre)) {
-                    let served = share * change[index].max(0.0);
+                for &(taken, failed) in all_sources(queue) {
+                    let served = system.channels[taken]
+                        .from
+                        .map_or(0.0, |slot| share * change[slot * centres + centre].max(0.0));
                     let outcomes = [(taken, success * served)].into_iter();
                     for (channel, rate) in outcomes.chain(failed.map(|failed| (failed, served - success * served))) {
                         drift.rates[channel * centres + centre] += rate;

@@ -88,6 +88,8 @@ pub struct Ensemble<'a> {
     pub stops: Vec<f64>,
     /// The discounted time up to each stop, for accounts.
     pub(super) annuities: Vec<f64>,
+    /// The period of each stop, and the factor that undoes its discounting.
+    pub(super) periods: Vec<(usize, f64)>,
     pub(super) transitions: Transitions,
     pub(super) progress: Progress<'a>,
     /// Where the runs go in lanes, with the instructions to use.
@@ -109,12 +111,25 @@ impl<'a> Ensemble<'a> {
             }
             Request::States(to) => (*to, Vec::new(), Vec::new(), OutputShape::default()),
         };
+        let periods =
+            if let Request::Accumulators(spec) = request { accumulators::periods(spec, &stops) } else { Vec::new() };
         let (transitions, progress) = (Transitions::new(simulator), Progress::new(simulator, horizon));
         let layout =
             (simulator.run.method == Method::Gillespie).then(|| RegisterMap::new(simulator, request, &transitions));
         let lanes = layout.flatten().map(|layout| (layout, InstructionSet::max_allowed()));
-        let mut this =
-            Self { simulator, request, horizon, stops, annuities, transitions, progress, lanes, shape, shared: None };
+        let mut this = Self {
+            simulator,
+            request,
+            horizon,
+            stops,
+            annuities,
+            periods,
+            transitions,
+            progress,
+            lanes,
+            shape,
+            shared: None,
+        };
         if !simulator.is_uncertain() && !matches!(request, Request::States(_)) {
             this.shared = Some(Arc::new(this.set_up(simulator.instance()?)?));
         }
@@ -125,7 +140,7 @@ impl<'a> Ensemble<'a> {
         let (mut calendar, mut weights) = (EventCalendar::new(&instance, self.horizon)?, Vec::new());
         if let Request::Accumulators(spec) = self.request {
             calendar.open_at(spec.start);
-            weights = spec.weights(&instance);
+            weights = spec.weights(&instance, self.horizon)?;
         }
         let bounds = self.lanes.as_ref().and_then(|(layout, _)| layout.bounds.as_ref());
         let shorter = bounds.map(|bounds| bounds.cut(&instance, &calendar.ends));

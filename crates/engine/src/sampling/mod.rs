@@ -4,6 +4,7 @@
 //! records itself as a stepper moves it: `lanes` takes many at once through the exact chain, [`DirectMethod`] takes one
 //! through that of any system, and `tau_leap` has the approximate steppers.
 
+mod accumulator_observer;
 mod accumulators;
 mod direct_method;
 mod ensemble;

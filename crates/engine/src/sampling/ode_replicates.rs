@@ -20,11 +20,14 @@ pub(super) fn run_block(ensemble: &Ensemble, buffer: &mut BlockBuffer) -> Result
         Request::Accumulators(spec) => {
             let balance =
                 spec.balance.as_ref().map(|balance| Balance { times: ensemble.stops.clone(), watch: balance.watch });
-            let spec = AccumulatorSpec { balance, ..spec.clone() };
+            let mut spec = AccumulatorSpec { balance, ..spec.clone() };
+            // The rows give the periods.
+            spec.breakdown.period_ends.clear();
             for run in buffer.runs.clone() {
                 ensemble.progress.check_cancelled()?;
                 let instance = simulator.instance_at(simulator.draws(run).1);
-                let solved = instance.and_then(|instance| write_accounts(&instance, &simulator, &spec, run, buffer));
+                let solved =
+                    instance.and_then(|instance| write_accounts(ensemble, &instance, &simulator, &spec, run, buffer));
                 solved.map_err(|error| ensemble.with_run_context(run, error))?;
             }
         }
@@ -69,6 +72,7 @@ fn write_paths(trajectory: &Trajectory, run: usize, outputs: Range<usize>, buffe
 }
 
 fn write_accounts(
+    ensemble: &Ensemble,
     instance: &BoundModel,
     simulator: &Simulator,
     spec: &AccumulatorSpec,
@@ -77,18 +81,21 @@ fn write_accounts(
 ) -> Result<()> {
     let accounts = ode::accounts(instance, simulator, spec)?;
     let (mut highest, mut opening_rates) = (0.0, [0.0; 2]);
-    if let (Some(balance), Some(BalancePath { at_times, detail: BalanceResolution::Exact(track) })) =
+    if let (Some(balance), Some(BalancePath { at_times, detail: BalanceResolution::Exact(track), .. })) =
         (&spec.balance, &accounts.course)
     {
         let at_end = spec.sides(&accounts.totals);
         for (stop, &time) in balance.times.iter().enumerate() {
             let within_term = at_times.get(stop).filter(|_| time < accounts.term);
-            accumulators::write_row(buffer, stop, within_term.map_or(at_end, |sides| sides.mean));
+            accumulators::write_row(ensemble, buffer, [run, stop], within_term.map_or(at_end, |sides| sides.mean));
         }
         highest = track.running_max(spec, balance.watch, &accounts.totals);
         opening_rates = track.sides(spec, |reading| reading.rate).map(|rates| rates.first().copied().unwrap_or(0.0));
     }
     let kept = accounts.totals.iter().chain(&accounts.peaks).copied();
-    buffer.end(run, accumulators::ending(kept, accounts.term, highest, accounts.unfinished, opening_rates));
+    buffer.end(
+        run,
+        accumulators::ending(kept, accounts.term, highest, accounts.unfinished, opening_rates, accounts.by_cell),
+    );
     Ok(())
 }

@@ -81,8 +81,12 @@ impl BlockBuffer {
     }
 
     pub(super) fn end(&mut self, run: usize, ending: impl IntoIterator<Item = f64>) {
-        let row = &mut self.endings[(run - self.runs.start) * self.shape.ending..][..self.shape.ending];
-        row.iter_mut().zip(ending).for_each(|(place, value)| *place = value);
+        self.ending_mut(run).iter_mut().zip(ending).for_each(|(place, value)| *place = value);
+    }
+
+    #[inline(always)]
+    pub(super) fn ending_mut(&mut self, run: usize) -> &mut [f64] {
+        &mut self.endings[(run - self.runs.start) * self.shape.ending..][..self.shape.ending]
     }
 
     pub(super) fn finish(mut self) -> BlockStats {

@@ -11,7 +11,8 @@ use std::sync::Arc;
 use epicover_base::error::Result;
 use epicover_model::CompiledModel;
 
-use super::accumulators::AccumulatorObserver;
+use super::accumulator_observer::AccumulatorObserver;
+use super::accumulators;
 use super::levels::LevelTracker;
 use super::progress::ExplosionGuard;
 use super::reduce::BlockBuffer;
@@ -79,7 +80,7 @@ impl<'a> Replicate<'a> {
         let mut this = Self {
             recorder: match ensemble.request {
                 Request::Paths(_) => Recorder::Paths(TrajectoryObserver::new(system, &people)),
-                Request::Accumulators(spec) => Recorder::Accumulators(AccumulatorObserver::new(spec)),
+                Request::Accumulators(spec) => Recorder::Accumulators(AccumulatorObserver::new(spec, &setup)),
                 Request::States(_) => Recorder::State(params),
             },
             ends_with_outbreak: matches!(ensemble.request, Request::Accumulators(spec) if spec.term == StoppingRule::Outbreak),
@@ -157,6 +158,10 @@ impl<'a> Replicate<'a> {
         if self.driver.handle(&self.setup.instance, self.time, &mut self.state, &mut self.rng)? {
             self.count_events();
         }
+        if opens && self.system.model.book.is_some() {
+            crate::book::issue(&self.setup.instance, &mut self.state, &mut self.rng)?;
+            self.count_events();
+        }
         if let Recorder::Accumulators(observer) = &mut self.recorder
             && opens
         {
@@ -174,12 +179,10 @@ impl<'a> Replicate<'a> {
         let system = self.system;
         self.people.iter_mut().zip(system.series(&self.state)).for_each(|(sum, cells)| *sum = cells.iter().sum());
         self.count_roles();
-        for Fired { impulse, centre, count } in self.driver.events.fired.drain(..) {
+        for fired @ Fired { impulse, count, .. } in self.driver.events.fired.drain(..) {
             match &mut self.recorder {
                 Recorder::Paths(trajectories) => trajectories.flows[system.impulses[impulse].flow.0] += count,
-                Recorder::Accumulators(observer) => {
-                    observer.count(&self.setup, |weights| &weights.impulses, impulse * system.centres + centre, count)
-                }
+                Recorder::Accumulators(observer) => observer.count_impulse(&self.setup, self.time, fired),
                 Recorder::State(_) => {}
             }
         }
@@ -209,7 +212,7 @@ impl<'a> Replicate<'a> {
     pub(super) fn write_rows_before(&mut self, time: f64) {
         let (ensemble, buffer) = (self.ensemble, &mut *self.buffer.borrow_mut());
         while let Some(&at) = ensemble.stops.get(self.stop).filter(|&&stop| stop < time) {
-            match &self.recorder {
+            match &mut self.recorder {
                 Recorder::Paths(trajectories) => {
                     let outputs =
                         self.levels.as_mut().map_or(&[][..], |levels| levels.evaluator.evaluate(at, &self.state));
@@ -217,7 +220,8 @@ impl<'a> Replicate<'a> {
                     trajectories::write_row(buffer, self.system, [self.run, self.stop], row, self.infected == 0.0);
                 }
                 Recorder::Accumulators(observer) => {
-                    observer.write_row(buffer, self.stop, ensemble.annuities[self.stop])
+                    let sides = observer.sides_at(at, ensemble.annuities[self.stop]);
+                    accumulators::write_row(ensemble, buffer, [self.run, self.stop], sides);
                 }
                 Recorder::State(_) => {}
             }
@@ -231,9 +235,7 @@ impl<'a> Replicate<'a> {
         let (each, centres) = (&self.system.channels[channel], self.system.centres);
         match &mut self.recorder {
             Recorder::Paths(trajectories) => trajectories.flows[each.flow.0] += count,
-            Recorder::Accumulators(observer) => {
-                observer.count(&self.setup, |weights| &weights.flows, channel * centres + centre, count)
-            }
+            Recorder::Accumulators(observer) => observer.count_flow(&self.setup, channel * centres + centre, count),
             Recorder::State(_) => {}
         }
         each.from.into_iter().for_each(|slot| self.add(slot, centre, -count));
@@ -321,7 +323,7 @@ impl<'a> Replicate<'a> {
             Recorder::Accumulators(observer) => {
                 let is_unfinished = self.ends_with_outbreak && self.outbreak_end.is_none();
                 let peaks = self.levels.iter().flat_map(|levels| &levels.so_far).map(|level| level.peak);
-                buffer.end(self.run, observer.ending(peaks, self.time, is_unfinished));
+                buffer.end(self.run, observer.ending(&self.setup, &self.state, peaks, self.time, is_unfinished));
             }
             Recorder::State(params) => {
                 let state = State { time: self.time, values: self.state, params, rng: self.rng, has_begun: true };

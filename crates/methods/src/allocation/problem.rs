@@ -56,6 +56,7 @@ pub(super) fn plain_spec(simulator: &Simulator, accumulators: Vec<Accumulator>) 
         discount: 0.0,
         term: StoppingRule::At(simulator.run.until),
         balance: None,
+        breakdown: Default::default(),
     }
 }
 
@@ -76,7 +77,8 @@ pub(super) struct Problem<'a> {
     pub(super) index: usize,
     pub(super) plan: &'a CampaignSpec,
     pub(super) campaign: Campaign,
-    pub(super) policy: Option<&'a Policy>,
+    /// The accumulators of the policy, whose book is in `simulator`.
+    pub(super) policy: Option<AccumulatorSpec>,
     pub(super) objective: Objective,
     /// The objective's accumulators. The cost of any spare doses is spread over those that are handed out.
     pub(super) spec: AccumulatorSpec,
@@ -133,13 +135,15 @@ impl<'a> Problem<'a> {
                 .warn("the campaign's doses or start are uncertain, and are held at their central values here");
         }
         let own_split = (!written.shares.is_empty()).then(|| campaign.stock.clone());
+        let cover = policy.map(|policy| policy.cover(simulator)).transpose()?;
+        let insured = cover.as_ref().map_or(simulator, |cover| &cover.simulator).clone();
         let mut this = Self {
-            simulator: Simulator { control: simulator.control.without_listeners(), ..simulator.clone() },
+            simulator: Simulator { control: simulator.control.without_listeners(), ..insured },
             control: &simulator.control,
             index,
             plan: written,
             campaign,
-            policy,
+            policy: cover.map(|cover| cover.spec),
             objective,
             spec: plain_spec(simulator, vec![objective.accumulator(model)]),
             timing: plan.timing && stock.total > 0.0,
@@ -157,7 +161,7 @@ impl<'a> Problem<'a> {
     }
 
     pub(super) fn premium_spec(&self) -> Option<AccumulatorSpec> {
-        let mut spec = self.policy?.spec(&self.simulator);
+        let mut spec = self.policy.clone()?;
         let entries = spec.accumulators.iter_mut().flat_map(|accumulator| &mut accumulator.entries);
         for entry in
             entries.filter(|entry| entry.count == AccumulatorSource::Stock(self.index) && self.stock.total > 0.0)

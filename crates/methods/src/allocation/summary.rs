@@ -94,15 +94,12 @@ fn fresh_score(problem: &Problem, choice: &Candidate) -> Result<ObjectiveEstimat
 /// Each baseline's doses and score, just as the scenario would run with it.
 fn baselines(problem: &Problem) -> Result<[(Vec<f64>, ObjectiveEstimate); 3]> {
     let (cells, doses) = (problem.stock.caps.len(), problem.campaign.doses);
-    let spec = match problem.policy.filter(|_| problem.objective == Objective::Premium) {
-        Some(policy) => policy.spec(&problem.simulator),
-        None => problem.spec.clone(),
-    };
+    let spec = problem.policy.as_ref().filter(|_| problem.objective == Objective::Premium).unwrap_or(&problem.spec);
     let run = |doses: f64, shares: Option<Vec<f64>>| {
         let choice = Some(CampaignChoice { campaign: problem.index, doses: Some(doses), shares, start: None });
         let simulator = Simulator { choice, ..problem.simulator.clone() };
         let stock = simulator.instance()?.campaigns.swap_remove(problem.index).stock;
-        Ok::<_, Error>((stock, ObjectiveEstimate::of(&simulator, &spec)?))
+        Ok::<_, Error>((stock, ObjectiveEstimate::of(&simulator, spec)?))
     };
     let everyone: f64 = problem.population.iter().sum();
     let by_population = (everyone > 0.0).then(|| problem.population.iter().map(|people| people / everyone).collect());

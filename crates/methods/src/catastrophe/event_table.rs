@@ -6,7 +6,7 @@ use epicover_engine::{Role, Simulator};
 
 use super::plan::{CatastrophePlan, Cover, Treaty};
 use super::years::Losses;
-use crate::insurance::Policy;
+use crate::insurance::{self, Policy};
 
 /// Above this, the fourth power of a year's loss, which its standard errors need, could overflow.
 const MAX_LOSS: f64 = 1e60;
@@ -21,9 +21,9 @@ pub(super) struct EventTable {
 
 impl EventTable {
     pub(super) fn simulate(simulator: &Simulator, policy: &Policy) -> Result<Self> {
-        let mut spec = policy.spec(simulator);
+        let insurance::Cover { simulator: insured, mut spec } = policy.cover(simulator)?;
         spec.accumulators.retain(|accumulator| accumulator.side == Role::Numerator);
-        let accounts = epicover_engine::accounts(simulator, &spec)?;
+        let accounts = epicover_engine::accounts(&insured, &spec)?;
         if accounts.unfinished > 1e-9 {
             simulator.control.warn(format!(
                 "{}% of outbreaks have not ended by `run.until`, so their losses are cut short; raise `until`",

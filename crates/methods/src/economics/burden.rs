@@ -95,7 +95,14 @@ pub(super) fn totals(
     discount: f64,
     until: f64,
 ) -> Result<Vec<Sample>> {
-    let spec = AccumulatorSpec { accumulators, start: 0.0, discount, term: StoppingRule::At(until), balance: None };
+    let spec = AccumulatorSpec {
+        accumulators,
+        start: 0.0,
+        discount,
+        term: StoppingRule::At(until),
+        balance: None,
+        breakdown: Default::default(),
+    };
     let accounts = epicover_engine::accounts(simulator, &spec)?;
     if !accounts.totals.iter().all(|total| total.abs() < 1e150) {
         return Err(Error::input("the costs are too large to add up").help("count in a larger unit").at("economics"));

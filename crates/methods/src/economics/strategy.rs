@@ -10,7 +10,7 @@ use super::frontier::NEGLIGIBLE;
 use super::results::SickCurve;
 use super::sample::Sample;
 use super::{Economics, ValuedItem};
-use crate::insurance::Policy;
+use crate::insurance::{Cover, Policy};
 
 pub struct Strategy {
     pub(super) name: String,
@@ -92,8 +92,8 @@ fn named(items: &[ValuedItem], totals: Vec<Sample>, extra: Option<(&str, Sample)
 
 /// The outgo over the payers' time, without the reserve and the risk that `price` adds.
 fn net_premium(simulator: &Simulator, policy: &Policy) -> Result<Option<Estimate>> {
-    let spec = policy.spec(simulator);
-    let totals = samples(epicover_engine::accounts(simulator, &spec)?);
+    let Cover { simulator, spec } = policy.cover(simulator)?;
+    let totals = samples(epicover_engine::accounts(&simulator, &spec)?);
     let side =
         |role| Sample::sum(spec.accumulators.iter().zip(&totals).filter(|(of, _)| of.side == role).map(|pair| pair.1));
     Ok(side(Role::Numerator).over(&side(Role::Denominator)))

@@ -1,13 +1,15 @@
-//! The terms of a policy, and the accumulators that price it.
+//! The terms of a policy.
 
-use epicover_engine::{
-    Accumulator, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Role, Simulator, StoppingRule,
-};
-use epicover_model::{Compartment, ConstExprId};
+use epicover_engine::StoppingRule;
+use epicover_model::{Compartment, ConstExprId, Flow, ObservableId, Scalar, Spell};
 
 #[derive(Debug, Clone)]
 pub struct Policy {
     pub payers: Vec<Compartment>,
+    /// Without one, everybody is insured.
+    pub portfolio: Option<Portfolio>,
+    /// When the cover begins, and the time at which present values are taken.
+    pub start: f64,
     /// The run's `until` if absent.
     pub term: Option<StoppingRule>,
     pub force_of_interest: f64,
@@ -16,15 +18,54 @@ pub struct Policy {
     pub opening_reserve: f64,
     pub opening_instalment: bool,
     pub benefits: Vec<Benefit>,
+    pub expenses: Expenses,
     pub risk: Option<RiskTerms>,
+    /// The ends of the periods of the cash flows, up to the latest that the term can end.
+    pub period_ends: Vec<f64>,
+    /// Whether to solve for the reserves by state; if absent, the size of the model decides.
+    pub reserves_by_state: Option<bool>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Portfolio {
+    /// Sets of cells, each with the lives that it spreads as its payers are. All the payers if absent.
+    pub lives: Option<Vec<(Vec<usize>, Scalar)>>,
+    /// The rate at which a payer lapses.
+    pub lapse: Option<ObservableId>,
 }
 
 #[derive(Debug, Clone)]
 pub struct Benefit {
     pub name: String,
-    /// Never empty, and all of one kind.
-    pub counts: Vec<AccumulatorSource>,
+    pub kind: BenefitKind,
     pub amount: ConstExprId,
+}
+
+/// What a benefit is paid for. No list is empty.
+#[derive(Debug, Clone)]
+pub enum BenefitKind {
+    WhileIn(Vec<Compartment>),
+    /// Time in some compartments, with a waiting period or a limit on each spell.
+    Spell(Spell),
+    On {
+        flows: Vec<Flow>,
+        once: bool,
+    },
+    AtEnd(Vec<Compartment>),
+    /// The time for which this intervention is on.
+    During(usize),
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Expenses {
+    /// For each payer at the start.
+    pub initial: f64,
+    /// Per payer per time unit.
+    pub renewal: f64,
+    /// The share of premiums, which is below 1.
+    pub premium: f64,
+    /// The share of benefits.
+    pub claims: f64,
 }
 
 #[derive(Debug, Clone)]
@@ -54,56 +95,27 @@ impl Default for RiskTerms {
 }
 
 impl Policy {
-    /// The positions of the accumulators in [`Policy::spec`]; the benefits follow in order.
-    pub(super) const PAYER_TIME: usize = 0;
-    pub(super) const FIRST_PAYERS: usize = 1;
-    pub(super) const VACCINE: usize = 2;
-    pub(super) const BENEFITS: usize = 3;
+    /// The positions of the policy's accumulators; the benefits follow in order.
+    pub const PAYER_TIME: usize = 0;
+    pub const FIRST_PAYERS: usize = 1;
+    pub const VACCINE: usize = 2;
+    pub const BENEFITS: usize = 3;
 
-    /// The accumulators, with no balance: the net premium is the side over divided by the side under.
-    pub fn spec(&self, simulator: &Simulator) -> AccumulatorSpec {
-        let with_instalment = |count: AccumulatorSource| match count {
-            AccumulatorSource::PersonTime(each) if self.opening_instalment => {
-                vec![count, AccumulatorSource::AtStart(each)]
-            }
-            _ => vec![count],
-        };
-        let vaccine = simulator.model().campaigns.iter().enumerate().flat_map(|(campaign, plan)| {
-            [
-                AccumulatorTerm { count: AccumulatorSource::Stock(campaign), amount: plan.dose_cost, factor: 1.0 },
-                AccumulatorTerm { count: AccumulatorSource::Doses(campaign), amount: plan.dose_price, factor: -1.0 },
-            ]
-        });
-        let mut accumulators = vec![
-            Accumulator::of(
-                self.payers.iter().map(|&each| AccumulatorSource::PersonTime(each)).flat_map(with_instalment),
-                ConstExprId::ONE,
-                Role::Denominator,
-            ),
-            Accumulator::of(
-                self.payers.iter().map(|&each| AccumulatorSource::AtStart(each)),
-                ConstExprId::ONE,
-                Role::Other,
-            ),
-            Accumulator { entries: vaccine.collect(), side: Role::Numerator },
-        ];
-        let paid = |benefit: &Benefit| {
-            Accumulator::of(benefit.counts.iter().copied().flat_map(with_instalment), benefit.amount, Role::Numerator)
-        };
-        accumulators.extend(self.benefits.iter().map(paid));
-        AccumulatorSpec {
-            accumulators,
-            start: 0.0,
-            discount: self.force_of_interest,
-            term: self.term.unwrap_or(StoppingRule::At(simulator.run.until)),
-            balance: None,
-        }
+    /// The sum with these factors on the payer time, the first payers, the vaccine and every benefit, as a factor on
+    /// each accumulator.
+    pub(super) fn sum_of(&self, [payer_time, first_payers, vaccine, benefits]: [f64; 4]) -> Vec<f64> {
+        [payer_time, first_payers, vaccine].into_iter().chain(self.benefits.iter().map(|_| benefits)).collect()
     }
 
-    /// Whether the accumulator is a `while_in` or `on` benefit.
+    /// The factors for [`Policy::sum_of`] that give the outgo with all expenses, and so the gross premium's income.
+    pub(super) fn gross_income(&self) -> [f64; 4] {
+        let Expenses { initial, renewal, premium, claims } = self.expenses;
+        [renewal, initial, 1.0, 1.0 + claims].map(|factor| factor / (1.0 - premium))
+    }
+
+    /// Whether the accumulator is a benefit that is paid during the term.
     pub(super) fn is_claim(&self, accumulator: usize) -> bool {
-        accumulator
-            .checked_sub(Self::BENEFITS)
-            .is_some_and(|benefit| !matches!(self.benefits[benefit].counts[0], AccumulatorSource::AtEnd(_)))
+        let benefit = accumulator.checked_sub(Self::BENEFITS);
+        benefit.is_some_and(|benefit| !matches!(self.benefits[benefit].kind, BenefitKind::AtEnd(_)))
     }
 }

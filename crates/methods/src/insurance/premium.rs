@@ -1,115 +1,168 @@
 //! Prices a policy: runs its accumulators and gathers the premiums, the reserve and the risk.
 
 use epicover_base::error::{Error, Result};
-use epicover_base::numeric::{ByName, Estimate, rounded};
+use epicover_base::numeric::{Estimate, rounded};
 use epicover_engine::{
-    self as engine, AccumulatorResults, AccumulatorSpec, Balance, BalanceResolution, RunningMax, Simulator,
+    self as engine, AccumulatorResults, AccumulatorSpec, Balance, BalanceResolution, RunningMax, Runs, Simulator,
 };
 
+use super::cash_flows::{self, CashFlowEstimates};
+use super::cover::Cover;
+use super::estimates::PriceEstimates;
+use super::policy::Policy;
+use super::present_value::PresentValue;
 use super::reserve::ReserveEstimates;
-use super::results::{Premiums, Price, Reserve, Risk};
+use super::results::Price;
 use super::risk::RiskEstimates;
-use super::{Policy, shape};
+use super::{by_state, rate_book, shape};
 
-/// One total in each run, and its mean; without runs, the exact value alone.
-pub(super) struct PresentValue<'a> {
-    pub(super) mean: f64,
-    pub(super) runs: &'a [f64],
+/// The results that cost work of their own. One that is not wanted is left empty.
+#[derive(Debug, Clone, Copy)]
+pub struct Wanted {
+    pub rate_book: bool,
+    pub by_state: bool,
+    pub cash_flows: bool,
+    /// Each run's deepest deficit, which gives the capital and the ruin probability.
+    pub deficits: bool,
 }
 
-impl PresentValue<'_> {
-    fn estimate(&self) -> Estimate {
-        Estimate::with_influence(self.mean, self.runs.iter().copied())
-    }
+impl Wanted {
+    pub const ALL: Self = Self { rate_book: true, by_state: true, cash_flows: true, deficits: true };
 
-    /// `value` over this total's mean, where `influence` is each run's effect on `value`.
-    pub(super) fn ratio_estimate(&self, value: f64, influence: impl Iterator<Item = f64> + Clone) -> Option<Estimate> {
-        let ratio = value / self.mean;
-        let influence = influence.zip(self.runs).map(|(own, divisor)| (own - ratio * divisor) / self.mean);
-        (self.mean > 0.0 && ratio.is_finite()).then(|| Estimate::with_influence(ratio, influence))
+    /// Enough for the results at `paths` in the JSON.
+    pub fn for_paths(paths: &[&str]) -> Self {
+        let any = |keys: &[&str]| {
+            let is_whole = |path: &str| {
+                matches!(path.trim_start_matches("standard_error."), "standard_error" | "reserve" | "risk")
+            };
+            paths.iter().any(|path| is_whole(path) || keys.iter().any(|key| path.contains(key)))
+        };
+        Self {
+            rate_book: any(&["cells"]),
+            by_state: any(&["cells", "by_state"]),
+            cash_flows: any(&["cash_flows"]),
+            deficits: any(&["risk.capital", "ruin"]),
+        }
     }
 }
 
-pub fn price(simulator: &Simulator, policy: &Policy) -> Result<Price> {
-    let mut spec = policy.spec(simulator);
-    let times = simulator.run.times_until(spec.horizon(simulator.run.until));
-    spec.balance = Some(Balance { times, watch: RunningMax::Ratio { allowance: policy.opening_reserve } });
-    let accounts = engine::accounts(simulator, &spec)?;
-    if !accounts.totals.iter().all(|total| total.abs() < 1e150) {
-        return Err(Error::computation("the amounts are too large to add up")
-            .help("count money in larger units")
-            .at("policy"));
-    }
-    warn_of_gaps(simulator, policy, &accounts);
+/// A price, with what each sampled run came to. A run's `highest` is its deepest deficit.
+pub struct PricedRuns {
+    pub price: Price,
+    pub runs: Option<Runs>,
+}
+
+pub fn price(simulator: &Simulator, policy: &Policy, wanted: Wanted) -> Result<PricedRuns> {
+    let (cover, cells) = (policy.cover(simulator)?, &simulator.model().cells);
+    let (spec, accounts) = run(&cover, policy, wanted)?;
+    warn_of_gaps(simulator, policy, &accounts)?;
     let runs = accounts.runs.as_ref();
-    let total = |accumulator: usize| PresentValue {
-        mean: accounts.totals[accumulator],
-        runs: runs.map_or(&[], |runs| &runs.totals[accumulator]),
+    let [payer_time, lives, vaccine] =
+        [Policy::PAYER_TIME, Policy::FIRST_PAYERS, Policy::VACCINE].map(|each| PresentValue::of(&accounts, each));
+    let sum = |factors: [f64; 4]| PresentValue::sum(&accounts, &policy.sum_of(factors));
+    let (outgo, income @ [renewal, initial, on_vaccine, on_benefits]) =
+        (sum([0.0, 0.0, 1.0, 1.0]), policy.gross_income());
+    let (net, gross) = (outgo.per(&payer_time), sum(income).per(&payer_time));
+    let given_or = |own: Option<Estimate>| policy.premium.map(Estimate::exact).or(own).unwrap_or(Estimate::exact(0.0));
+    let (premium, charged) = (given_or(net), given_or(gross));
+    let terms = PresentValue { mean: accounts.term, runs: runs.map_or_else(Vec::new, |runs| runs.terms.clone()) };
+    let last = match runs {
+        None if simulator.run.method.is_stochastic() => spec.horizon(simulator.run.until),
+        _ => terms.runs.iter().copied().fold(accounts.term, f64::max),
     };
-    let outgo_by_run = outgo_by_run(&accounts);
-    let outgo = PresentValue { mean: spec.sides(&accounts.totals)[0], runs: &outgo_by_run };
-    let payer_time = total(Policy::PAYER_TIME);
-    let net = payer_time.ratio_estimate(outgo.mean, outgo.runs.iter().copied());
-    let premium = policy.premium.map(Estimate::exact).or(net).unwrap_or(Estimate::exact(0.0));
-    let population: f64 = simulator.instance()?.population().iter().sum();
-    let reserve = ReserveEstimates::new(policy, &spec, &accounts, premium.value, [&outgo, &payer_time]);
-    let risk = runs
-        .map(|runs| RiskEstimates::new(simulator, policy, &spec, runs, premium.value, [&outgo, &payer_time]))
-        .transpose()?;
-    let figures = PriceEstimates {
-        term: PresentValue { mean: accounts.term, runs: runs.map_or(&[], |runs| &runs.terms) }.estimate(),
-        benefits: policy
-            .benefits
-            .iter()
-            .zip(Policy::BENEFITS..)
-            .map(|(benefit, accumulator)| (&*benefit.name, total(accumulator).estimate()))
-            .collect(),
-        vaccine_cost: total(Policy::VACCINE).estimate(),
-        single: total(Policy::FIRST_PAYERS).ratio_estimate(outgo.mean, outgo.runs.iter().copied()),
+    let benefits = policy.benefits.iter().zip(Policy::BENEFITS..);
+    let estimates = PriceEstimates {
+        start: Estimate::exact(policy.start),
+        term: terms.estimate(),
+        lives: lives.estimate(),
+        benefits: benefits.map(|(each, index)| (&*each.name, PresentValue::of(&accounts, index).estimate())).collect(),
+        vaccine_cost: vaccine.estimate(),
         outgo: outgo.estimate(),
+        expenses: sum([renewal, initial, on_vaccine - 1.0, on_benefits - 1.0]).estimate(),
         payer_time: payer_time.estimate(),
+        single: outgo.per(&lives),
         net,
+        gross,
         premium,
-        population,
-        reserve,
-        risk,
+        charged,
+        population: if policy.portfolio.is_some() {
+            lives.mean
+        } else {
+            simulator.instance()?.population().iter().sum()
+        },
+        reserve: ReserveEstimates::new(policy, &spec, &accounts, premium.value, [&outgo, &payer_time]),
+        risk: runs.map(|runs| RiskEstimates::new(&cover, policy, &runs.highest, [&outgo, &payer_time])).transpose()?,
+        cells: rate_book::estimates(&accounts, cells.count()),
+        cash_flows: CashFlowEstimates::new(&cover.simulator, policy, (&spec, &accounts), charged.value, last)?,
     };
-    let mut price = figures.view(|estimate| estimate.value);
+    let by_state = match wanted.by_state {
+        true => by_state::reserves(simulator, policy, &cover, premium.value, &estimates.reserve.times)?,
+        false => Vec::new(),
+    };
+    let mut price = estimates.view(cells, by_state, |estimate| estimate.value);
     if outgo.runs.len() > 1 {
-        price.standard_error = Some(Box::new(figures.view(|estimate| estimate.standard_error.unwrap_or(0.0))));
+        let errors = estimates.view(cells, Vec::new(), |estimate| estimate.standard_error.unwrap_or(0.0));
+        price.standard_error = Some(Box::new(errors));
     }
     if let Some(risk) = &mut price.risk {
-        risk.histogram = figures.risk.map(|risk| risk.histogram);
+        risk.histogram = estimates.risk.map(|risk| risk.histogram);
     }
-    describe_shape(&mut price, policy, &spec, &accounts);
-    Ok(price)
-}
-
-fn outgo_by_run(accounts: &AccumulatorResults) -> Vec<f64> {
-    let Some(runs) = &accounts.runs else { return Vec::new() };
-    (0..runs.terms.len())
-        .map(|run| runs.totals[Policy::VACCINE..].iter().fold(0.0, |sum, accumulator| sum + accumulator[run]))
-        .collect()
-}
-
-fn describe_shape(price: &mut Price, policy: &Policy, spec: &AccumulatorSpec, accounts: &AccumulatorResults) {
     if let Some(BalanceResolution::Exact(track)) = accounts.course.as_ref().map(|course| &course.detail) {
-        price.thresholds = Some(shape::thresholds(track, policy));
-        price.reserve.shape = Some(shape::of_reserve(track, policy, spec, price.reserve.premium, &accounts.totals));
+        let path = shape::Path::new(track, policy, simulator.run.tolerance);
+        price.thresholds = Some(path.thresholds());
+        price.reserve.shape = Some(path.shape(&spec, price.reserve.premium, &accounts.totals));
     }
+    Ok(PricedRuns { price, runs: accounts.runs })
 }
 
-fn warn_of_gaps(simulator: &Simulator, policy: &Policy, accounts: &AccumulatorResults) {
+/// The accounts with a balance, and their spec. Each run's deficit is taken at the reserve's premium. Where that is the
+/// net premium, a first pass over the same runs has to find it, and that pass also keeps the sums by cell.
+fn run(cover: &Cover, policy: &Policy, wanted: Wanted) -> Result<(AccumulatorSpec, AccumulatorResults)> {
+    let (simulator, mut spec) = (&cover.simulator, cover.spec.clone());
+    let checked = |spec: &AccumulatorSpec| {
+        let accounts = engine::accounts(simulator, spec)?;
+        if accounts.totals.iter().all(|total| total.abs() < 1e150) {
+            return Ok(accounts);
+        }
+        Err(Error::computation("the amounts are too large to add up").help("count money in larger units").at("policy"))
+    };
+    if wanted.rate_book && simulator.model().cells.are_named() {
+        spec.breakdown.by_cell = rate_book::sums(policy);
+    }
+    let needs_premium = wanted.deficits && simulator.is_sampled() && policy.premium.is_none();
+    let first = needs_premium.then(|| checked(&spec)).transpose()?;
+    let net = first.as_ref().map(|first| spec.sides(&first.totals)).filter(|[_, time]| *time > 0.0);
+    let factor = policy.premium.or(net.map(|[outgo, time]| outgo / time)).unwrap_or(0.0);
+    let horizon = spec.horizon(simulator.run.until);
+    let later = simulator
+        .run
+        .times_until(horizon)
+        .into_iter()
+        .filter(|&time| time > policy.start * (1.0 + 1e-12) || time == horizon);
+    let times = [policy.start].into_iter().chain(later).collect();
+    spec.balance = Some(Balance { times, watch: RunningMax::Deficit { factor } });
+    if wanted.cash_flows {
+        spec.breakdown.period_ends = cash_flows::period_ends(policy);
+    }
+    if first.is_some() {
+        spec.breakdown.by_cell.clear();
+    }
+    let mut accounts = checked(&spec)?;
+    if let Some(first) = first {
+        (accounts.by_cell, accounts.variances_by_cell) = (first.by_cell, first.variances_by_cell);
+    }
+    Ok((spec, accounts))
+}
+
+fn warn_of_gaps(simulator: &Simulator, policy: &Policy, accounts: &AccumulatorResults) -> Result<()> {
     let (control, until) = (&simulator.control, rounded(simulator.run.until, 6));
+    let advice = if accounts.unfinished > 1e-9 { advice_on_the_end(simulator)? } else { String::new() };
     if accounts.unfinished >= 1.0 {
-        control.warn(format!(
-            "the outbreak has not ended by `run.until`, so the term is {until}; raise `until` to cover all of it"
-        ));
+        control.warn(format!("the outbreak has not ended by `run.until`, so the term is {until}; {advice}"));
     } else if accounts.unfinished > 1e-9 {
         let share = rounded(100.0 * accounts.unfinished, 2);
-        control.warn(format!(
-            "{share}% of outbreaks have not ended by `run.until`, so their term is {until}; raise `until` to cover them"
-        ));
+        control
+            .warn(format!("{share}% of outbreaks have not ended by `run.until`, so their term is {until}; {advice}"));
     }
     if accounts.totals[Policy::PAYER_TIME] <= 0.0 {
         control.warn("nobody pays a premium during the term, so there is no premium rate; check `policy.payers`");
@@ -117,73 +170,22 @@ fn warn_of_gaps(simulator: &Simulator, policy: &Policy, accounts: &AccumulatorRe
     if policy.risk.is_some() && accounts.runs.is_none() {
         control.warn("[policy.risk] needs sampled runs: use a method such as `gillespie`, or [uncertain] parameters");
     }
+    Ok(())
 }
 
-/// Every figure with its standard error.
-struct PriceEstimates<'a> {
-    term: Estimate,
-    benefits: Vec<(&'a str, Estimate)>,
-    vaccine_cost: Estimate,
-    outgo: Estimate,
-    payer_time: Estimate,
-    net: Option<Estimate>,
-    single: Option<Estimate>,
-    premium: Estimate,
-    population: f64,
-    reserve: ReserveEstimates,
-    risk: Option<RiskEstimates>,
-}
-
-impl PriceEstimates<'_> {
-    /// The same part of every figure: its value, or its standard error.
-    fn view(&self, part: fn(Estimate) -> f64) -> Price {
-        let (reserve, risk) = (&self.reserve, self.risk.as_ref());
-        let all = |estimates: &[Estimate]| estimates.iter().copied().map(part).collect();
-        let some = |estimate: Option<Estimate>| estimate.map(part).filter(|figure| figure.is_finite());
-        let of_risk = |figure: fn(&RiskEstimates) -> Option<Estimate>| some(risk.and_then(figure));
-        let by_level = |levels: &[(f64, Estimate)]| {
-            levels.iter().map(|&(level, figure)| (level.to_string(), part(figure))).collect::<ByName<f64>>()
-        };
-        Price {
-            term: part(self.term),
-            benefits: self.benefits.iter().map(|&(name, cost)| (name, part(cost))).collect(),
-            vaccine_cost: part(self.vaccine_cost),
-            outgo: part(self.outgo),
-            payer_time: part(self.payer_time),
-            premium: Premiums {
-                net: some(self.net),
-                solvent: some(reserve.solvent),
-                single: some(self.single),
-                loading: of_risk(|risk| risk.loading),
-                variance: of_risk(|risk| risk.variance),
-                deviation: of_risk(|risk| risk.deviation),
-                esscher: of_risk(|risk| risk.esscher),
-                ruin_target: of_risk(|risk| risk.target_premium),
-            },
-            reserve: Reserve {
-                premium: part(self.premium),
-                times: reserve.times.clone(),
-                values: all(&reserve.values),
-                outgo: all(&reserve.outgo),
-                payer_time: all(&reserve.payer_time),
-                final_value: some(reserve.last),
-                final_per_person: some(reserve.last)
-                    .filter(|_| self.population > 0.0)
-                    .map(|value| value / self.population),
-                capital_needed: part(reserve.capital_needed),
-                shape: None,
-                ruin_target: of_risk(|risk| risk.target_reserve),
-            },
-            thresholds: None,
-            risk: risk.map(|risk| Risk {
-                sd: some(risk.sd),
-                var: by_level(&risk.var),
-                tvar: by_level(&risk.tvar),
-                ruin_probability: part(risk.ruin_probability),
-                layer: some(risk.layer),
-                histogram: None,
-            }),
-            standard_error: None,
-        }
+/// Under a deterministic method an outbreak ends as the infected fall through `ends_below`, which they may never reach.
+fn advice_on_the_end(simulator: &Simulator) -> Result<String> {
+    const LONGER: &str = "raise `until` to cover all of it";
+    if simulator.run.method.is_stochastic() {
+        return Ok(LONGER.to_owned());
     }
+    let instance = simulator.instance()?;
+    let level = instance.ends_below()?.unwrap_or(simulator.run.ends_below);
+    let meaning = format!("it ends when the infected fall through `run.ends_below`, which is {}", rounded(level, 6));
+    Ok(match instance.population().iter().sum::<f64>() {
+        people if people < 20.0 * level => {
+            format!("{meaning} in a population of {}: set ends_below = \"0.0001 * N\", say", rounded(people, 6))
+        }
+        _ => format!("{LONGER} ({meaning})"),
+    })
 }

@@ -7,8 +7,8 @@ use epicover_engine::{
     AccumulatorResults, AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, RunningMax, StoppingRule,
 };
 
-use super::Policy;
-use super::premium::PresentValue;
+use super::policy::Policy;
+use super::present_value::{PresentValue, with_variance};
 
 pub(super) struct ReserveEstimates {
     pub(super) times: Vec<f64>,
@@ -32,7 +32,11 @@ impl ReserveEstimates {
         let cash = |time: f64, outgo: f64, payer_time: f64| {
             let present = opening + premium * payer_time - outgo;
             // At the net premium the reserve ends at 0, not at a rounding error.
-            if present.abs() <= 8.0 * f64::EPSILON * outgo.abs() { 0.0 } else { (interest * time).exp() * present }
+            if present.abs() <= 8.0 * f64::EPSILON * outgo.abs() {
+                0.0
+            } else {
+                (interest * (time - policy.start)).exp() * present
+            }
         };
         let mut points = accounts.course.as_ref().map_or(Vec::new(), |course| course.at_times.clone());
         // One solution whose term ends between output times is shown up to that end.
@@ -65,11 +69,11 @@ impl ReserveEstimates {
         let deficit = highest(RunningMax::Deficit { factor: premium });
         let is_short = deficit.value - opening > 1e-12 * outgo.mean.abs();
         let side =
-            |side: usize| points.iter().map(|point| with_error(point.mean[side], point.variance[side])).collect();
+            |side: usize| points.iter().map(|point| with_variance(point.mean[side], point.variance[side])).collect();
         let value = |point: &BalancePoint| {
-            with_error(
+            with_variance(
                 cash(point.time, point.mean[0], point.mean[1]),
-                (2.0 * interest * point.time).exp() * gap_variance(point, premium),
+                (2.0 * interest * (point.time - policy.start)).exp() * gap_variance(point, premium),
             )
         };
         Self {
@@ -89,10 +93,6 @@ impl ReserveEstimates {
     }
 }
 
-fn with_error(value: f64, variance: f64) -> Estimate {
-    Estimate { value, standard_error: Some(variance.max(0.0).sqrt()).filter(|error| error.is_finite()) }
-}
-
 /// The variance of the mean of over - factor x under.
 fn gap_variance(point: &BalancePoint, factor: f64) -> f64 {
     point.variance[0] - 2.0 * factor * point.covariance + factor * factor * point.variance[1]
@@ -107,8 +107,10 @@ fn highest(course: &BalancePath, spec: &AccumulatorSpec, watch: RunningMax, tota
     let at = |point: &BalancePoint| {
         let value = watch.value(point.mean[0], point.mean[1]);
         match watch {
-            RunningMax::Ratio { .. } => with_error(value, gap_variance(point, value) / (point.mean[1] * point.mean[1])),
-            RunningMax::Deficit { factor } => with_error(value, gap_variance(point, factor)),
+            RunningMax::Ratio { .. } => {
+                with_variance(value, gap_variance(point, value) / (point.mean[1] * point.mean[1]))
+            }
+            RunningMax::Deficit { factor } => with_variance(value, gap_variance(point, factor)),
         }
     };
     let opening =

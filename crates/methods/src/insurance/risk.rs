@@ -2,10 +2,11 @@
 
 use epicover_base::error::Result;
 use epicover_base::numeric::{Estimate, mean, quantile_of_sorted, rounded};
-use epicover_engine::{self as engine, AccumulatorSpec, Balance, RunningMax, Runs, Simulator};
+use epicover_engine::{self as engine, AccumulatorSpec, Balance, RunningMax, Simulator};
 
-use super::Policy;
-use super::premium::PresentValue;
+use super::cover::Cover;
+use super::policy::Policy;
+use super::present_value::PresentValue;
 use super::results::Histogram;
 
 /// A tail figure wants at least this many runs beyond its level.
@@ -17,6 +18,7 @@ pub(super) struct RiskEstimates {
     pub(super) sd: Option<Estimate>,
     pub(super) var: Vec<(f64, Estimate)>,
     pub(super) tvar: Vec<(f64, Estimate)>,
+    pub(super) capital: Vec<(f64, Estimate)>,
     pub(super) ruin_probability: Estimate,
     pub(super) layer: Option<Estimate>,
     pub(super) loading: Option<Estimate>,
@@ -29,15 +31,14 @@ pub(super) struct RiskEstimates {
 }
 
 impl RiskEstimates {
-    /// `runs.highest` is each run's own solvent premium: the run is ruined at any premium below it.
+    /// `deficits` holds, for each run, the most by which its outgo has been ahead of its premiums.
     pub(super) fn new(
-        simulator: &Simulator,
+        cover: &Cover,
         policy: &Policy,
-        spec: &AccumulatorSpec,
-        runs: &Runs,
-        premium: f64,
+        deficits: &[f64],
         [outgo, payer_time]: [&PresentValue; 2],
     ) -> Result<Self> {
+        let simulator = &cover.simulator;
         let terms = policy.risk.clone().unwrap_or_default();
         let (each, count) = (outgo.runs.iter().copied(), outgo.runs.len() as f64);
         let square = |x: f64| (x - outgo.mean) * (x - outgo.mean);
@@ -59,15 +60,14 @@ impl RiskEstimates {
         }
         let loaded =
             |value: f64, influence: &dyn Fn(f64) -> f64| payer_time.ratio_estimate(value, each.clone().map(influence));
-        let target_reserve =
-            terms.ruin_target.map(|target| opening_reserve_for(simulator, spec, premium, target)).transpose()?;
+        let capitals = sorted(deficits.iter().map(|deficit| deficit.max(0.0)).collect());
+        let is_ruined = |(deficit, outgo): (&f64, f64)| deficit - policy.opening_reserve > 1e-12 * outgo.abs();
         Ok(Self {
             sd: (count > 1.0).then(|| Estimate::with_influence(sd, each.clone().map(on_sd))),
             tvar: var.iter().map(tvar).collect(),
             var,
-            ruin_probability: Estimate::mean(
-                runs.highest.iter().map(|&solvent| f64::from(solvent > premium + 1e-12 * premium.abs())),
-            ),
+            capital: terms.levels.iter().map(|&level| (level, quantile(&capitals, level))).collect(),
+            ruin_probability: Estimate::mean(deficits.iter().zip(each.clone()).map(|run| f64::from(is_ruined(run)))),
             layer: terms
                 .layer
                 .map(|(attachment, limit)| Estimate::mean(each.clone().map(|x| (x - attachment).clamp(0.0, limit)))),
@@ -75,8 +75,8 @@ impl RiskEstimates {
             variance: terms.variance.and_then(|k| loaded(outgo.mean + k * variance, &|x| x + k * square(x))),
             deviation: terms.deviation.and_then(|k| loaded(outgo.mean + k * sd, &|x| x + k * on_sd(x))),
             esscher: terms.esscher.and_then(|tilt| esscher(simulator, tilt, outgo, payer_time)),
-            target_premium: terms.ruin_target.map(|target| quantile(&sorted(runs.highest.clone()), 1.0 - target)),
-            target_reserve,
+            target_premium: terms.ruin_target.map(|target| premium_for(cover, policy, target)).transpose()?,
+            target_reserve: terms.ruin_target.map(|target| quantile(&capitals, 1.0 - target)),
             histogram: histogram(&ordered),
         })
     }
@@ -110,14 +110,12 @@ fn esscher(simulator: &Simulator, tilt: f64, outgo: &PresentValue, payer_time: &
     payer_time.ratio_estimate(value, each.map(|x| weight(x) * (x - value) / mean_weight))
 }
 
-/// The same runs again, now watching each one's deepest deficit at `premium`, which the first pass had to find.
-fn opening_reserve_for(simulator: &Simulator, spec: &AccumulatorSpec, premium: f64, target: f64) -> Result<Estimate> {
-    let balance =
-        Balance { times: vec![0.0, spec.horizon(simulator.run.until)], watch: RunningMax::Deficit { factor: premium } };
-    let runs = engine::accounts(simulator, &AccumulatorSpec { balance: Some(balance), ..spec.clone() })?
-        .runs
-        .unwrap_or_default();
-    Ok(quantile(&sorted(runs.highest.into_iter().map(|deficit| deficit.max(0.0)).collect()), 1.0 - target))
+/// The same runs again, now watching each one's own solvent premium: a run is ruined at any premium below that.
+fn premium_for(Cover { simulator, spec }: &Cover, policy: &Policy, target: f64) -> Result<Estimate> {
+    let times = vec![spec.start, spec.horizon(simulator.run.until)];
+    let balance = Some(Balance { times, watch: RunningMax::Ratio { allowance: policy.opening_reserve } });
+    let runs = engine::accounts(simulator, &AccumulatorSpec { balance, ..spec.clone() })?.runs.unwrap_or_default();
+    Ok(quantile(&sorted(runs.highest), 1.0 - target))
 }
 
 fn histogram(sorted: &[f64]) -> Histogram {

@@ -43,7 +43,8 @@ fn lower_one(lowering: &mut Lowering, network: &mut NetworkBuilder, index: usize
         let outcomes = outcomes(lowering, index, plan, group);
         let Some(stock) = layout.stocks[index].map(|first| first + group) else {
             let add = |[taken, failed]: [Channel; 2]| (network.add_impulse(taken), Some(network.add_impulse(failed)));
-            let service = Move { group, sources: outcomes.into_iter().map(add).collect(), success };
+            let service =
+                Move { group, sources: outcomes.into_iter().map(add).collect(), followers: Vec::new(), success };
             moves.push((service, network.constant(&lowering.graph, stocks[group], &plan.key, Domain::NotNegative)?));
             continue;
         };
@@ -65,7 +66,11 @@ fn lower_one(lowering: &mut Lowering, network: &mut NetworkBuilder, index: usize
             };
             sources.push((add(taken, efficacies[group]), (layout.marks[index] != 0).then(|| add(failed, failure))));
         }
-        network.queues.push(Queue { stock, service: Move { group, sources, success } });
+        network.queues.push(Queue {
+            stock,
+            followers: Vec::new(),
+            service: Move { group, sources, followers: Vec::new(), success },
+        });
     }
     let [opening, closing] = [start, end].map(|time| network.at(&lowering.graph, time, &plan.key));
     if plan.is_pulse() {

@@ -15,7 +15,7 @@ use crate::lowering::Lowering;
 use crate::network::Channel;
 
 /// How deep into a rate its source is looked for.
-const MAX_DEPTH: usize = 12;
+pub(super) const MAX_DEPTH: usize = 12;
 
 pub(crate) fn lower(lowering: &mut Lowering, network: &mut NetworkBuilder) -> Result<()> {
     let (model, layout) = (lowering.model, lowering.layout);

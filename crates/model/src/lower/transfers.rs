@@ -28,7 +28,8 @@ pub(crate) fn lower(lowering: &mut Lowering, network: &mut NetworkBuilder) -> Re
                 let to = rule.to.map(|to| layout.part(to, 0, part.map_or(0, |part| layout.parts[part].marks)));
                 (network.add_impulse(channel(layout, transfer.flow, group, [part, to])), None)
             };
-            let each = Move { group, sources: parts.into_iter().map(source).collect(), success: None };
+            let each =
+                Move { group, sources: parts.into_iter().map(source).collect(), followers: Vec::new(), success: None };
             moves.push((each, network.constant(&lowering.graph, size, &transfer.size.key, domain)?));
         }
         let mut constant = |value, name: &str, domain| {

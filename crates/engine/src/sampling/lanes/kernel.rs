@@ -13,6 +13,7 @@ use super::SimdDirectMethod;
 use super::register_map::{Increment, Rate};
 use crate::RunningMax;
 use crate::sampling::accumulators::average_discount;
+use crate::sampling::replicate::Recorder;
 
 impl<const N: usize> SimdDirectMethod<'_, N> {
     /// Takes `most` turns, or as many as it takes for all lanes to fall idle. `PLAIN` promises one centre and rates
@@ -46,6 +47,9 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
                 }
             }
             self.fire::<S, PLAIN>(simd);
+            if !PLAIN && self.exposes_one_by_one() {
+                self.expose_events();
+            }
             self.rng.finish_waits(simd);
             if !PLAIN {
                 self.put_back(simd);
@@ -268,6 +272,9 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
                 let Some(replicate) = &mut self.walks[lane] else { continue };
                 let destination = destinations.pick(centres.current.as_flattened()[lane], replicate.rng.random());
                 centres.arrive(lane, destination, slot, self.layout, &mut self.rows);
+                if let Recorder::Accumulators(observer) = &mut replicate.recorder {
+                    observer.expose_arrival(slot * ensemble.simulator.system.centres + destination, 1.0);
+                }
             }
         }
         if leaving != 0 {

@@ -4,6 +4,7 @@
 //! event, the end, a bad rate) the lane hands its numbers back to the replicate, and takes them up again afterwards.
 
 mod centres;
+mod exposures;
 mod kernel;
 mod next_state;
 mod rate_bounds;

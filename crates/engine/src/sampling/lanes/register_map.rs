@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use epicover_model::formula::{Binary, Dependence, Node, Opcode, Operation, Program, Stage};
-use epicover_model::{CompiledModel, TotalsProgram};
+use epicover_model::{Channel, CompiledModel, TotalsProgram};
 
 use super::rate_bounds::RateBounds;
 use super::sign_analysis::Signs;
@@ -98,6 +98,8 @@ pub struct RegisterMap {
     pub(super) weights: Vec<Weight>,
     /// A row of people, and the sum of their time.
     pub(super) person_time: Vec<(usize, usize)>,
+    /// With one centre and sums by cell: the rows of each slot's discounted time, and of each channel's discounted count.
+    pub(super) exposures: [Vec<usize>; 2],
     /// A row of people, and what an accumulator gains from their time.
     pub(super) time_gains: Vec<(usize, Increment)>,
     /// The program's step, without the products that the events' rates take over.
@@ -277,17 +279,29 @@ impl RegisterMap {
     }
 
     fn add_accumulators(&mut self, system: &CompiledModel, spec: &AccumulatorSpec) -> Option<()> {
+        if spec.has_profiles(system) {
+            return None;
+        }
+        if !spec.breakdown.by_cell.is_empty() && system.centres == 1 {
+            self.exposures = [system.layout.people_slots, system.channels.len()]
+                .map(|count| (0..count).map(|_| self.row()).collect());
+            self.person_time.extend(self.exposures[0].iter().copied().enumerate());
+            let counts = self.events.iter_mut().zip(&self.exposures[1]);
+            counts.for_each(|(event, &sum)| event.gains.push(Increment { sum, weight: self.one }));
+        }
         for (accumulator, each) in spec.accumulators.iter().enumerate() {
             let sum = self.row();
             self.sums.push(sum);
             if each.side != Role::Other {
                 self.sides[each.side as usize].push(sum);
             }
-            let (mut slots, mut flows) = (std::collections::BTreeSet::new(), Vec::new());
+            let (mut slots, mut flows, mut spells) = (std::collections::BTreeSet::new(), Vec::new(), Vec::new());
             for entry in &each.entries {
                 match entry.count.target(system) {
                     Target::Time(counted) => slots.extend(counted),
                     Target::Flow(flow) => flows.push(flow),
+                    Target::Spell(spell) if system.spell_differs_by_centre(spell) => return None,
+                    Target::Spell(spell) => spells.push(&system.spells[spell]),
                     // The replicate counts these itself.
                     Target::Stock(_) | Target::AtStart(_) | Target::AtEnd(_) => continue,
                 }
@@ -305,7 +319,11 @@ impl RegisterMap {
                 let gain = gain(self, |weights| &weights.time_in, slot);
                 self.time_gains.push((self.people[slot], gain));
             }
-            for (index, _) in system.channels.iter().enumerate().filter(|(_, channel)| flows.contains(&channel.flow)) {
+            let is_counted = |channel: &Channel| {
+                flows.contains(&channel.flow)
+                    || spells.iter().any(|spell| spell.entered_by(&system.model, channel).is_some())
+            };
+            for (index, _) in system.channels.iter().enumerate().filter(|(_, channel)| is_counted(channel)) {
                 let gain = gain(self, |weights| &weights.flows, index);
                 self.events[index].gains.push(gain);
             }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::each_lane;
 
+use super::exposures;
 use super::rate_bounds::ceiling;
 use super::register_map::{CentreVariable, DerivedCounter, Increment};
 use super::{SimdDirectMethod, TURNS_BETWEEN_CHECKS};
@@ -123,7 +124,8 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
         let buffer = &mut *self.buffer.borrow_mut();
         while self.ensemble.stops.get(replicate.stop).is_some_and(|&stop| stop < time) {
             let span = self.ensemble.annuities[replicate.stop] - so_far;
-            accumulators::write_row(buffer, replicate.stop, [0, 1].map(|side| totals[side] + rates[side] * span));
+            let sides = [0, 1].map(|side| totals[side] + rates[side] * span);
+            accumulators::write_row(self.ensemble, buffer, [replicate.run, replicate.stop], sides);
             replicate.stop += 1;
         }
         self.limit[lane] = limit(replicate);
@@ -137,7 +139,8 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
         outcome.map_err(|error| self.ensemble.with_run_context(replicate.run, error))
     }
 
-    fn load_lane(&mut self, lane: usize, replicate: Replicate<'a>) -> Result<()> {
+    fn load_lane(&mut self, lane: usize, mut replicate: Replicate<'a>) -> Result<()> {
+        self.load_exposures(lane, &mut replicate);
         self.load_centres(lane, &replicate).map_err(|error| self.ensemble.with_run_context(replicate.run, error))?;
         let layout = self.layout;
         let mut set = |row: usize, value: f64| self.rows[row][lane] = value;
@@ -253,6 +256,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
                 observer.annuity = if self.discount == 0.0 { replicate.time } else { self.annuity[lane] };
                 (observer.discount_factor, observer.highest) = (self.discount_factor[lane], self.highest[lane] + 0.0);
                 observer.set_people(&replicate.setup, &replicate.state);
+                exposures::store(layout, |row| rows[row][lane], observer, &replicate.state);
             }
             Recorder::State(_) => {}
         }

@@ -164,7 +164,8 @@ impl HalfLeap {
                 for stop in stops {
                     let share = (replicate.ensemble.stops[stop] - begin) / (end - begin);
                     let between = [0, 1].map(|side| sides_before[side] + share * (sides[side] - sides_before[side]));
-                    accumulators::write_row(&mut replicate.buffer.borrow_mut(), stop, between);
+                    let buffer = &mut replicate.buffer.borrow_mut();
+                    accumulators::write_row(replicate.ensemble, buffer, [replicate.run, stop], between);
                 }
             }
             Recorder::Paths(trajectories) => {
