@@ -307,7 +307,7 @@ fn check_shows_the_model_as_it_was_written() {
     ] {
         assert!(text.contains(expected), "{expected}: {text}");
     }
-    assert!(texts(&outline.to_svg().unwrap()).contains(&"imported".to_owned()));
+    assert!(texts(&outline.to_svg().unwrap()).contains(&"infection, imported".to_owned()));
 }
 
 #[test]
