@@ -311,6 +311,35 @@ fn check_shows_the_model_as_it_was_written() {
 }
 
 #[test]
+fn capital_leads_where_runs_are_sampled_and_the_mean_path_is_called_so() {
+    let sampled = epicover::price(&scenario(TOWN, &["run.method=gillespie", "run.runs=100"])).unwrap();
+    let text = sampled.to_text();
+    let first = text.lines().find(|line| line.starts_with("  ")).unwrap();
+    let shown: Vec<&str> = first.split_whitespace().collect();
+    assert_eq!(shown[..3], ["Capital", "at", "99.5%"]);
+    let capital = sampled.risk.as_ref().unwrap().capital["0.995"];
+    assert!((parse(shown[3]) - capital).abs() < 0.01 * capital, "{first}");
+    assert!(text.contains("Capital for the mean path") && !text.contains("Capital needed"));
+    let exact = epicover::price(&scenario(TOWN, &[])).unwrap().to_text();
+    assert!(exact.contains("Capital needed") && !exact.contains("mean"));
+}
+
+#[test]
+fn the_text_tells_convex_at_every_premium_from_at_none() {
+    let convex = |text: &str| {
+        let text = epicover::price(&scenario(text, &[])).unwrap().to_text();
+        text.lines().find(|line| line.trim().starts_with("convex")).unwrap().to_owned()
+    };
+    // Payers only grow in number and claims only fall, or the other way round.
+    let policy = "run.until = 5\npolicy = { payers = ['S'], benefits.pay = { while_in = 'I', amount = 1 } }\n";
+    let flow = |rule: &str| {
+        format!("{policy}initial = {{ S = 5, I = 5 }}\nmodel = {{ compartments = ['S', 'I'], flows.one = '{rule}' }}")
+    };
+    assert!(convex(&flow("I -> S: 0.1 * I")).ends_with("at every premium"));
+    assert!(convex(&flow("S -> I: 0.1 * S")).ends_with("at no premium"));
+}
+
+#[test]
 fn a_data_file_has_a_chart() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("a.csv"), "date,cases\n2024-03-01,3\n2024-03-08,11\n2024-03-15,7\n").unwrap();

@@ -148,6 +148,35 @@ fn a_changed_input_flags_the_results_that_depend_on_it_and_no_others() {
 }
 
 #[test]
+fn a_book_with_expenses_has_a_gross_premium_a_rate_book_and_a_projection() {
+    let book_of = |changes: &[&str]| {
+        let terms = [
+            "centres={ a = { I = 3 }, b = { I = 1 } }",
+            "portfolio.lives=10",
+            "policy.start=15",
+            "policy.expenses={ initial = 20, renewal = 0.01, premium = 0.15, claims = 0.03 }",
+        ];
+        scenario(VILLAGE, &[&terms, changes].concat())
+    };
+    assert_agrees(&book_of(&[]));
+    let (mut book, priced) = (open(&book_of(&[])), price(&book_of(&[])).unwrap());
+    assert_close(book.summary("Gross premium"), priced.premium.gross.unwrap(), 1e-9);
+    let numbers = |cells: Vec<&Data>| cells.iter().map(|cell| cell.as_f64().unwrap()).collect::<Vec<_>>();
+    let rates: Vec<f64> = priced.cells.as_ref().unwrap().iter().map(|(_, cell)| cell.premium.gross.unwrap()).collect();
+    assert_eq!(numbers(book.column("Rate book", "Gross premium")), rates);
+    assert_eq!(numbers(book.column("Projection", "Claims")), priced.cash_flows.claims);
+
+    book.change("premium_expense", 0.3);
+    let dearer = price(&book_of(&["policy.expenses.premium=0.3"])).unwrap();
+    assert_close(book.summary("Gross premium"), dearer.premium.gross.unwrap(), 1e-9);
+    let flags = ["Gross premium", "Net premium", "Final reserve"].map(|label| {
+        let (sheet, row, _) = book.beside("Summary", label).unwrap();
+        book.words(&(sheet, row, 3))
+    });
+    assert_eq!(flags, ["stale", "agrees", "agrees"]);
+}
+
+#[test]
 fn interest_is_an_annual_rate_and_labels_are_words() {
     let book = open(&scenario(VILLAGE, &["policy.interest=3% a year", "run.method=gillespie"]));
     assert_close(book.stored(&book.beside("Assumptions", "Interest").unwrap()), 0.03, 1e-12);

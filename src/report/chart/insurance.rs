@@ -4,8 +4,9 @@ use std::borrow::Cow;
 
 use epicover_methods::insurance::results::Price;
 
-use super::canvas::{BLUE, Colour, GREEN, INK, ORANGE, PINK, RED, SKY, Stroke};
-use super::curve::Point;
+use super::canvas::{BLUE, Colour, GREEN, INK, ORANGE, PALETTE, PINK, RED, SKY, Stroke};
+use super::curve::{Point, points};
+use super::epidemic::colours;
 use super::figure::Chart;
 use super::plot::Plot;
 use super::quantity::Quantity;
@@ -72,6 +73,44 @@ impl<'a> Reserves<'a> {
         let is_shared = self.price.premium.solvent.is_some() && self.premiums().iter().all(|each| each.0 != "solvent");
         Chart::from(plot).noting(if is_shared { "The net premium is also the solvent one." } else { "" })
     }
+}
+
+impl Reserves<'_> {
+    /// The prospective reserve for one life in each state that holds any.
+    pub(crate) fn by_state(&self) -> Option<Chart> {
+        let reserve = &self.price.reserve;
+        let time = Quantity::time(self.scenario.inputs.calendar);
+        let mut plot =
+            Plot::new("The reserve for one life, by state", time, Units(self.scenario).axis("Prospective reserve"));
+        let (model, colours) = (self.scenario.model(), colours(self.scenario.model()));
+        let held = reserve.by_state.as_ref()?.iter().filter(|(_, values)| values.iter().any(|value| *value != 0.0));
+        for (name, values) in held.take(PALETTE.len()) {
+            let colour = model.compartment(name).map_or(INK, |each| colours[each.0]);
+            plot.line(name, colour, Stroke::Solid, points(&reserve.times, values));
+        }
+        (!plot.marks.is_empty()).then(|| plot.into())
+    }
+}
+
+/// What is received and paid in each period.
+pub(crate) fn cash_flows(price: &Price, scenario: &Scenario) -> Option<Chart> {
+    let flows = Some(&price.cash_flows).filter(|flows| flows.start.len() > 1)?;
+    let time = Quantity::time(scenario.inputs.calendar);
+    let mut plot = Plot::new("Cash flows in each period", time, Units(scenario).axis("Amount"));
+    let mut draw = |name: &str, colour: Colour, height: &dyn Fn(usize) -> f64| {
+        plot.columns(
+            name,
+            colour,
+            (0..flows.start.len()).map(|at| [flows.start[at], flows.end[at], height(at)]).collect(),
+        );
+    };
+    draw("premiums", BLUE, &|period| flows.premiums[period]);
+    // The claims are drawn over the whole of what is paid, so that the expenses show beyond them.
+    if price.expenses != 0.0 {
+        draw("claims with expenses", ORANGE, &|period| -flows.claims[period] - flows.expenses[period]);
+    }
+    draw("claims", RED, &|period| -flows.claims[period]);
+    Some(plot.into())
 }
 
 /// The histogram of the outgo over runs, with its mean, and its VaR and TVaR at the three last levels.

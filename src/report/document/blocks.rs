@@ -76,7 +76,6 @@ impl Table {
     }
 
     /// Gives it a sheet of its own in the workbook.
-    #[allow(dead_code)]
     pub(crate) fn on_sheet(self, name: &'static str) -> Self {
         Self { sheet: Some(name), ..self }
     }

@@ -2,6 +2,7 @@
 
 mod allocation;
 mod analysis;
+mod book;
 mod catastrophe;
 mod comparison;
 mod evaluation;

@@ -1,6 +1,7 @@
 //! The inputs that formulas read, the flags on results that a changed input has made stale, and the scenario's text.
 
 use epicover_base::error::Result;
+use epicover_methods::insurance::Expenses;
 
 use super::cell::{Cell, Content, Look, number_format};
 use super::payments::Payments;
@@ -14,6 +15,9 @@ pub(super) enum Changes {
     /// Of the interest or a benefit's amount.
     Basis,
     /// Also of the opening reserve or the premium charged.
+    Reserve,
+    /// Of the interest, an amount or an expense.
+    Gross,
     Any,
 }
 
@@ -21,6 +25,8 @@ impl Changes {
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Basis => "basis_changes",
+            Self::Reserve => "reserve_changes",
+            Self::Gross => "gross_changes",
             Self::Any => "input_changes",
         }
     }
@@ -104,6 +110,24 @@ pub(super) fn write_inputs(
         _ => twice(payments.premium()),
     };
     input(sheet, "Premium charged", "premium", premium, &money(payments.premium()), &units.premium())?;
+    let (last_of_reserve, expenses) = (sheet.next_row() - 1, policy.expenses);
+    let has_expenses = expenses != Expenses::default();
+    if has_expenses {
+        for (label, name, value, format, unit) in [
+            (
+                "Initial expense",
+                "initial_expense",
+                expenses.initial,
+                money(expenses.initial),
+                units.money("", "per payer"),
+            ),
+            ("Renewal expense", "renewal_expense", expenses.renewal, money(expenses.renewal), units.premium()),
+            ("Premium expense", "premium_expense", expenses.premium, "0.0%".into(), "of premiums".into()),
+            ("Claims expense", "claims_expense", expenses.claims, "0.0%".into(), "of benefits".into()),
+        ] {
+            input(sheet, label, name, twice(value), &format, &unit)?;
+        }
+    }
     let last = sheet.next_row() - 1;
 
     sheet.caption("Worked out from the inputs")?;
@@ -117,7 +141,12 @@ pub(super) fn write_inputs(
     }
     let count = |last: u32| Cell::formula(format!("=SUM(D{first}:D{last})"), 0.0).formatted("0");
     derived("Changes of interest", "interest_changes", count(first), "")?;
-    derived("Changes of interest or amounts", Changes::Basis.name(), count(last_of_basis), "")?;
+    derived("Changes to the outgo", Changes::Basis.name(), count(last_of_basis), "")?;
+    derived("Changes to the reserve", Changes::Reserve.name(), count(last_of_reserve), "")?;
+    if has_expenses {
+        let formula = format!("=SUM(D{first}:D{last_of_basis})+SUM(D{}:D{last})", last_of_reserve + 1);
+        derived("Changes to the gross premium", Changes::Gross.name(), Cell::formula(formula, 0.0).formatted("0"), "")?;
+    }
     derived("Changes of any input", Changes::Any.name(), count(last), "")
 }
 

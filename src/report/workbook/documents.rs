@@ -20,7 +20,10 @@ pub(super) fn sheets(
     can_go_stale: bool,
     data: &mut ChartData,
 ) -> Result<Vec<SheetWriter>> {
-    let title = document.sections.first().map_or(name, |section| &section.heading);
+    let title = match &document.sections[..] {
+        [only] => &only.heading,
+        _ => name,
+    };
     let mut sheet = SheetWriter::page(name, title)?;
     if can_go_stale {
         sheet
@@ -65,6 +68,7 @@ pub(super) fn blocks(sheet: &mut SheetWriter, name: &str, document: &Document) -
                     .map(|(text, is_numeric)| (text, if is_numeric { "General" } else { "" }.into()));
                 let mut other = SheetWriter::table(&name, columns.collect())?;
                 rows(&mut other, table)?;
+                other.footnote(&table.caption);
                 others.push(other);
             }
             Block::Table(table) => {

@@ -1,6 +1,7 @@
 //! The Summary sheet: the answers, the risk, the premium by formula beside the program's, charts and notes.
 
 use epicover_base::error::Result;
+use epicover_methods::insurance::Expenses;
 use epicover_methods::insurance::results::Price;
 
 use super::assumptions::{Changes, banner};
@@ -13,7 +14,7 @@ use super::writer::{SheetWriter, WorkbookWriter};
 use crate::commands::listing::Listing;
 use crate::report::Units;
 use crate::report::document::{Document, Style};
-use crate::report::results::price::{ruin_metrics, solvency_metrics, spread_metrics};
+use crate::report::results::price::{has_mean_path, ruin_caption, ruin_metrics, solvency_metrics, spread_metrics};
 use crate::report::text::number_format::number;
 use crate::scenario::Scenario;
 
@@ -76,9 +77,9 @@ impl SummarySheet<'_> {
     }
 
     fn write_price(&self, sheet: &mut SheetWriter, price: &Price, book: &mut WorkbookWriter) -> Result<()> {
-        let (units, stale_after) = (Units(self.scenario), self.payments.map(|_| Changes::Any));
+        let (units, stale_after) = (Units(self.scenario), self.payments.map(|_| Changes::Reserve));
         if price.risk.is_some() {
-            documents::metrics(sheet, "The insurer's risk", &ruin_metrics(price, units), stale_after)?;
+            documents::metrics(sheet, &ruin_caption(price), &ruin_metrics(price, units), stale_after)?;
             let basis = self.payments.map(|_| Changes::Basis);
             documents::metrics(sheet, "The spread of the outgo", &spread_metrics(price, units), basis)?;
         }
@@ -86,7 +87,7 @@ impl SummarySheet<'_> {
             write_formulas(sheet, price, payments, units, book)?;
         }
         // These bind at an instant, which need not be the end of a period, so they have no formula.
-        let caption = if price.risk.is_some() { "Solvency on the mean path" } else { "Solvency" };
+        let caption = if has_mean_path(units, price) { "Solvency on the mean path" } else { "Solvency" };
         documents::metrics(sheet, caption, &solvency_metrics(price, units), stale_after)
     }
 }
@@ -168,6 +169,21 @@ fn write_formulas(
         }
         None => sheet.noted_row(vec!["Net premium".into(), Cell::from("none").looking(Look::Right)], "nobody pays")?,
     }
+    let expenses = payments.policy.expenses;
+    if let Some(program) = price.premium.gross.filter(|_| expenses != Expenses::default() && payer_time > 0.0) {
+        let count = price.benefits.len();
+        let benefits = if count == 0 { "0".into() } else { format!("SUM(B{first}:B{})", first + count as u32 - 1) };
+        let formula = format!(
+            "=(outgo+claims_expense*{benefits}+initial_expense*first_payers+renewal_expense*payer_time)\
+             /((1-premium_expense)*payer_time)"
+        );
+        let paid: f64 = payments.outgo.iter().take(count).map(|stream| payments.total(stream)).sum();
+        let costs =
+            outgo + expenses.claims * paid + expenses.initial * payments.first_payers + expenses.renewal * payer_time;
+        let (gross, rate) = ((formula, costs / ((1.0 - expenses.premium) * payer_time)), units.premium());
+        Comparison { stale_after: Changes::Gross, ..Comparison::new("Gross premium", gross, program, &rate) }
+            .write(sheet)?;
+    }
     if let Some(program) = price.premium.single {
         let single = ("=outgo/first_payers".into(), outgo / payments.first_payers);
         Comparison::new("Single premium", single, program, &units.money("", "per payer")).write(sheet)?;
@@ -178,7 +194,7 @@ fn write_formulas(
         let last =
             (format!("={}", layout.final_reserve()), payments.reserve(payments.premium(), end, outgo, payer_time));
         let scale = program.abs().max(price.outgo.abs());
-        Comparison { scale, stale_after: Changes::Any, ..Comparison::new("Final reserve", last, program, &money) }
+        Comparison { scale, stale_after: Changes::Reserve, ..Comparison::new("Final reserve", last, program, &money) }
             .write(sheet)?;
     }
     let close =

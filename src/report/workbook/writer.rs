@@ -125,6 +125,12 @@ impl SheetWriter {
         Ok(())
     }
 
+    /// Says at the foot of the printed page what a table holds.
+    pub(super) fn footnote(&mut self, text: &str) {
+        let text = printable(&shorten(text, 100)).replace('&', "&&");
+        self.sheet.set_footer(format!("&L&A: {text}&RPage &P of &N"));
+    }
+
     /// A line in a fixed-width face.
     pub(super) fn code(&mut self, line: &str) -> Result<()> {
         self.spanning(0, line, Format::new().set_font_name("Courier New").set_font_size(9), 1.0)?;

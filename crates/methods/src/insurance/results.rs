@@ -153,6 +153,8 @@ pub struct CashFlows {
 pub struct Thresholds {
     /// The greatest at which it is convex throughout.
     pub convex: Option<f64>,
+    /// Whether it is convex at every premium, so that there is no greatest.
+    pub always_convex: bool,
     /// The least at which it never falls.
     pub increasing: Option<f64>,
     /// The least at which it is concave throughout.

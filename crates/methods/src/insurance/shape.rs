@@ -88,6 +88,7 @@ impl<'a> Path<'a> {
         let rate_floors = [0, 1].map(|k| 1e-3 * NOISE * largest(&rates[k]));
         Thresholds {
             convex: bent(1.0).map(|(_, greatest)| greatest).filter(|premium| premium.is_finite()),
+            always_convex: bent(1.0).is_some_and(|(least, greatest)| least <= 0.0 && greatest.is_infinite()),
             increasing: premiums_with(track, &rates, rate_floors, &[], 1.0).map(|(least, _)| least),
             concave: bent(-1.0).map(|(least, _)| least),
         }
