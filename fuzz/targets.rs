@@ -4,6 +4,7 @@
 
 #![no_main]
 
+use std::io::{Cursor, Write};
 use std::sync::LazyLock;
 
 use epicover::{Result, Scenario, ScenarioBuilder};
@@ -33,12 +34,23 @@ fn column(text: &str, before: &str, after: &str) -> Vec<u8> {
     format!("time;value\n{}", text.lines().enumerate().map(row).collect::<String>()).into_bytes()
 }
 
+/// An ods workbook whose one sheet holds `rows`.
+fn ods(rows: &[u8]) -> zip::result::ZipResult<Vec<u8>> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    archive.start_file("content.xml", stored)?;
+    archive.write_all(&[b"<spreadsheet><table>", rows, b"</table></spreadsheet>"].concat())?;
+    Ok(archive.finish()?.into_inner())
+}
+
 fn table(bytes: &[u8]) -> Result<Scenario> {
     let towns = "{ a = {}, b = {} }";
     let others = [
         with("centres.file", "t"),
         with("centres", towns)?.set("migration", "{ file = \"t\" }"),
-        with("ages", "{ groups = [\"a\", \"b\"], contacts = \"t\" }"),
+        with("ages", "{ groups = [\"0-4\", \"5+\"], contacts = \"t\" }"),
+        with("ages", "{ groups = [\"0-4\", \"5+\"], contacts = [[1, 1], [1, 1]] }")?
+            .set("initial.I", "{ file = \"t\" }"),
     ];
     others.into_iter().flatten().for_each(|builder| drop(builder.attach("t", bytes).build()));
     schedule(bytes)
@@ -52,6 +64,8 @@ fn read(bytes: &[u8]) -> Result<Scenario> {
         "values" => ScenarioBuilder::from_toml(&text)?.in_folder("no such folder").build(),
         "dates" => schedule(&column(&text, "", ";1")),
         "numbers" => schedule(&column(&text, "#;", "")),
+        "json" => schedule(bytes),
+        "ods" => schedule(&ods(bytes).expect("an archive in memory can be written")),
         "layout" => table(bytes),
         other => panic!("there is no fuzz target `{other}`"),
     }

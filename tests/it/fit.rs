@@ -17,7 +17,7 @@ start_date = 2021-03-01
 model = { compartments = ["X"], flows = { arrival = "-> X: k" } }
 initial = { X = 0 }
 run = { until = 2 }
-observations = [{ counts = "arrival", times = [1, 2, 4], values = [3, 5, 12] }]
+observations = [{ counts = "arrival", times = [1, 2, 4], values = [3, 5, 12], covers = "gap" }]
 fit = { noise = "poisson", estimate = { k = [0.001, 1000] } }
 "#;
 

@@ -15,6 +15,7 @@ mod docs;
 mod errors;
 mod evaluate;
 mod exchange;
+mod files;
 mod fit;
 mod formulas;
 mod gillespie;

@@ -83,7 +83,11 @@ impl Shape {
     pub(crate) fn stray_columns(&self, layout: &TableLayout) -> Vec<usize> {
         let Self::Wide(times) = self else { return Vec::new() };
         let is_between = |column: usize| times.first() < Some(&column) && Some(&column) < times.last();
-        let is_like_time = |column: usize| layout.headers[column].starts_with(|c: char| c.is_ascii_digit());
+        let is_like_time = |column: usize| {
+            let header = &layout.headers[column];
+            let is_lost = column > 0 && times.first() == Some(&(column + 1)) && Kind::of(header) == Kind::Missing;
+            is_lost || header.starts_with(|c: char| c.is_ascii_digit())
+        };
         let others = (0..layout.headers.len()).filter(|column| times.binary_search(column).is_err());
         others.filter(|&column| is_between(column) || is_like_time(column)).collect()
     }

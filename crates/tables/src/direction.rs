@@ -53,7 +53,7 @@ pub(crate) fn of_corner(corner: &str, of: fn(&str) -> i8) -> (i8, i8) {
         return if is_across { (of(across), of(down)) } else { (of(down), of(across)) };
     }
     let mut scores = words(corner).into_iter().map(|word| of(&word)).filter(|score| score.abs() >= 2);
-    match (of(corner), scores.next(), scores.last()) {
+    match (of(corner), scores.next(), scores.next_back()) {
         (0, Some(first), Some(last)) if corner.find('→').is_some_and(|at| corner.find('↓') > Some(at)) => {
             (last, first)
         }

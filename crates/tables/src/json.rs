@@ -123,7 +123,9 @@ impl<'a, R: BufRead> JsonRows<'a, R> {
         row.clear();
         while row.width() == 0 {
             let Some(line) = self.cut_record()? else { return Ok(false) };
-            let value = serde_json::from_slice(&self.record).map_err(|cause| {
+            let value =
+                serde_json::from_slice(&self.record).or_else(|_| serde_json::from_slice(&without_nan(&self.record)));
+            let value = value.map_err(|cause| {
                 let text = cause.to_string();
                 // The library counts lines from the start of the record.
                 let cause_alone = text.split(" at line ").next().unwrap_or_default();
@@ -170,6 +172,23 @@ impl<'a, R: BufRead> JsonRows<'a, R> {
         }
         Ok(())
     }
+}
+
+/// Python writes `NaN` for a missing number, though JSON has no such word. It becomes empty text.
+fn without_nan(record: &[u8]) -> Vec<u8> {
+    let (mut record, mut in_text, mut at) = (record.to_vec(), false, 0);
+    while let Some(&byte) = record.get(at) {
+        match byte {
+            b'\\' => at += 1,
+            b'"' => in_text = !in_text,
+            b'N' if !in_text && record[at..].starts_with(b"NaN") => {
+                record[at..at + 3].copy_from_slice(b" \"\"");
+            }
+            _ => {}
+        }
+        at += 1;
+    }
+    record
 }
 
 fn is_table(list: &[Value]) -> bool {

@@ -1,7 +1,8 @@
 //! The names of the months, with their inflections, and the words of a written date that say nothing.
 
-use std::collections::HashMap;
 use std::sync::LazyLock;
+
+use indexmap::IndexMap;
 
 use super::names::folded;
 
@@ -96,8 +97,8 @@ impl MonthName {
 }
 
 /// For each word and each of its beginnings, and in each list: a bit for the months that it names, and that it begins.
-static MONTHS: LazyLock<HashMap<String, [(u16, u16); 3]>> = LazyLock::new(|| {
-    let mut words: HashMap<String, [(u16, u16); 3]> = HashMap::new();
+static MONTHS: LazyLock<IndexMap<String, [(u16, u16); 3]>> = LazyLock::new(|| {
+    let mut words: IndexMap<String, [(u16, u16); 3]> = IndexMap::new();
     for (list, months) in [COMMON, POLISH_AND_CZECH, CROATIAN].iter().enumerate() {
         for (month, name) in
             (0..).zip(months).flat_map(|(month, names)| names.split(' ').map(move |name| (month, name)))

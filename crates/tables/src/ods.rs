@@ -75,7 +75,7 @@ impl Ods {
                         place = (0, 0);
                     }
                     // Links and charts carry tables of their own.
-                    "dde-links" | "shapes" | "tracked-changes" => drop(xml.read_to_end_into(tag.name(), &mut inner)?),
+                    "dde-links" | "shapes" | "tracked-changes" => _ = xml.read_to_end_into(tag.name(), &mut inner)?,
                     "table-row" => row_repeats = count(attribute(&tag, "number-rows-repeated")?)?,
                     "table-cell" | "covered-table-cell" => {
                         let sheet = book.sheets.last_mut().ok_or("a cell stands outside any sheet")?;

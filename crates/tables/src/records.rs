@@ -135,6 +135,7 @@ impl Records {
         })
     }
 
+    #[expect(clippy::len_without_is_empty, reason = "there is always a row")]
     pub fn len(&self) -> usize {
         self.rows.len()
     }

@@ -275,6 +275,13 @@ fn plain_numbers(
             "`{header}` is read as plain numbers; if they are spreadsheet dates, say `origin = 1900` / `--origin 1900`"
         ));
     }
+    let is_part_of_year = ColumnRole::Week.is_in(header) || ColumnRole::Month.is_in(header);
+    let decimal_year = numbers.iter().find(|(value, _)| value.fract() != 0.0 && (1500.0..2200.0).contains(value));
+    if let Some((value, line)) = decimal_year.filter(|_| is_part_of_year) {
+        warnings.push(format!(
+            "`{value}` (line {line}) is read as a decimal number; write a week as 2020-W10, or a month as 2020-10"
+        ));
+    }
     let times = Times::Numbers(numbers.iter().map(|(value, _)| *value).collect());
     Ok(TimeAxis { times, note: "plain numbers", warnings })
 }

@@ -3,6 +3,7 @@
 
 use super::header_keywords::ColumnRole;
 use super::kind::Kind;
+use super::names::code_key;
 use super::preview::{Orientation, Preview};
 use super::row::{Rewrite, Row};
 
@@ -28,7 +29,8 @@ impl<'a> TimeRow<'a> {
 
     fn numbered(row: &'a Row) -> Option<Self> {
         Self::of(row, &[ColumnRole::Week, ColumnRole::Month, ColumnRole::Day], |times| {
-            let numbers: Option<Vec<u16>> = times.iter().map(|time| time.parse().ok().filter(|&n| n < 1000)).collect();
+            let numbers: Option<Vec<u16>> =
+                times.iter().map(|time| code_key(time).parse().ok().filter(|&n| n < 1000)).collect();
             let follows = |pair: &[u16]| pair[1] == pair[0] + 1 || (pair[1] == 1 && matches!(pair[0], 12 | 52 | 53));
             // A few weeks may be missing.
             let steps = |numbers: Vec<u16>| numbers.windows(2).filter(|pair| follows(pair)).count();
@@ -91,7 +93,7 @@ pub(crate) fn join(head: &mut Preview) -> Option<Rewrite> {
         (Some((_, dated)), _) => dated.row.cell(column).to_owned(),
         (None, Some((_, years))) if !ColumnRole::Day.is_in(numbered.name()) => {
             year = Some(years.row.cell(column)).filter(|year| !year.is_empty()).unwrap_or(year);
-            format!("{year}{mark}{cell:0>2}")
+            format!("{year}{mark}{:0>2}", code_key(cell))
         }
         _ => cell.to_owned(),
     };

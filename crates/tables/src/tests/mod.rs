@@ -1,5 +1,7 @@
 //! Whole tables, read as a caller reads them.
 
+mod formats;
+mod meaning;
 mod properties;
 mod series;
 mod shapes;

@@ -4,20 +4,20 @@ use super::{filtered, plain, read, shown};
 use crate::{DateOrder, Period, SeriesRequest, Times, Weeks};
 
 #[track_caller]
-fn reads(table: &str, request: SeriesRequest, expected: &str) {
+pub(super) fn reads(table: &str, request: SeriesRequest, expected: &str) {
     let series = read(table, request).unwrap_or_else(|error| panic!("{table}\n{error}"));
     assert_eq!((shown(&series).as_str(), &series.warnings[..]), (expected, &[][..]), "{table}");
 }
 
 #[track_caller]
-fn warns(table: &str, request: SeriesRequest, expected: &str, warning: &str) {
+pub(super) fn warns(table: &str, request: SeriesRequest, expected: &str, warning: &str) {
     let series = read(table, request).unwrap_or_else(|error| panic!("{table}\n{error}"));
     assert_eq!(shown(&series), expected, "{table}");
     assert!(series.warnings.join("\n").contains(warning), "{:?}", series.warnings);
 }
 
 #[track_caller]
-fn refuses(table: &str, request: SeriesRequest, said: &[&str]) {
+pub(super) fn refuses(table: &str, request: SeriesRequest, said: &[&str]) {
     let error = read(table, request).expect_err(table).to_string();
     assert!(said.iter().all(|words| error.contains(words)), "{error}");
 }
