@@ -52,6 +52,7 @@ pub mod results {
     pub use epicover_methods::catastrophe::results::*;
     pub use epicover_methods::economics::results::*;
     pub use epicover_methods::fit::results::*;
+    pub use epicover_methods::forecast::results::*;
     pub use epicover_methods::insurance::results::*;
 
     pub use crate::commands::simulation::{

@@ -25,14 +25,8 @@ pub(super) struct Arguments {
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
-    /// Write a commented example scenario; with no name, list them
-    New {
-        /// The example
-        name: Option<String>,
-        /// Where to write it
-        #[arg(default_value = ".", value_name = "DIR")]
-        folder: PathBuf,
-    },
+    /// Write a commented scenario: for a file of cases with --data, or else an example; with no name, list the examples
+    New(super::new::NewArgs),
     /// Write an SBML or XMILE model as a scenario
     Import(super::import::ImportArgs),
     #[command(flatten)]

@@ -45,7 +45,7 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString> 
 
 fn run(command: &Command, terminal: &Terminal) -> Result<()> {
     match command {
-        Command::New { name, folder } => new::run(name.as_deref(), folder),
+        Command::New(arguments) => new::run(arguments),
         Command::Import(arguments) => import::run(arguments, terminal),
         Command::Listed(command) => run_listed(command, terminal),
         Command::Sweep { question, sweep } => {

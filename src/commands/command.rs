@@ -57,7 +57,13 @@ pub(crate) fn answer<T: Command>(scenario: &Scenario) -> Result<Answer<T>> {
 pub(crate) fn simulator_for<T: Command>(scenario: &Scenario) -> Result<Simulator> {
     let (inputs, free) = (&scenario.inputs, T::params(&scenario.inputs.model));
     match T::FITS_FIRST {
-        true => scenario.simulator(free),
+        true if T::USES_METHOD => scenario.simulator(free),
+        // Nothing is run here, so no paths through the data need be drawn.
+        true => {
+            let control = scenario.warned_control();
+            let model = scenario.fitted(&control)?.map_or(&inputs.model, |fitted| &fitted.model);
+            Simulator::new(model.clone(), inputs.run, free, control)
+        }
         false => Simulator::new(inputs.model.clone(), inputs.run, free, scenario.warned_control()),
     }
 }
@@ -89,7 +95,7 @@ impl Scenario {
     /// warnings so far.
     pub(crate) fn simulator(&self, free: Vec<FreeParam>) -> Result<Simulator> {
         let control = self.warned_control();
-        let model = self.fitted(&control)?.map_or(&self.inputs.model, |fitted| &fitted.model);
+        let model = self.fitted(&control)?.map_or(Ok(&self.inputs.model), |fitted| fitted.model_for_runs(&control))?;
         Simulator::new(model.clone(), self.inputs.run, free, control)
     }
 

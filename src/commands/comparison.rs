@@ -36,6 +36,10 @@ type Draws = Vec<(String, Vec<f64>)>;
 /// The comparison, and if it `keeps_draws` those of each parameter. One that differs between strategies also stands
 /// under the names of the later ones.
 fn run_strategies(inputs: &Inputs, base: &Simulator, keeps_draws: bool) -> Result<(Comparison, Draws)> {
+    if base.model().history.is_some() {
+        base.control
+            .warn("every strategy follows the data up to the last observation, so its changes act only after that");
+    }
     if inputs.strategies.is_empty() {
         return Err(missing("strategies", "to compare", "four-strategies"));
     }

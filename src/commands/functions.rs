@@ -6,6 +6,7 @@ use epicover_methods::analysis::results::{Analysis, Outline};
 use epicover_methods::catastrophe::results::Catastrophe;
 use epicover_methods::economics::results::{Comparison, Evaluation};
 use epicover_methods::fit::results::Fit;
+use epicover_methods::forecast::results::{Backtest, Forecast};
 use epicover_methods::insurance::results::Price;
 
 use super::answer::Answer;
@@ -63,5 +64,15 @@ pub fn compare(scenario: &Scenario) -> Result<Answer<Comparison>> {
 
 /// The estimates that `[fit]` asks for, from the scenario's observations.
 pub fn fit(scenario: &Scenario) -> Result<Answer<Fit>> {
+    answer(scenario)
+}
+
+/// The next values of each series of observations, with prediction intervals.
+pub fn forecast(scenario: &Scenario) -> Result<Answer<Forecast>> {
+    answer(scenario)
+}
+
+/// How well forecasts from past dates would have done, each on the observations up to its date.
+pub fn backtest(scenario: &Scenario) -> Result<Answer<Backtest>> {
     answer(scenario)
 }

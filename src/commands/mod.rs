@@ -5,6 +5,7 @@ pub(crate) mod by_name;
 mod catastrophe;
 pub(crate) mod command;
 mod comparison;
+mod forecast;
 pub(crate) mod functions;
 pub(crate) mod listing;
 mod price;

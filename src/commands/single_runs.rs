@@ -169,7 +169,7 @@ pub(super) fn require_sampled(simulator: &Simulator) -> Result<()> {
 /// The name of each parameter that runs draw, with its position among the free parameters.
 pub(super) fn drawn_params(simulator: &Simulator) -> Vec<(usize, &str)> {
     let named = simulator.system.params.iter().enumerate().filter_map(|(position, param)| match param {
-        FreeParam::Value(name) if name != Model::NOISE_SEED => Some((position, name.as_str())),
+        FreeParam::Value(name) if name != Model::NOISE_SEED && name != Model::PATH => Some((position, name.as_str())),
         _ => None,
     });
     named.collect()

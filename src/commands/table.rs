@@ -5,6 +5,7 @@ use epicover_methods::analysis::results::{Analysis, Outline};
 use epicover_methods::catastrophe::results::Catastrophe;
 use epicover_methods::economics::results::{Comparison, Evaluation};
 use epicover_methods::fit::results::Fit;
+use epicover_methods::forecast::results::{Backtest, Forecast};
 use epicover_methods::insurance::results::Price;
 
 use super::command::Command;
@@ -40,6 +41,9 @@ pub(crate) fn commands<R: FromCommand>() -> Vec<R> {
             .using_policy().reported(15, "Strategies", |scenario| Shown::Report.when(!scenario.inputs.strategies.is_empty()))),
         R::of::<Fit>(Listing::new("fit", "Estimate parameters from observations")
             .reported(80, "Fit", |scenario| Shown::Live.when(scenario.inputs.fit.is_some()))),
+        R::of::<Forecast>(Listing::new("forecast", "Forecast the next observations, with prediction intervals (--out FILE.csv is in the forecast hubs' format)")
+            .reported(35, "Forecast", |scenario| Shown::Report.when(scenario.inputs.forecast.is_asked_for && scenario.inputs.fit.is_some()))),
+        R::of::<Backtest>(Listing::new("backtest", "Score forecasts from past dates against what then happened")),
     ]
 }
 

@@ -5,8 +5,11 @@ use std::ops::Range;
 use epicover_engine::{Control, TaskKind, answer_cluster};
 
 /// Every type that is given to [`epicover_engine::run_tasks`].
-const TASK_KINDS: &[TaskKind] =
-    &[TaskKind::of::<epicover_methods::fit::NutsChains>(), TaskKind::of::<epicover_methods::fit::MetropolisRound>()];
+const TASK_KINDS: &[TaskKind] = &[
+    TaskKind::of::<epicover_methods::fit::NutsChains>(),
+    TaskKind::of::<epicover_methods::fit::MetropolisRound>(),
+    TaskKind::of::<super::forecast::PastForecasts>(),
+];
 
 /// A worker's part of [`Cluster::compute`](crate::Cluster::compute). A failure is in the reply, and comes out where the
 /// question was asked.

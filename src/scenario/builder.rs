@@ -46,6 +46,14 @@ impl ScenarioBuilder {
         Ok(self)
     }
 
+    /// Removes `key` from a section, if it is there.
+    pub(crate) fn without(mut self, section: &str, key: &str) -> Self {
+        if let Some(toml::Value::Table(section)) = Arc::make_mut(&mut self.document.table).get_mut(section) {
+            section.remove(key);
+        }
+        self
+    }
+
     /// Makes file names relative to `folder`. Call it before [`ScenarioBuilder::attach`].
     #[must_use]
     pub fn in_folder(self, folder: impl Into<PathBuf>) -> Self {

@@ -85,6 +85,11 @@ impl Calendar {
         Some((percent / 100.0, days / self.days_per_unit))
     }
 
+    /// The day of a row at `time`: that of a level, or the last day of a count, which ends at the next midnight.
+    pub(crate) fn day_of(&self, time: f64, is_count: bool) -> Option<Date> {
+        self.date_of(time - f64::from(is_count) * 1e-3 / self.days_per_unit)
+    }
+
     /// The day in which `time` falls.
     pub(crate) fn date_of(&self, time: f64) -> Option<Date> {
         let days = (time * self.days_per_unit + 1e-6).floor();

@@ -14,6 +14,8 @@ mod document;
 mod economics;
 mod examples;
 mod fit;
+mod forecast;
+mod from_data;
 mod interventions;
 mod keyed_value;
 mod life_table;
@@ -23,6 +25,7 @@ mod outputs;
 mod parameters;
 mod policy;
 mod portfolio;
+mod random_walk;
 mod run;
 mod schedule;
 mod series;
@@ -52,6 +55,7 @@ use epicover_methods::insurance::Policy;
 use epicover_model::Model;
 use epicover_tables::Files;
 pub use examples::{EXAMPLES, Example};
+pub(crate) use from_data::{DataOptions, from_data};
 use keyed_value::Section;
 use strategies::{Overrides, StrategySpec};
 pub(crate) use strategy_inputs::StrategyInputs;
@@ -65,6 +69,7 @@ const KEYS: &[&str] = &[
     "ages", "migration", "vaccination", "run", "policy", "allocation", "economics", "observations", "fit",
     "interventions", "transfers", "outputs",
     "correlations", "catastrophe", "treaties", "strategies", "strata", "portfolio",
+    "forecast", "backtest",
 ];
 
 /// A scenario that has been read and checked, ready for any question. Clones are cheap.
@@ -102,6 +107,7 @@ pub(crate) struct Inputs {
     pub(crate) catastrophe: Option<CatastrophePlan>,
     pub(crate) strategies: Vec<StrategySpec>,
     pub(crate) fit: Option<FitPlan>,
+    pub(crate) forecast: forecast::ForecastPlan,
     /// What the user should hear about how the scenario was read.
     pub(crate) warnings: Vec<String>,
     /// The fit with its warnings, kept so that several questions share it.
@@ -212,6 +218,7 @@ fn read(source: &ScenarioBuilder, overrides: &Overrides) -> Result<Inputs> {
         catastrophe,
         strategies,
         fit,
+        forecast: forecast::read(&root, &calendar)?,
         warnings: reader.warnings,
         fitted: OnceLock::new(),
     })
@@ -259,6 +266,9 @@ mod tests {
             ("/properties/treaties/additionalProperties", catastrophe::TREATY_KEYS),
             ("/properties/observations/anyOf/0", &observations),
             ("/properties/fit", fit::KEYS),
+            ("/properties/parameters/additionalProperties/anyOf/1", random_walk::KEYS),
+            ("/properties/forecast", forecast::KEYS),
+            ("/properties/backtest", forecast::BACKTEST_KEYS),
         ];
         for (pointer, keys) in sections {
             let listed = schema.pointer(pointer).unwrap()["properties"].as_object().unwrap();

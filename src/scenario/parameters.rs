@@ -12,6 +12,9 @@ use super::model::check_name;
 pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, ParamSpec)]) -> Result<()> {
     for (name, item) in root.entries_of("parameters")? {
         check_parameter_name(&reader.model, name, &item)?;
+        if super::random_walk::read(name, &item, reader)? {
+            continue;
+        }
         let value = reader.value(&item)?;
         let setting = reader.setting(&item, value);
         reader.model.settings.insert(name.to_owned(), setting);
@@ -66,6 +69,10 @@ impl Reader<'_> {
     /// Makes sure that there is a setting for a parameter or for `initial.X`, whose value will be drawn or
     /// estimated; gives its name.
     pub(super) fn open_setting(&mut self, name: &str, item: &KeyedValue) -> Result<String> {
+        if self.model.random_walks.contains_key(name) {
+            let help = "name its first value, as in random_walk = \"first\", and put that name here";
+            return Err(item.error(format!("`{name}` is a random walk, so it has no single value")).help(help));
+        }
         match name.strip_prefix("initial.") {
             Some(compartment) => {
                 drop(starting_value_name(&self.model, compartment).map_err(|error| error.at(&item.key))?)

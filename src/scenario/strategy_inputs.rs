@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use epicover_base::error::{Error, ErrorKind, Result};
 use epicover_engine::Control;
-use epicover_model::{Copula, JointDraws, Model, ParamSpec};
+use epicover_model::{Copula, History, JointDraws, Model, ParamSpec};
 use indexmap::IndexSet;
 
 use super::Inputs;
@@ -71,6 +71,9 @@ impl<'a> StrategyInputs<'a> {
         model.fitted_starts = fitted.fitted_starts.iter().map(new_name).collect();
         model.posterior = (fitted.posterior.as_ref()).map(|joint| {
             Arc::new(JointDraws { names: joint.names.iter().map(new_name).collect(), rows: joint.rows.clone() })
+        });
+        model.history = (fitted.history.as_ref()).map(|history| {
+            Arc::new(History { names: history.names.iter().map(new_name).collect(), ..History::clone(history) })
         });
         Arc::new(model)
     }

@@ -3,12 +3,12 @@
 
 use std::sync::Arc;
 
-use epicover_base::error::Result;
+use epicover_base::error::{Error, Result};
 use epicover_model::{BoundModel, CampaignChoice, CompiledModel, FreeParam, Model};
 use rand::{Rng, RngExt, SeedableRng};
 use rayon::prelude::*;
 
-use super::{Control, RunConfig};
+use super::{Control, Method, RunConfig};
 use crate::variates::Generator;
 
 #[derive(Debug, Clone)]
@@ -25,9 +25,10 @@ pub struct Simulator {
 impl Simulator {
     /// Compiles `model` with the free parameters in `free` left open. Each starts at the model's own value, where that is one
     /// plain number. Every `FreeParam::Value` must name a setting of the model.
-    pub fn new(model: Arc<Model>, run: RunConfig, free: Vec<FreeParam>, control: Control) -> Result<Self> {
+    pub fn new(model: Arc<Model>, mut run: RunConfig, free: Vec<FreeParam>, control: Control) -> Result<Self> {
         let mut params = free;
         let joint = model.posterior.iter().flat_map(|posterior| &posterior.names);
+        let joint = joint.chain(model.history.iter().flat_map(|history| &history.names));
         for param in
             model.uncertain.keys().chain(joint).chain(&model.fitted_starts).map(|name| FreeParam::Value(name.clone()))
         {
@@ -35,18 +36,27 @@ impl Simulator {
                 params.push(param);
             }
         }
+        params.extend(model.history.as_ref().map(|_| FreeParam::Value(Model::PATH.to_owned())));
+        if model.history.is_some() && run.method == Method::Kolmogorov {
+            control.warn(
+                "runs go on from the fit's sampled paths, so `gillespie` samples the chain in place of `kolmogorov`",
+            );
+            run.method = Method::Gillespie;
+        }
         params.extend((!model.random_walks.is_empty()).then(|| FreeParam::Value(Model::NOISE_SEED.to_owned())));
         let start = |param: &FreeParam| match param {
             FreeParam::Value(name) => model.settings.get(name).and_then(|setting| setting.as_number()).unwrap_or(0.0),
             FreeParam::Scale(_) => 1.0,
         };
-        Ok(Self {
-            params: params.iter().map(start).collect(),
-            choice: None,
-            system: Arc::new(CompiledModel::compile(model, params)?),
-            run,
-            control,
-        })
+        let (params, system) = (params.iter().map(start).collect(), CompiledModel::compile(model, params)?);
+        if system.model.history.as_ref().is_some_and(|history| !history.suits(&system.layout)) {
+            let error =
+                Error::input("this model cannot go on from the fit's paths, as its state is laid out differently");
+            return Err(
+                error.help("keep the fitted model's compartments, stages, groups, walks, campaigns and interventions")
+            );
+        }
+        Ok(Self { params, choice: None, system: Arc::new(system), run, control })
     }
 
     pub fn model(&self) -> &Model {
@@ -55,12 +65,16 @@ impl Simulator {
 
     /// Whether parameters are drawn afresh for each run.
     pub fn is_uncertain(&self) -> bool {
-        !self.model().uncertain.is_empty() || self.model().posterior.is_some() || !self.model().random_walks.is_empty()
+        let model = self.model();
+        !model.uncertain.is_empty()
+            || model.posterior.is_some()
+            || model.history.is_some()
+            || !model.random_walks.is_empty()
     }
 
     /// Whether figures are means over runs.
     pub fn is_sampled(&self) -> bool {
-        self.run.method != super::Method::Kolmogorov && (self.run.method.is_stochastic() || self.is_uncertain())
+        self.run.method != Method::Kolmogorov && (self.run.method.is_stochastic() || self.is_uncertain())
     }
 
     /// The system at the free parameters as they stand.
@@ -69,21 +83,41 @@ impl Simulator {
     }
 
     pub fn instance_at(&self, params: Vec<f64>) -> Result<BoundModel<'_>> {
-        BoundModel::new(&self.system, params, self.choice.as_ref(), self.run.method.is_stochastic())
+        let instance = BoundModel::new(&self.system, params, self.choice.as_ref(), self.run.method.is_stochastic())?;
+        if let (Some(history), Some(choice)) = (&self.model().history, &self.choice)
+            && instance.campaigns[choice.campaign].start <= history.end()
+        {
+            let error =
+                Error::input("the campaign starts by the last observation, and up to then every run follows the data");
+            let help = "start it later, or end the data before it with `until` in [fit]";
+            return Err(error.help(help).at(&self.model().campaigns[choice.campaign].key));
+        }
+        Ok(instance)
+    }
+
+    /// Makes `params` those of a run that follows path number `path` of the model's history.
+    pub fn choose_path(&self, params: &mut [f64], path: usize) {
+        let Some(history) = &self.model().history else { return };
+        history.names.iter().zip(&history.draws[path].values).for_each(|(name, &value)| self.set(params, name, value));
+        self.set(params, Model::PATH, path as f64 + 1.0);
+    }
+
+    fn set(&self, params: &mut [f64], name: &str, value: f64) {
+        let position = self.system.params.iter().position(|param| matches!(param, FreeParam::Value(of) if of == name));
+        position.into_iter().for_each(|position| params[position] = value);
     }
 
     /// The free parameters for one run, with the uncertain ones drawn.
     pub fn draw_params(&self, random: &mut impl Rng) -> Vec<f64> {
         let mut params = self.params.clone();
-        let mut set = |name: &str, value: f64| {
-            let position =
-                self.system.params.iter().position(|param| matches!(param, FreeParam::Value(of) if of == name));
-            position.into_iter().for_each(|position| params[position] = value);
-        };
+        let mut set = |name: &str, value: f64| self.set(&mut params, name, value);
         self.model().copula.draw(&self.model().uncertain, random, &mut set);
         if let Some(posterior) = &self.model().posterior {
             let row = &posterior.rows[random.random_range(0..posterior.rows.len())];
             posterior.names.iter().zip(row).for_each(|(name, &value)| set(name, value));
+        }
+        if let Some(history) = &self.model().history {
+            self.choose_path(&mut params, random.random_range(0..history.draws.len()));
         }
         self.draw_noise_seed(&mut params, random);
         params

@@ -5,4 +5,5 @@ pub mod analysis;
 pub mod catastrophe;
 pub mod economics;
 pub mod fit;
+pub mod forecast;
 pub mod insurance;

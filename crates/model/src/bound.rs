@@ -8,6 +8,7 @@ use super::{
     TotalsEvaluator,
 };
 use crate::formula::{Input, Program, Stage};
+use crate::parameter::FreeParam;
 
 /// Above 2^53, whole numbers are no longer all distinct.
 const MAX_PEOPLE: f64 = 9_007_199_254_740_992.0;
@@ -126,6 +127,13 @@ impl<'a> BoundModel<'a> {
                 .help("give a number above 0")
                 .at("run.ends_below")),
         }
+    }
+
+    /// The number of the path in the model's history that this run follows, if any.
+    pub fn recorded_path(&self) -> Option<usize> {
+        self.system.model.history.as_ref()?;
+        let is_path = |param: &FreeParam| matches!(param, FreeParam::Value(name) if name == Model::PATH);
+        (self.params[self.system.params.iter().position(is_path)?] as usize).checked_sub(1)
     }
 
     /// The amount's value in each cell.

@@ -126,7 +126,7 @@ impl EventCalendar {
 }
 
 /// Makes 3 x 0.1 come out as 0.3, as output times do.
-fn tidy(time: f64) -> f64 {
+pub fn tidy(time: f64) -> f64 {
     let short = (time * 1e6).round() / 1e6;
     if (short - time).abs() <= 4.0 * f64::EPSILON * time.abs() { short } else { time }
 }

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use epicover_base::error::{Error, Result};
+use serde::{Deserialize, Serialize};
 
 use crate::event_spec::Recipients;
 use crate::formula::cumulated_flow;
@@ -16,7 +17,7 @@ use crate::spec::Model;
 const MAX_SLOTS: usize = 1_000_000;
 const MAX_MARKS: usize = 8;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Part {
     pub compartment: Compartment,
     pub stage: usize,
@@ -25,7 +26,7 @@ pub struct Part {
 }
 
 /// The slots of one intervention.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Switch {
     pub on: usize,
     /// 1 from the first start on.
@@ -36,7 +37,7 @@ pub struct Switch {
     pub timer: Option<[usize; 2]>,
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct StateLayout {
     pub groups: usize,
     pub parts: Vec<Part>,
@@ -186,5 +187,12 @@ impl StateLayout {
     /// The moves between stages and between groups.
     pub fn inner_moves(&self) -> Flow {
         self.starts(self.switches.len())
+    }
+}
+
+impl Model {
+    /// The same model with a running total of every flow and of every campaign's doses in its state.
+    pub fn with_all_counted(&self) -> Self {
+        Self { counted_flows: (0..self.flows.len() + self.campaigns.len()).map(Flow).collect(), ..self.clone() }
     }
 }

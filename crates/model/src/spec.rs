@@ -95,6 +95,8 @@ pub struct Model {
     /// How the `uncertain` parameters depend on each other.
     pub copula: Copula,
     pub posterior: Option<Arc<JointDraws>>,
+    /// After a fit with hidden states: the paths that runs follow up to the last observation.
+    pub history: Option<Arc<crate::History>>,
     /// The estimates that starting values depend on. They stay free parameters, so that those values can be rounded.
     pub fitted_starts: Vec<String>,
     /// By [`ConstExprId`], with their scenario keys.
@@ -112,6 +114,8 @@ impl Model {
     pub const POPULATION: &str = "initial.population";
     /// The free parameter that seeds the steps of the random walks. At 0 they take their median path.
     pub const NOISE_SEED: &str = "the seed of the random walks";
+    /// The free parameter that numbers a run's path in the `history`, from 1. At 0 the run follows none.
+    pub const PATH: &str = "the path through the data";
 
     pub fn new() -> Self {
         Self { amounts: vec![ParamSpec::new("", vec![Value::Number(1.0)])], ..Self::default() }

@@ -16,6 +16,7 @@ pub(super) mod epidemic;
 mod figure;
 pub(super) mod fit;
 pub(super) mod flows;
+pub(super) mod forecast;
 mod frame;
 mod heat;
 pub(super) mod insurance;

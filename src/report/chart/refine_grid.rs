@@ -75,7 +75,9 @@ fn is_slow_at_each_time<T: Command>(scenario: &Scenario) -> bool {
 
 fn is_costly<T: Command>(scenario: &Scenario) -> bool {
     let (run, model) = (scenario.inputs.run, scenario.model());
-    let is_stochastic = run.method.is_stochastic() || !model.uncertain.is_empty() || model.posterior.is_some();
+    let has_hidden_states = model.history.is_some() || !model.random_walks.is_empty();
+    let is_stochastic =
+        run.method.is_stochastic() || !model.uncertain.is_empty() || model.posterior.is_some() || has_hidden_states;
     (T::USES_METHOD && is_stochastic) || is_large(scenario)
 }
 

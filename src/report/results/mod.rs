@@ -2,11 +2,13 @@
 
 mod allocation;
 mod analysis;
+mod backtest;
 mod book;
 mod catastrophe;
 mod comparison;
 mod evaluation;
 mod fit;
+mod forecast;
 mod outline;
 pub(super) mod price;
 mod simulation;

@@ -38,6 +38,7 @@ pub fn applies_to(system: &CompiledModel) -> bool {
         && system.model.book.is_none()
         && system.spells.is_empty()
         && system.timed_amounts.is_empty()
+        && system.model.history.is_none()
         && system.layout.counters.is_empty()
         && !graph
             .needed_by(&system.rates)

@@ -9,11 +9,13 @@ use epicover_model::{Compartment, EventCalendar, TotalsEvaluator};
 use super::augmented::AugmentedSystem;
 use super::crossings::{self, Condition};
 use super::integrator::{Integrator, OdeSystem, Problem, Step, Tolerances};
+use super::past;
 use super::queues::first_crossing;
 use super::validity::ValidityCheck;
 use crate::driver::Driver;
 use crate::events::{EventProcessor, Fired};
 use crate::moves::Means;
+use crate::recorded::RecordedPath;
 use crate::{RunConfig, Simulator, dot};
 
 /// Switches that come closer together than this share of the time count toward switching without end.
@@ -110,7 +112,39 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
     }
 
     pub(super) fn go(&mut self, simulator: &Simulator) -> Result<FinalState> {
-        self.go_from(simulator, 0.0, self.dynamics.start())
+        let (time, values) = match RecordedPath::of(self.dynamics.instance) {
+            Some(path) => self.follow(&path),
+            None => (0.0, self.dynamics.start()),
+        };
+        self.go_from(simulator, time, values)
+    }
+
+    /// Goes along `path` from where the accumulators open to its end, and gives the time and the values there.
+    fn follow(&mut self, path: &RecordedPath) -> (f64, Vec<f64>) {
+        let system = self.dynamics.instance.system;
+        let times = path.times(self.opens_at.unwrap_or(0.0), self.goal.until);
+        let opens = self.opens_at.take_if(|_| times.len() > 1).is_some();
+        let open = |dynamics: &AugmentedSystem, values: &mut [f64]| {
+            if opens {
+                dynamics.open(times[0], values);
+            }
+        };
+        let values = past::follow(&mut self.dynamics, path, &times, open, |dynamics, step| {
+            if step.ends.times[0] == times[0] {
+                self.observer.instant(times[0], &[], Some(step.ends.values[0]));
+            }
+            self.observer.step(dynamics, step, step.ends.times[1], true);
+            let [early, late] = step.ends.values.map(|values| system.total(values, &system.infected));
+            let may_end = step.ends.times[0] >= self.driver.calendar.last_import && self.outbreak_end.is_none();
+            if may_end && early >= self.ends_below && late < self.ends_below {
+                self.outbreak_end = Some(step.ends.times[1]);
+            }
+            !self.goal.stops_with_outbreak || self.outbreak_end.is_none()
+        });
+        let time = self.outbreak_end.filter(|_| self.goal.stops_with_outbreak).unwrap_or(times[times.len() - 1]);
+        self.has_been_above = true;
+        self.resume_at(time);
+        (time, values)
     }
 
     pub(super) fn go_from(&mut self, simulator: &Simulator, mut time: f64, mut values: Vec<f64>) -> Result<FinalState> {

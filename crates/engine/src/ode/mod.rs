@@ -15,6 +15,9 @@ mod driver;
 mod integrator;
 mod lanes;
 mod levels;
+mod lockstep;
+mod past;
+mod powers;
 mod queues;
 mod resume;
 mod rk4;
@@ -27,6 +30,7 @@ mod validity;
 
 pub use accumulate::accounts;
 pub use lanes::{suits_lanes, trajectories};
+pub use lockstep::LockstepSolver;
 pub(crate) use resume::advance;
 pub use thiele::prospective_values;
 pub use trajectory::{states_at, trajectory};

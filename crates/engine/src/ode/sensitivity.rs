@@ -34,6 +34,11 @@ pub struct ObservationSpec {
 }
 
 impl ObservationSpec {
+    /// Those that it counts.
+    pub fn flows(&self) -> &[Flow] {
+        if let Quantity::Incidence { flows, .. } = &self.quantity { flows } else { &[] }
+    }
+
     pub fn since(&self) -> Option<&[f64]> {
         match &self.quantity {
             Quantity::Prevalence(_) => None,

@@ -20,6 +20,7 @@ use super::trajectories::{self, TrajectoryObserver};
 use super::{Ensemble, ReplicateInputs, Request, direct_method};
 use crate::driver::Driver;
 use crate::events::{EventProcessor, Fired};
+use crate::recorded::{RecordedPath, round_people};
 use crate::{Generator, Level, State, StoppingRule};
 
 pub(super) enum Recorder<'a> {
@@ -103,8 +104,72 @@ impl<'a> Replicate<'a> {
             buffer,
         };
         this.count_roles();
-        this.handle_instant()?;
+        match RecordedPath::of(&this.setup.instance).filter(|_| !matches!(this.recorder, Recorder::State(_))) {
+            Some(path) => this.follow(&path)?,
+            None => this.handle_instant()?,
+        }
         Ok(this)
+    }
+
+    /// Goes along `path` from where the accumulators open to its end. People move half-way between its times.
+    fn follow(&mut self, path: &RecordedPath) -> Result<()> {
+        let from = if let Recorder::Accumulators(observer) = &self.recorder { observer.spec.start } else { 0.0 };
+        let (times, mut earlier, mut counts) = (path.times(from, self.ensemble.horizon), Vec::new(), Vec::new());
+        let mut before = Vec::new();
+        for (number, &time) in times.iter().enumerate() {
+            let is_first = number == 0;
+            self.pass_to(if is_first { time } else { 0.5 * (self.time + time) });
+            before.clone_from(&self.state);
+            path.read(time, &mut self.state, &mut counts);
+            if !is_first {
+                if let Recorder::Accumulators(observer) = &mut self.recorder {
+                    let changes = self.state.iter().zip(&before).map(|(now, before)| now - before);
+                    let changes = changes.take(self.system.people_states()).enumerate();
+                    changes.for_each(|(index, change)| observer.add_people(&self.setup, index, change));
+                }
+                self.count_recorded(path, counts.iter().zip(&earlier).map(|(now, before)| now - before));
+                self.count_events();
+                self.mark_all_changed();
+                self.read_levels();
+                self.pass_to(time);
+            }
+            path.read_discrete(self.system, time, &mut self.state, |flow, starts| {
+                if let Recorder::Paths(trajectories) = &mut self.recorder {
+                    trajectories.flows[flow.0] += starts;
+                }
+            });
+            if number + 1 == times.len() {
+                round_people(&self.setup.instance, &mut self.state, &mut self.rng);
+            }
+            self.count_events();
+            self.driver.resume_at(time);
+            self.handle_instant()?;
+            if time == 0.0 {
+                self.count_recorded(path, counts.iter().copied());
+            }
+            if self.is_over() {
+                break;
+            }
+            std::mem::swap(&mut earlier, &mut counts);
+        }
+        Ok(())
+    }
+
+    fn count_recorded(&mut self, path: &RecordedPath, counts: impl Iterator<Item = f64>) {
+        for (total, count) in path.totals.iter().zip(counts) {
+            match &mut self.recorder {
+                Recorder::Paths(trajectories) => trajectories.flows[total.flow.0] += count,
+                Recorder::Accumulators(observer) if total.is_impulse => {
+                    let (impulse, centre) =
+                        (total.position / self.system.centres, total.position % self.system.centres);
+                    observer.count_impulse(&self.setup, self.time, Fired { impulse, centre, count });
+                    // The people have been moved already.
+                    observer.expose_move(&self.system.impulses[impulse], self.system.centres, centre, -count);
+                }
+                Recorder::Accumulators(observer) => observer.count_flow(&self.setup, total.position, count),
+                Recorder::State(_) => {}
+            }
+        }
     }
 
     /// Sets `infected` and `sick` from `people`.

@@ -2,7 +2,7 @@
 
 use epicover_base::error::Result;
 use epicover_engine::{Method, RunConfig, Simulator, State};
-use epicover_model::{FreeParam, Model};
+use epicover_model::{BoundModel, FreeParam, Model};
 
 use super::notes::Notes;
 use super::reproduction::Reproduction;
@@ -64,6 +64,18 @@ pub fn r0(simulator: &Simulator) -> Result<Option<f64>> {
     let state = SusceptibleOrigins::new(&instance).everyone_susceptible(&instance.initial, &instance.initial);
     let number = transmission.at(&instance, 0.0, &state).and_then(|generation| generation.reproduction_number(control));
     Ok(Notes { control, notes: Vec::new() }.attempt("r0", number)?.flatten())
+}
+
+/// What gives the effective reproduction number at a time and a state, where it has one; none without infected.
+pub(crate) fn reproduction_number(
+    simulator: &Simulator,
+) -> Option<impl Fn(&BoundModel, f64, &[f64]) -> Result<Option<f64>> + Sync> {
+    let (transmission, control) = (Transmission::new(&simulator.system)?, &simulator.control);
+    Some(move |instance: &BoundModel, time: f64, state: &[f64]| {
+        let number =
+            transmission.at(instance, time, state).and_then(|generation| generation.reproduction_number(control));
+        Ok(Notes { control, notes: Vec::new() }.attempt("the reproduction number", number)?.flatten())
+    })
 }
 
 fn deterministic(simulator: &Simulator) -> Simulator {

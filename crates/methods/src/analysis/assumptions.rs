@@ -43,7 +43,7 @@ pub(super) fn note(simulator: &Simulator, notes: &mut Notes) -> Result<()> {
         }
     }
     if !model.random_walks.is_empty() {
-        notes.note("A parameter on a random walk has its starting value, and follows its median along the path.");
+        notes.note("A parameter on a random walk has its starting value, and follows its median along the path. After a fit, `forecast` gives r along the paths that pass through the data.");
     }
     if !model.uncertain.is_empty() || model.posterior.is_some() {
         notes.note("Uncertain parameters are taken at their central values.");

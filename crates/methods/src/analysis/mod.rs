@@ -23,5 +23,6 @@ mod susceptible_origins;
 mod transmission;
 mod variants;
 
+pub(crate) use analyse::reproduction_number;
 pub use analyse::{analyse, params, r0};
 pub use outline::outline;

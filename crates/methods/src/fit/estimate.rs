@@ -1,16 +1,16 @@
 //! Chooses the way to fit, and puts what it finds into the model.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use epicover_base::error::{Error, Result};
 use epicover_engine::{Control, RunConfig, Simulator};
-use epicover_model::{JointDraws, Model};
+use epicover_model::{History, JointDraws, Model};
 
 use super::job::{FitJob, moves_start};
 use super::objective::Objective;
 use super::plan::{Draw, FitMethod, FitPlan};
 use super::results::Fit;
-use super::{bayes, final_size, hidden, mle, saved};
+use super::{bayes, final_size, hidden, history, mle, saved, walk};
 
 /// The estimates, and the model with them in place.
 #[derive(Debug, Clone)]
@@ -20,6 +20,8 @@ pub struct Fitted {
     /// Equally likely draws from the posterior; or the estimates alone.
     pub draws: Arc<Vec<Draw>>,
     job: FitJob,
+    /// Drawn when a run first needs it, with the model that holds it.
+    recorded: OnceLock<(Arc<History>, Arc<Model>)>,
     /// Those of the fit itself.
     warnings: Vec<String>,
 }
@@ -43,12 +45,15 @@ pub fn estimate(model: &Arc<Model>, run: RunConfig, plan: &FitPlan, control: &Co
     let starts = names.enumerate().filter(|&(index, _)| moves_start(&simulator, index));
     model.fitted_starts = starts.map(|(_, name)| name).collect();
     let warnings = control.warnings().split_off(earlier);
-    Ok(Fitted { fit, model: Arc::new(model), draws: Arc::new(draws), job, warnings })
+    Ok(Fitted { fit, model: Arc::new(model), draws: Arc::new(draws), job, recorded: OnceLock::new(), warnings })
 }
 
 fn fit_afresh(job: &FitJob, simulator: &Simulator, control: &Control) -> Result<(Fit, Vec<Draw>)> {
     let plan = &job.plan;
     match plan.method {
+        FitMethod::Likelihood | FitMethod::Bayes if walk::applies(simulator, plan) => {
+            walk::fit(simulator, plan, control)
+        }
         FitMethod::Likelihood | FitMethod::Bayes if job.has_hidden_states() => hidden::fit(job, control),
         _ if job.has_hidden_states() => {
             let error = Error::input(format!("`{}` cannot integrate over a random walk", plan.method.name()));
@@ -61,6 +66,21 @@ fn fit_afresh(job: &FitJob, simulator: &Simulator, control: &Control) -> Result<
 }
 
 impl Fitted {
+    /// The model for runs after the fit. Where the fit has hidden states, its runs pass through the observations.
+    pub fn model_for_runs(&self, control: &Control) -> Result<&Arc<Model>> {
+        Ok(if self.job.has_hidden_states() { &self.recorded(control)?.1 } else { &self.model })
+    }
+
+    /// Equally likely paths up to the last observation, and the model with them in place.
+    pub(crate) fn recorded(&self, control: &Control) -> Result<&(Arc<History>, Arc<Model>)> {
+        if let Some(recorded) = self.recorded.get() {
+            return Ok(recorded);
+        }
+        let history = Arc::new(history::record(&self.job, &self.draws, control)?);
+        let model = Arc::new(Model { history: Some(history.clone()), ..Model::clone(&self.model) });
+        Ok(self.recorded.get_or_init(|| (history, model)))
+    }
+
     /// The results, with all that is needed to use them again.
     pub fn to_save(&self, control: &Control) -> Result<Fit> {
         let simulator = self.job.simulator(control)?;

@@ -12,8 +12,8 @@ mod delay;
 mod diagnostics;
 mod estimate;
 mod final_size;
-#[allow(dead_code, unused_imports)]
 mod hidden;
+mod history;
 mod job;
 mod likelihood;
 mod mcmc_diagnostics;
@@ -26,6 +26,7 @@ mod posterior;
 mod posterior_summary;
 mod predictive;
 mod profile_likelihood;
+pub(crate) mod readings;
 mod residuals;
 pub mod results;
 mod saved;
@@ -34,6 +35,7 @@ mod series;
 mod space;
 mod transform;
 mod trust_region;
+mod walk;
 mod whitening;
 
 pub use bayes::NutsChains;

@@ -107,6 +107,16 @@ impl FitPlan {
         self.observations.iter().flat_map(|series| series.times.last().copied()).fold(0.0, f64::max)
     }
 
+    /// Time 0, and each time at which a probe is read or begins to count, in order.
+    pub fn reading_times(&self) -> Vec<f64> {
+        let probes = self.observations.iter().map(|series| &series.probe);
+        let times = probes.flat_map(|probe| probe.times.iter().chain(probe.since().unwrap_or_default()));
+        let mut times: Vec<f64> = times.map(|time| time + 0.0).chain([0.0]).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        times
+    }
+
     pub fn probes(&self) -> Vec<&ObservationSpec> {
         self.observations.iter().map(|series| &series.probe).collect()
     }

@@ -29,6 +29,13 @@ impl Policy {
     }
 
     pub(super) fn cover_of(&self, simulator: &Simulator, portfolio: Option<&Portfolio>) -> Result<Cover> {
+        let starts_in_past = simulator.model().history.as_ref().is_some_and(|history| self.start < history.end());
+        if starts_in_past && (portfolio.is_some() || self.spells().next().is_some()) {
+            let error = Error::input(
+                "the fit's paths hold no single lives or spells, so this cover cannot start before the last observation",
+            );
+            return Err(error.help("write start = \"latest\" in [policy]").at("policy.start"));
+        }
         let book = portfolio.map(|portfolio| self.book(simulator, portfolio)).transpose()?;
         let spec = self.spec(simulator, book.as_ref());
         let spells: Vec<Spell> = self

@@ -35,6 +35,7 @@ pub fn suits_lanes(simulator: &Simulator, output_times: usize) -> bool {
     simulator.run.method == Method::Ode
         && system.centres == 1
         && !system.needs_clamping
+        && system.model.history.is_none()
         && system.queues.is_empty()
         && system.trigger.is_none()
         && system.outputs.is_none()

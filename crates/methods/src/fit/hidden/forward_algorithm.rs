@@ -12,10 +12,10 @@ use epicover_engine::{ForwardPass, with_forward_pass};
 use epicover_model::formula::cumulated_flow;
 
 use super::outcome::{Outcome, Prediction, Row};
-use super::readings::Probes;
 use super::schedule::{Stop, stops};
 use crate::fit::plan::{Draw, FitPlan};
 use crate::fit::predictive;
+use crate::fit::readings::Probes;
 use crate::fit::space::ParameterSpace;
 
 /// `depth` is as for [`with_forward_pass`].

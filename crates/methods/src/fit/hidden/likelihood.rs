@@ -14,9 +14,9 @@ use serde::{Deserialize, Serialize};
 use super::forward_algorithm;
 use super::outcome::{Outcome, Prediction};
 use super::particle_filter::ParticleFilter;
-use super::readings::Probes;
 use crate::fit::job::FitJob;
 use crate::fit::plan::{Draw, FitMethod, FitPlan};
+use crate::fit::readings::Probes;
 use crate::fit::space::ParameterSpace;
 
 /// So many independent filters give a likelihood its standard error.

@@ -14,7 +14,6 @@ mod metropolis;
 mod outcome;
 mod particle_filter;
 mod paths;
-mod readings;
 mod response_surface;
 mod schedule;
 mod starts;

@@ -20,10 +20,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
 use super::outcome::{Outcome, Prediction, Row};
-use super::readings::{Probes, Reader};
 use super::schedule::{Stop, stops};
 use crate::fit::noise::Density;
 use crate::fit::plan::Draw;
+use crate::fit::readings::{Probes, Reader};
 use crate::fit::space::ParameterSpace;
 
 /// The particles that one thread takes at a time: many for each SIMD lane, and few enough to stay in its cache.

@@ -8,14 +8,14 @@ use epicover_model::{BoundModel, CompiledModel, Evaluator};
 use crate::fit::plan::FitPlan;
 
 /// The part that is the same at any parameters.
-pub(super) struct Probes<'a> {
+pub(crate) struct Probes<'a> {
     plan: &'a FitPlan,
     measures: Program,
     /// By series: the entries of the state that count its flows, each with its cell.
-    pub(super) counters: Vec<Vec<(usize, usize)>>,
+    pub(crate) counters: Vec<Vec<(usize, usize)>>,
 }
 
-pub(super) struct Reader<'a> {
+pub(crate) struct Reader<'a> {
     probes: &'a Probes<'a>,
     instance: &'a BoundModel<'a>,
     evaluator: Evaluator<'a>,
@@ -26,7 +26,7 @@ pub(super) struct Reader<'a> {
 
 impl<'a> Probes<'a> {
     /// The state of `system` must count the flows that are observed.
-    pub(super) fn new(system: &CompiledModel, plan: &'a FitPlan) -> Self {
+    pub(crate) fn new(system: &CompiledModel, plan: &'a FitPlan) -> Self {
         let counters = plan.probes().into_iter().map(|probe| {
             let flows = if let Quantity::Incidence { flows, .. } = &probe.quantity { &flows[..] } else { &[] };
             let firsts = flows.iter().filter_map(|&flow| system.layout.counter(flow));
@@ -36,7 +36,7 @@ impl<'a> Probes<'a> {
         Self { plan, measures, counters: counters.collect() }
     }
 
-    pub(super) fn reader(&'a self, instance: &'a BoundModel<'a>, time: f64) -> Reader<'a> {
+    pub(crate) fn reader(&'a self, instance: &'a BoundModel<'a>, time: f64) -> Reader<'a> {
         let mut evaluator = Evaluator::new(instance, &self.measures);
         evaluator.set_segment_time(time);
         let measured = vec![0.0; self.measures.outputs.len() * instance.system.centres];
@@ -45,8 +45,14 @@ impl<'a> Probes<'a> {
 }
 
 impl Reader<'_> {
+    pub(crate) fn set_time(&mut self, time: f64) {
+        if std::mem::replace(&mut self.time, time) != time && !self.measured.is_empty() {
+            self.evaluator.set_segment_time(time);
+        }
+    }
+
     #[inline]
-    pub(super) fn read(&mut self, series: usize, state: &[f64]) -> Result<f64> {
+    pub(crate) fn read(&mut self, series: usize, state: &[f64]) -> Result<f64> {
         let observations = &self.probes.plan.observations[series];
         let share = self.instance.amount(observations.probe.reporting);
         let Quantity::Prevalence(measure) = observations.probe.quantity else {
