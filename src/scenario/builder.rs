@@ -5,10 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
-use epicover_engine::Control;
 use epicover_tables::{Files, decode_text};
 
-use super::Scenario;
 use super::document::Document;
 
 const LARGEST_FILE: usize = 16 * 1024 * 1024;
@@ -65,12 +63,6 @@ impl ScenarioBuilder {
     pub fn attach(mut self, name: &str, contents: impl Into<Arc<[u8]>>) -> Self {
         self.files.attach(name, contents.into());
         self
-    }
-
-    /// Checks everything and reads the data files.
-    pub fn build(&self) -> Result<Scenario> {
-        let inputs = super::read(self, &Default::default()).map_err(|error| self.document.locate(error))?;
-        Ok(Scenario { inputs: Arc::new(inputs), control: Control::new() })
     }
 }
 

@@ -50,7 +50,7 @@ impl<'a> StrategyInputs<'a> {
         }
         let replaced = fixed.iter().filter_map(Change::setting).collect();
         let overrides = Overrides { fixed, optional: base.model.parameters().map(|(name, _)| name.clone()).collect() };
-        let inputs = super::read(&source, &overrides).map_err(|error| locate(base, spec, error, 0))?;
+        let inputs = super::read::read(&source, &overrides).map_err(|error| locate(base, spec, error, 0))?;
         Ok(Self { base, spec, inputs, replaced })
     }
 

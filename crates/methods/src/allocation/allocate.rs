@@ -6,7 +6,7 @@ use epicover_engine::Simulator;
 use super::plan::AllocationPlan;
 use super::problem::{Candidate, Problem};
 use super::results::Allocation;
-use super::{multistart, stochastic_search, summary};
+use super::{deterministic_search, stochastic_search, summary};
 use crate::insurance::Policy;
 
 pub fn allocate(simulator: &Simulator, plan: Option<&AllocationPlan>, policy: Option<&Policy>) -> Result<Allocation> {
@@ -26,6 +26,6 @@ fn search(problem: &Problem) -> Result<Candidate> {
     if problem.simulator.run.method.is_stochastic() {
         stochastic_search::search(problem)
     } else {
-        multistart::best(problem)
+        deterministic_search::best(problem)
     }
 }

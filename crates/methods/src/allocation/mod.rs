@@ -7,6 +7,7 @@
 
 mod allocate;
 mod caps;
+mod deterministic_search;
 mod feasible_set;
 mod knapsack;
 mod multistart;

@@ -1,5 +1,9 @@
-//! The way down into one local minimum, at a fixed start: the spectral projected gradient method of Birgin, Martinez and
-//! Raydan (2000). Steps are measured in coverage, in which large and small cells bend alike.
+//! Descent to one local minimum, at a fixed start, by the spectral projected gradient method.
+//!
+//! Each step goes along `P(x - s g) - x`, where P projects onto the allowed splits and s is the Barzilai-Borwein step
+//! length, with a nonmonotone line search. Steps are measured in coverage, in which large and small cells bend alike.
+//! See E. G. Birgin, J. M. Martinez and M. Raydan (2000), "Nonmonotone spectral projected gradient methods on convex
+//! sets", SIAM Journal on Optimization 10, 1196-1211.
 
 use epicover_base::error::Result;
 use epicover_engine::dot;

@@ -9,7 +9,7 @@ use epicover_engine::Method;
 use super::feasible_set::Stock;
 use super::parallel::for_all;
 use super::problem::{Candidate, ObjectiveEstimate, Problem};
-use super::{multistart, starts, timing};
+use super::{deterministic_search, starts, timing};
 
 /// Up to this many splits, every one is tried.
 const FEW_SPLITS: usize = 40;
@@ -86,8 +86,13 @@ fn candidates(problem: &Problem, every_split: Option<Vec<Vec<f64>>>) -> Result<V
         let mut guide = problem.clone();
         guide.simulator.run.method = Method::Ode;
         // The equations may fail where the chain does not, as when a flow drains an empty compartment.
-        choices
-            .extend(multistart::local_minima(&guide).unwrap_or_default().into_iter().take(6).map(|point| point.choice));
+        choices.extend(
+            deterministic_search::local_minima(&guide)
+                .unwrap_or_default()
+                .into_iter()
+                .take(6)
+                .map(|point| point.choice),
+        );
         problem.control.check_cancelled()?;
     }
     let splits = every_split.unwrap_or_else(|| {

@@ -35,9 +35,9 @@ pub(super) fn with_carriers_infected(simulator: Simulator) -> Result<Simulator> 
     if carriers.is_empty() {
         return Ok(simulator);
     }
-    let flows = listing(&relapses.iter().map(|&flow| model.flow_name(flow)).collect::<Vec<_>>());
+    let flows = relapses.iter().map(|&flow| model.flow_name(flow)).collect::<Vec<_>>().join("` and the flow `");
     let names = listing(&carriers.iter().map(|&each| model.compartment_name(each)).collect::<Vec<_>>());
-    let fact = format!("people return to the infected by {flows} even while nobody is infected");
+    let fact = format!("people return to the infected by the flow `{flows}` even while nobody is infected");
     if !imports.is_empty() {
         simulator.control.warn(format!(
             "{fact}. The susceptible are infected then too, so this is taken as infection from outside and left out \
@@ -46,7 +46,7 @@ pub(super) fn with_carriers_infected(simulator: Simulator) -> Result<Simulator> 
         return Ok(simulator);
     }
     simulator.control.warn(format!(
-        "{fact}, which is relapse, so the reproduction numbers count {names} as infected. List {names} as infected \
+        "{fact}, so they still carry the infection, and the reproduction numbers count {names} as infected. List {names} as infected \
          in `model.infected`, or other commands count each relapse as a new infection"
     ));
     changed(&simulator, |model| carriers.iter().for_each(|each| model.compartments[each.0].infected = true))
