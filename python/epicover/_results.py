@@ -248,6 +248,9 @@ class Fit(Answer):
     sum_of_squares: float | None
     aic: float | None
     dispersion: float | None
+    deviation: float | None
+    process: str
+    particles: int | None
     r0: float | None
     rhat: Figures | None
     ess: Figures | None

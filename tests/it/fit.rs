@@ -144,10 +144,11 @@ fn refit(changes: &[&str], estimate: &str) -> Answer<Fit> {
     let path: serde_json::Value =
         serde_json::from_str(&simulate(&scenario(TWO_TOWNS, changes)).unwrap().to_json()).unwrap();
     let seen: Vec<f64> = path["flows"]["onset"].as_array().unwrap().iter().map(|x| 0.4 * x.as_f64().unwrap()).collect();
-    let (times, sick) = (&path["times"], &path["cells"]["south:old"]["I"]);
+    let cell = if path["cells"]["south:old"].is_null() { "south:old:high" } else { "south:old" };
+    let (times, sick) = (&path["times"], &path["cells"][cell]["I"]);
     let observations = format!(
         "observations=[{{ counts = 'onset', cumulative = true, reporting = 'seen', times = {times}, values = {seen:?} }}, \
-         {{ level = 'I', cell = 'south:old', times = {times}, values = {sick} }}]"
+         {{ level = 'I', cell = '{cell}', times = {times}, values = {sick} }}]"
     );
     let estimate = format!("fit.estimate={{ seen = [0.05, 1], before = [0.1, 1], {estimate} }}");
     let fit = fitted(
@@ -165,6 +166,34 @@ fn the_truth_is_found_across_cells_jumps_and_doses() {
     assert_close(refit(&["parameters.change=17.3"], "change = [5, 35]").estimates["change"], 17.3, 1e-5);
     let campaign = ["vaccination={ doses = 6000, start = 5, rate = 100, efficacy = 'takes' }", "parameters.takes=0.7"];
     assert_close(refit(&campaign, "takes = [0.1, 1]").estimates["takes"], 0.7, 1e-5);
+}
+
+#[test]
+fn the_truth_is_found_through_interventions_transfers_stages_and_strata() {
+    let closure = "interventions.closure={ start = 'day', lasts = 9, multiply = { sigma = 'cut' } }";
+    let fit = refit(&[closure, "parameters.day=9.3", "parameters.cut=0.4"], "day = [3, 20], cut = [0.1, 1]");
+    assert_close(fit.estimates["day"], 9.3, 1e-5);
+    assert_close(fit.estimates["cut"], 0.4, 1e-5);
+    let closure = "interventions.closure={ start = 'I > 60', multiply = { sigma = 'cut' } }";
+    assert_close(refit(&[closure, "parameters.cut=0.4"], "cut = [0.1, 1]").estimates["cut"], 0.4, 1e-5);
+    let visit = ["transfers.visit={ at = 8, from = 'S', to = 'I', people = 'guests' }", "parameters.guests=7"];
+    assert_close(refit(&visit, "guests = [1, 50]").estimates["guests"], 7.0, 1e-5);
+    let divided = ["model.stages.E=3", "strata.risk={ groups = ['low', 'high'], shares = [0.7, 0.3] }"];
+    assert_close(refit(&divided, "sigma = [0.1, 2]").estimates["sigma"], 0.5, 1e-5);
+}
+
+#[test]
+fn a_transfer_is_counted_in_its_period_and_an_output_is_observed() {
+    let changes = [
+        "transfers.boat={ at = [1, 3], to = 'X', people = 'load' }",
+        "outputs.double=2 * X",
+        "observations=[{ counts = ['arrival', 'boat'], times = [1, 2, 3], values = [12, 5, 12] }, \
+         { level = 'double', times = [1, 3], values = [24, 58] }]",
+        "fit.estimate.load=[1, 50]",
+    ];
+    let fit = fitted(ARRIVALS, &changes);
+    assert_close(fit.estimates["k"], 5.0, 1e-5);
+    assert_close(fit.estimates["load"], 7.0, 1e-5);
 }
 
 /// A wrong gradient would stop the search beside the optimum, where the data do not fit exactly.

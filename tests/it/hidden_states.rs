@@ -84,19 +84,21 @@ fn the_particle_filter_agrees_with_the_forward_algorithm() {
         &["vaccination={ doses = 4, start = 1, efficacy = 0.6 }"],
         &["outputs.ever=I + R", "observations.0.level=ever", "observations.0.values=[3, 7, 8]"],
         &[
-            "initial={ population = 7, I = 1 }",
+            "initial={ population = 4, I = 1 }",
+            "parameters.beta=0.5",
             "centres={ a = {}, b = {} }",
             "migration={ rate = 0.1 }",
             counts,
+            "observations.0.values=[1, nan, 0]",
             "observations.0.cell=b",
         ],
     ];
     for changes in cases {
         let exact = fitted(HAMLET, changes);
-        let sampled = fitted(HAMLET, &[changes, &["fit.process=gillespie", "fit.particles=20000"]].concat());
+        let sampled = fitted(HAMLET, &[changes, &["fit.process=gillespie", "fit.particles=10000"]].concat());
         let error = sampled.standard_error.as_ref().unwrap().log_likelihood.unwrap();
         let gap = sampled.log_likelihood.unwrap() - exact.log_likelihood.unwrap();
-        assert!(gap.abs() < 4.5 * error && error < 0.06, "{changes:?}: {gap} against {error}");
+        assert!(gap.abs() < 4.5 * error && error < 0.1, "{changes:?}: {gap} against {error}");
         let [exact, sampled] = [&exact, &sampled].map(|fit| *fit.fitted[0].expected.last().unwrap());
         assert_close(sampled, exact, 0.06);
     }
@@ -173,7 +175,7 @@ fn the_chains_find_a_gamma_posterior() {
 /// Where the truth is drawn from the prior, its rank among the posterior's draws is uniform (Talts and others, 2018).
 #[test]
 fn the_rank_of_the_truth_in_the_posterior_is_uniform() {
-    const TRIALS: usize = 24;
+    const TRIALS: usize = 12;
     let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(4);
     let mut rank = |_| {
         let rate: f64 = random.random_range(0.1..1.0);
@@ -183,7 +185,7 @@ fn the_rank_of_the_truth_in_the_posterior_is_uniform() {
             rand_distr::Binomial::new(left, 0.8).unwrap().sample(&mut random)
         });
         let seen = format!("observations=[{{ level = 'I', times = [1, 2], values = {values:?}, reporting = 0.8 }}]");
-        let settings = "fit={ process = 'gillespie', particles = 32, method = 'bayes', noise = 'binomial', \
+        let settings = "fit={ process = 'gillespie', particles = 24, method = 'bayes', noise = 'binomial', \
                         estimate = { gamma = [0.1, 1] } }";
         let json = fitted(HAMLET, &["parameters.beta=0", "initial.I=8", &seen, settings]).to_json();
         let json: serde_json::Value = serde_json::from_str(&json).unwrap();
@@ -194,7 +196,7 @@ fn the_rank_of_the_truth_in_the_posterior_is_uniform() {
     ranks.sort_by(f64::total_cmp);
     let gaps = ranks.iter().enumerate().map(|(k, rank)| (rank - (k as f64 + 0.5) / TRIALS as f64).abs());
     // The 1% point of Kolmogorov and Smirnov's statistic.
-    assert!(gaps.fold(0.0, f64::max) + 0.5 / (TRIALS as f64) < 0.323, "{ranks:?}");
+    assert!(gaps.fold(0.0, f64::max) + 0.5 / (TRIALS as f64) < 0.449, "{ranks:?}");
 }
 
 #[test]

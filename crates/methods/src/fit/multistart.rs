@@ -8,15 +8,16 @@ use rayon::prelude::*;
 
 use super::cost::Cost;
 use super::space::ParameterSpace;
-use super::trust_region::{OptimResult, SLIGHT, minimise};
+use super::trust_region::{MAX_STEPS, OptimResult, SLIGHT, minimise, take_steps};
 
 const TRIALS_PER_UNKNOWN: usize = 30;
 
 /// Starts that are taken as drawn, in case the best trials all lie in one local minimum.
 const UNCHOSEN_STARTS: usize = 2;
 
-/// Where there are many starts, the search ends once most of those so far have led to the best optimum.
+/// Many starts descend in batches and by turns, and the search ends once most of those so far have led to the best optimum.
 const STARTS_AT_ONCE: usize = 8;
+const STEPS_AT_ONCE: usize = 20;
 
 /// Descents are compared once they promise less than this. Only the best goes on to full accuracy.
 const ROUGH_GAIN: f64 = 1e-6;
@@ -44,18 +45,24 @@ pub(super) fn trials(objective: &dyn Cost, space: &ParameterSpace, count: usize)
 
 /// As [`search`], from the given starts, of which the first is the first guess.
 pub(super) fn descend(objective: &dyn Cost, starts: Vec<Vec<f64>>, control: &Control) -> Result<Vec<OptimResult>> {
-    let from = |place| Ok(minimise(objective, objective.point(place)?, None, ROUGH_GAIN));
+    let is_large = starts.len() > 2 * STARTS_AT_ONCE;
+    let steps = if is_large { STEPS_AT_ONCE } else { MAX_STEPS };
     let mut ends: Vec<Result<OptimResult>> = Vec::new();
-    for batch in starts.chunks(STARTS_AT_ONCE) {
-        ends.par_extend(batch.to_vec().into_par_iter().map(from));
-        control.check_cancelled()?;
-        control.progress("fitting", 0.1 + 0.4 * ends.len() as f64 / starts.len() as f64);
-        let costs = || ends.iter().flatten().map(|end| end.point.cost);
-        let least = costs().fold(f64::INFINITY, f64::min);
-        let agreeing = costs().filter(|&cost| cost < least + SLIGHT).count();
-        if 2 * agreeing > ends.len() && starts.len() > 2 * STARTS_AT_ONCE {
-            break;
+    'search: for batch in starts.chunks(if is_large { STARTS_AT_ONCE } else { starts.len() }) {
+        let (first, begun) = (ends.len(), |point| OptimResult { point, has_converged: false });
+        ends.par_extend(batch.par_iter().map(|place| objective.point(place.clone()).map(begun)));
+        for _ in 0..MAX_STEPS / steps {
+            let unfinished = ends[first..].par_iter_mut().flatten().filter(|end| !end.has_converged);
+            unfinished.for_each(|end| *end = take_steps(objective, end.point.clone(), None, ROUGH_GAIN, steps));
+            control.check_cancelled()?;
+            let least = ends.iter().flatten().map(|end| end.point.cost).fold(f64::INFINITY, f64::min);
+            let agreeing =
+                ends.iter().flatten().filter(|end| end.has_converged && end.point.cost < least + 10.0 * SLIGHT);
+            if 2 * agreeing.count() > ends.len() {
+                break 'search;
+            }
         }
+        control.progress("fitting", 0.1 + 0.4 * ends.len() as f64 / starts.len() as f64);
     }
     if let (Some(Err(error)), true) = (ends.first(), ends.iter().all(Result::is_err)) {
         let others = if ends.len() > 1 { "; every other start failed too" } else { "" };
@@ -65,8 +72,6 @@ pub(super) fn descend(objective: &dyn Cost, starts: Vec<Vec<f64>>, control: &Con
     // Of ends that are as good as each other, the one from the first guess is taken.
     let good = ends.iter().map(|end| end.point.cost).fold(f64::INFINITY, f64::min) + 10.0 * ROUGH_GAIN;
     ends.sort_by(|a, b| a.point.cost.max(good).total_cmp(&b.point.cost.max(good)));
-    if ends[0].has_converged {
-        ends[0] = minimise(objective, ends[0].point.clone(), None, 0.0);
-    }
+    ends[0] = minimise(objective, ends[0].point.clone(), None, 0.0);
     Ok(ends)
 }

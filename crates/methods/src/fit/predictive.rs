@@ -13,7 +13,7 @@ const LEVELS: [f64; 2] = [0.05, 0.95];
 pub(super) const DRAWS: usize = 500;
 
 /// The values that are simulated for each row, noise included.
-const SAMPLES: usize = 2000;
+const SAMPLES: usize = 1000;
 
 /// About the expected values as they stand, where those are certain.
 pub(super) fn band_at(plan: &FitPlan, fitted: &mut [FittedSeries], draw: &Draw) {

@@ -1,5 +1,8 @@
 //! One end of a profile interval: how far an unknown can go, with the others at their best, before twice the loss
 //! of log-likelihood passes the 95% point of chi-squared.
+//!
+//! Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing profile-likelihood-based confidence intervals.
+//! Applied Statistics 37, 87-94.
 
 use super::cost::{Cost, Evaluated, eigenpairs};
 use super::trust_region::{OptimResult, SLIGHT, minimise, step_within};
@@ -28,26 +31,40 @@ pub(super) fn follow(objective: &dyn Cost, best: &Evaluated, unknown: usize, sid
     let end = objective.axes()[unknown].ends[side];
     let room = sign * (end - origin);
     let (mut inside, mut near, mut far) = (best.clone(), 0.0, None);
+    let mut last: Option<Evaluated> = None;
     let mut distance = (REACH * best.variances()[unknown].sqrt()).min(0.5);
-    for _ in 0..MAX_TRIALS {
+    for trial in 0..MAX_TRIALS {
         if near >= room {
             return End::Open;
         }
         distance = distance.min(room);
         let place = if distance == room { end } else { origin + sign * distance };
         let mut next = f64::NAN;
-        match best_with(objective, &inside, unknown, place) {
+        // The first trial only aims the second.
+        let negligible = if trial == 0 && distance < room { SLIGHT } else { NEGLIGIBLE };
+        match best_with(objective, last.as_ref().unwrap_or(&inside), unknown, place, negligible) {
             // Where the model cannot be solved, the data cannot have come from it.
-            None => far = Some(distance),
+            None => (far, last) = (Some(distance), None),
             Some(OptimResult { point, .. }) if point.cost < best.cost - SLIGHT => return End::Better(point),
             Some(OptimResult { point, has_converged }) => {
                 let height = (2.0 * (point.cost - best.cost)).max(0.0).sqrt();
                 let derivative = sign * point.gradient[unknown] / height;
                 if derivative > 0.0 && derivative.is_finite() {
-                    next = distance + (REACH - height) / derivative;
+                    // On the parabola that also passes through the estimate, unless that bends too much to trust.
+                    let (step, bend) = ((REACH - height) / derivative, (derivative - height / distance) / distance);
+                    next = distance + step * (1.0 - (bend * step / derivative).clamp(-0.3, 0.3));
                 }
-                if (height - REACH).abs() < 1e-3 && (next - distance).abs() < 1e-2 * distance && next < room {
+                if trial > 0
+                    && (height - REACH).abs() < 5e-3
+                    && (next - distance).abs() < 1e-2 * distance
+                    && next < room
+                {
                     return End::Closed { place: origin + sign * next, is_sure: has_converged };
+                }
+                last = ((height - REACH).abs() < 0.5).then(|| point.clone());
+                if trial == 0 && (height - REACH).abs() < 0.02 && distance < room {
+                    distance = if (next - distance).abs() < 0.1 * distance { next } else { distance };
+                    continue;
                 }
                 if height < REACH { (inside, near) = (point, distance) } else { far = Some(distance) }
             }
@@ -63,7 +80,13 @@ pub(super) fn follow(objective: &dyn Cost, best: &Evaluated, unknown: usize, sid
 }
 
 /// The best fit with `unknown` at `place`, from a start that goes along the local minimum from the point `from`.
-fn best_with(objective: &dyn Cost, from: &Evaluated, unknown: usize, place: f64) -> Option<OptimResult> {
+fn best_with(
+    objective: &dyn Cost,
+    from: &Evaluated,
+    unknown: usize,
+    place: f64,
+    negligible: f64,
+) -> Option<OptimResult> {
     let moved = place - from.place[unknown];
     let is_free = |&other: &usize| other != unknown && objective.axes()[other].end_at(from.place[other]).is_none();
     let others: Vec<usize> = (0..from.place.len()).filter(is_free).collect();
@@ -79,5 +102,5 @@ fn best_with(objective: &dyn Cost, from: &Evaluated, unknown: usize, place: f64)
         Some(along) if along.cost < from.cost + REACH * REACH => along,
         along => along.into_iter().chain(start(0.0)).min_by(|a, b| a.cost.total_cmp(&b.cost))?,
     };
-    Some(minimise(objective, start, Some(unknown), NEGLIGIBLE))
+    Some(minimise(objective, start, Some(unknown), negligible))
 }

@@ -119,16 +119,6 @@ impl<'a> ParameterSpace<'a> {
         spreads
     }
 
-    /// The nearest place to `draw`.
-    pub(super) fn place_of(&self, draw: &Draw) -> Vec<f64> {
-        let mut values = draw.values.clone();
-        let series = self.weekday_axes.iter().zip(&draw.series);
-        values.extend(series.filter(|(axis, _)| axis.is_some()).flat_map(|(_, params)| contrasts_of(&params.weekday)));
-        let spreads = self.spread_axes.iter().zip(self.spreads_of(draw));
-        values.extend(spreads.filter(|(axis, _)| axis.is_some()).map(|(_, spread)| spread));
-        self.axes.iter().zip(values).map(|(axis, value)| axis.place(value)).collect()
-    }
-
     /// The log prior density of `place`, less a constant.
     pub(super) fn log_prior(&self, place: &[f64]) -> f64 {
         let of_axis = |(index, axis): (usize, &ParamTransform)| match self

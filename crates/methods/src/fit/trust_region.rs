@@ -11,7 +11,7 @@ use faer::Mat;
 
 use super::cost::{Cost, Evaluated, eigenpairs};
 
-const MAX_STEPS: usize = 400;
+pub(super) const MAX_STEPS: usize = 400;
 
 /// A gain that moves no estimate by more than a twentieth of its standard error. The solver's error can hide one.
 pub(super) const SLIGHT: f64 = 1e-3;
@@ -25,15 +25,21 @@ pub(super) struct OptimResult {
 }
 
 /// The unknown `held` stays where it is. A gain in log-likelihood below `negligible` is not worth another step.
-pub(super) fn minimise(
+pub(super) fn minimise(objective: &dyn Cost, point: Evaluated, held: Option<usize>, negligible: f64) -> OptimResult {
+    take_steps(objective, point, held, negligible, MAX_STEPS)
+}
+
+/// As [`minimise`], with at most `steps` steps.
+pub(super) fn take_steps(
     objective: &dyn Cost,
     mut point: Evaluated,
     held: Option<usize>,
     negligible: f64,
+    steps: usize,
 ) -> OptimResult {
     let negligible = negligible.max(objective.resolution());
     let (mut curvature, mut radius) = (point.information.clone(), 1.0);
-    for _ in 0..MAX_STEPS {
+    for _ in 0..steps {
         let mut free = movable(objective, &point.place, held, |unknown| -point.gradient[unknown]);
         let mut directions = eigenpairs(&curvature, &free);
         let promised = gain_in_reach(&directions, &point.gradient);

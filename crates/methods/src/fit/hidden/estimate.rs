@@ -30,8 +30,8 @@ const SEARCH_FACTOR: usize = 4;
 const REPORT_FACTOR: usize = 100;
 const MIN_REPORTED: usize = 20_000;
 
-/// About how many likelihoods a fit takes.
-const USUAL_EVALUATIONS: f64 = 3000.0;
+/// About how many likelihoods a fit takes for each thing that it estimates.
+const EVALUATIONS_PER_AXIS: f64 = 1000.0;
 
 pub(in crate::fit) fn fit(job: &FitJob, control: &Control) -> Result<(Fit, Vec<Draw>)> {
     let simulator = process_simulator(job, control)?;
@@ -74,9 +74,11 @@ fn estimate(
         })
     };
     let effort = effort_at(&starts[0], SEARCH_FACTOR, random)?;
-    forecast_time(likelihood, &starts[0], effort, control)?;
     // Starting values are rounded, so the likelihood changes with them in steps, and has no useful derivative.
     let is_smooth = !(0..plan.unknowns.len()).any(|unknown| moves_start(space.simulator, unknown));
+    let is_quick = likelihood.is_exact() && is_smooth && plan.method != FitMethod::Bayes;
+    let evaluations = EVALUATIONS_PER_AXIS * space.axes.len() as f64 * if is_quick { 0.15 } else { 1.0 };
+    forecast_time(likelihood, &starts[0], effort, evaluations, control)?;
     let cost = |place: &[f64], seed: u64| likelihood.cost(place, effort, seed);
     let surface = ResponseSurface { axes: &space.axes, cost: &cost, control };
     let best = match effort {
@@ -138,10 +140,16 @@ fn profile(
     Ok((fit, space.draw(&best.point.place, &[])?))
 }
 
-fn forecast_time(likelihood: &HiddenLikelihood, place: &[f64], effort: Effort, control: &Control) -> Result<()> {
+fn forecast_time(
+    likelihood: &HiddenLikelihood,
+    place: &[f64],
+    effort: Effort,
+    evaluations: f64,
+    control: &Control,
+) -> Result<()> {
     let start = Instant::now();
     likelihood.log(place, effort, 0)?;
-    let minutes = start.elapsed().as_secs_f64() * USUAL_EVALUATIONS / 60.0;
+    let minutes = start.elapsed().as_secs_f64() * evaluations / 60.0;
     if minutes > 2.0 {
         control.notice(&format!(
             "this fit may take about {} minutes; save it with `fit --out fit.json`, or use a faster `process`",
