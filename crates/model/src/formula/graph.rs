@@ -117,6 +117,12 @@ pub struct Graph {
     pub steps: Vec<Arc<StepFunction>>,
 }
 
+impl Default for Graph {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Graph {
     pub fn new() -> Self {
         let mut graph = Self { exprs: IndexSet::new(), dependences: Vec::new(), steps: Vec::new() };
@@ -125,6 +131,7 @@ impl Graph {
         graph
     }
 
+    #[expect(clippy::len_without_is_empty, reason = "a graph always holds 0 and 1")]
     pub fn len(&self) -> usize {
         self.exprs.len()
     }
