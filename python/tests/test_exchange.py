@@ -42,7 +42,7 @@ XMILE = """<xmile><sim_specs time_units="days"><start>0</start><stop>4</stop><dt
 
 
 def assert_roadrunner_agrees(scenario: epicover.Scenario) -> None:
-    ours = scenario.simulate()
+    ours = scenario.with_({"run.tolerance": 1e-11}).simulate()
     if ours.to_dict().get("runs"):
         pytest.skip("the solution is a mean over uncertain parameters")
     runner = roadrunner.RoadRunner(scenario.to_sbml())

@@ -1,6 +1,6 @@
 //! From processes to flows, each of which moves people one way between at most two compartments.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use epicover_base::error::{Result, listing};
 use indexmap::IndexMap;
@@ -54,7 +54,7 @@ pub(super) fn lower(system: &System, precautions: &Precautions) -> Result<Lowere
     })?;
     name_shared_rates(&mut system);
     let mut lowered = Lowered { system, flows: IndexMap::new(), signed };
-    let (mut divided, mut repeats) = (Vec::new(), HashMap::new());
+    let (mut divided, mut repeats) = (Vec::new(), BTreeMap::new());
     for process in lowered.system.processes.clone() {
         let moves = moves(&process.changes);
         if moves.is_empty() {
@@ -95,7 +95,7 @@ pub(super) fn lower(system: &System, precautions: &Precautions) -> Result<Lowere
 }
 
 impl Lowered {
-    fn add(&mut self, wanted: &str, mut flow: ImportedFlow, repeats: &mut HashMap<String, usize>) {
+    fn add(&mut self, wanted: &str, mut flow: ImportedFlow, repeats: &mut BTreeMap<String, usize>) {
         if let Some([gained, _]) = flow.to.as_ref().and_then(|to| self.signed.get(to)) {
             flow.to = Some(gained.clone());
         }
@@ -130,8 +130,7 @@ fn name_shared_rates(system: &mut System) {
     let is_own = |process: &Process| process.rate.as_name() == Some(&process.name);
     let definitions = system.variables.values().flat_map(|variable| variable.definition.expressions());
     let rates = system.processes.iter().filter(|process| !is_own(process)).map(|process| &process.rate);
-    let named: std::collections::HashSet<String> =
-        definitions.chain(rates).flat_map(Expr::names).map(str::to_owned).collect();
+    let named: BTreeSet<String> = definitions.chain(rates).flat_map(Expr::names).map(str::to_owned).collect();
     for process in system.processes.iter_mut().filter(|process| is_own(process) && !named.contains(&process.name)) {
         let variable = &mut system.variables[&process.name];
         if let Definition::Formula(rate) = &variable.definition {

@@ -1,6 +1,6 @@
 //! Bounds on what an expression can be, given that no compartment is negative. They tell which flows can run backward.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use epicover_base::error::Result;
 
@@ -39,11 +39,11 @@ impl Range {
     }
 }
 
-pub(super) struct Ranges(HashMap<String, Range>);
+pub(super) struct Ranges(BTreeMap<String, Range>);
 
 impl Ranges {
     pub fn new(system: &System) -> Result<Self> {
-        let mut ranges = Self(HashMap::new());
+        let mut ranges = Self(BTreeMap::new());
         for (name, variable) in system.order()?.into_iter().filter_map(|index| system.variables.get_index(index)) {
             let range = match &variable.definition {
                 Definition::Formula(expr) => ranges.of(expr),

@@ -1,6 +1,6 @@
 //! Guesses which compartments are infected, dead or not people at all, from their names and from the flows.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::expression::{Expr, Op};
 use super::flows::Lowered;
@@ -32,8 +32,8 @@ fn hint(name: &str) -> Option<Hint> {
 pub(super) fn guess(lowered: &Lowered) -> RoleLists {
     let system = &lowered.system;
     let moves = || lowered.flows.values().filter_map(|flow| Some((flow.from.as_deref()?, flow.to.as_deref()?, flow)));
-    let linked: HashSet<&str> = moves().flat_map(|(from, to, _)| [from, to]).collect();
-    let drained: HashSet<&str> = lowered.flows.values().filter_map(|flow| flow.from.as_deref()).collect();
+    let linked: BTreeSet<&str> = moves().flat_map(|(from, to, _)| [from, to]).collect();
+    let drained: BTreeSet<&str> = lowered.flows.values().filter_map(|flow| flow.from.as_deref()).collect();
     let is_person = |name: &str, kind: StateKind| match (linked.contains(name), kind) {
         (true, _) => true,
         (false, StateKind::Other) => false,
@@ -43,7 +43,7 @@ pub(super) fn guess(lowered: &Lowered) -> RoleLists {
     let (people, counters): (Vec<_>, Vec<_>) =
         system.states().partition(|(name, _, kind)| !has_people || is_person(name, *kind));
     // An infection is a move whose rate rises with a compartment other than the one that it leaves.
-    let (mut susceptible, mut newly_infected, mut infectious) = (HashSet::new(), Vec::new(), Vec::new());
+    let (mut susceptible, mut newly_infected, mut infectious) = (BTreeSet::new(), Vec::new(), Vec::new());
     for (from, to, flow) in moves().filter(|(from, ..)| hint(from) != Some(Hint::Infected)) {
         let mut drivers = drivers(system, &flow.rate);
         if drivers.remove(from) && !drivers.is_empty() {
@@ -53,12 +53,12 @@ pub(super) fn guess(lowered: &Lowered) -> RoleLists {
         }
     }
     let reach = |mut waiting: Vec<_>, is_forward: bool| {
-        let mut links = std::collections::HashMap::<&str, Vec<&str>>::new();
+        let mut links = BTreeMap::<&str, Vec<&str>>::new();
         for (from, to, _) in moves() {
             let (near, far) = if is_forward { (from, to) } else { (to, from) };
             links.entry(near).or_default().push(far);
         }
-        let mut reached: HashSet<&str> = HashSet::new();
+        let mut reached: BTreeSet<&str> = BTreeSet::new();
         while let Some(name) = waiting.pop() {
             if !susceptible.contains(name) && reached.insert(name) {
                 waiting.extend(links.get(name).into_iter().flatten());
@@ -70,7 +70,7 @@ pub(super) fn guess(lowered: &Lowered) -> RoleLists {
     let people_where = |test: &dyn Fn(&str) -> bool| -> Vec<String> {
         people.iter().map(|(name, ..)| (*name).clone()).filter(|name| test(name)).collect()
     };
-    let fatal: HashSet<&str> =
+    let fatal: BTreeSet<&str> =
         moves().filter(|(_, to, _)| hint(to) == Some(Hint::Dead)).map(|(from, ..)| from).collect();
     let infected = people_where(&|name| match hint(name) {
         Some(hint) => hint == Hint::Infected && (drained.contains(name) || before_spreading.contains(name)),
@@ -86,8 +86,8 @@ pub(super) fn guess(lowered: &Lowered) -> RoleLists {
 }
 
 /// The states that `rate` reads outside its divisors and tests.
-fn drivers<'a>(system: &'a System, rate: &'a Expr) -> HashSet<&'a str> {
-    let (mut seen, mut waiting) = (HashSet::new(), vec![rate]);
+fn drivers<'a>(system: &'a System, rate: &'a Expr) -> BTreeSet<&'a str> {
+    let (mut seen, mut waiting) = (BTreeSet::new(), vec![rate]);
     while let Some(part) = waiting.pop() {
         match part.as_name() {
             Some(name) if seen.insert(name) => {

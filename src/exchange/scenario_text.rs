@@ -1,6 +1,6 @@
 //! Writes a lowered system as a scenario that a person can read and edit.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 
 use epicover_base::error::{Error, Result, printable};
 
@@ -109,7 +109,7 @@ pub(super) fn write(lowered: &Lowered, run: &[(&str, f64, &str)]) -> Result<Stri
     Ok(page.0)
 }
 
-fn used_names(lowered: &Lowered) -> Result<HashSet<&str>> {
+fn used_names(lowered: &Lowered) -> Result<BTreeSet<&str>> {
     let system = &lowered.system;
     let shown = system.variables.iter().filter(|(_, variable)| {
         variable.is_output || matches!(variable.definition, Definition::State(..) | Definition::Intervention(_))
@@ -150,7 +150,7 @@ fn write_model(page: &mut Page, lowered: &Lowered) {
     }
 }
 
-fn write_parameters(page: &mut Page, system: &System, used: &HashSet<&str>) {
+fn write_parameters(page: &mut Page, system: &System, used: &BTreeSet<&str>) {
     page.section("parameters");
     let mut unused = Page::default();
     for (name, variable) in &system.variables {

@@ -1,6 +1,6 @@
 //! What both readers produce: variables, and the processes that change those which are states.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use epicover_base::error::{Error, Result, listing, shorten};
 use indexmap::IndexMap;
@@ -100,7 +100,7 @@ pub(super) struct System {
     pub roles: Option<RoleLists>,
     pub warnings: Vec<String>,
     /// The last number added to each name to make it distinct.
-    suffixes: HashMap<String, usize>,
+    suffixes: BTreeMap<String, usize>,
 }
 
 impl Definition {
@@ -133,7 +133,7 @@ impl System {
     /// Adds the file's identifiers, without values, and gives their names. One that is fit to be a name keeps it.
     pub fn declare_all(&mut self, identifiers: &[&str]) -> Vec<String> {
         let is_fit = |id: &str| epicover_model::formula::is_name(id) && !RESERVED.contains(&id);
-        let fit: HashSet<&str> = identifiers.iter().copied().filter(|id| is_fit(id)).collect();
+        let fit: BTreeSet<&str> = identifiers.iter().copied().filter(|id| is_fit(id)).collect();
         let declare = |id: &&str| {
             let mut name = legal_name(id);
             while name != *id && fit.contains(name.as_str()) {
@@ -204,8 +204,8 @@ impl System {
     }
 
     /// The names that `roots` need, directly or through definitions.
-    pub fn needed_by<'a>(&'a self, roots: impl IntoIterator<Item = &'a str>) -> HashSet<&'a str> {
-        let (mut needed, mut waiting): (HashSet<&str>, Vec<&str>) = (HashSet::new(), roots.into_iter().collect());
+    pub fn needed_by<'a>(&'a self, roots: impl IntoIterator<Item = &'a str>) -> BTreeSet<&'a str> {
+        let (mut needed, mut waiting): (BTreeSet<&str>, Vec<&str>) = (BTreeSet::new(), roots.into_iter().collect());
         while let Some(name) = waiting.pop() {
             if needed.insert(name) {
                 waiting.extend(self.definition(name).expressions().into_iter().flat_map(Expr::names));
@@ -247,8 +247,8 @@ impl System {
     }
 
     /// The variables that can change during a run.
-    pub fn varying(&self) -> Result<HashSet<String>> {
-        let mut varying = HashSet::new();
+    pub fn varying(&self) -> Result<BTreeSet<String>> {
+        let mut varying = BTreeSet::new();
         for (name, variable) in self.order()?.into_iter().filter_map(|index| self.variables.get_index(index)) {
             let varies = match &variable.definition {
                 Definition::Formula(expr) => varies(expr, &varying),
@@ -264,7 +264,7 @@ impl System {
     /// changes, it gets a new parameter `x_initial`.
     pub fn fix_starting_values(&mut self) -> Result<()> {
         let varying = self.varying()?;
-        let mut initials: HashMap<String, Expr> = HashMap::new();
+        let mut initials: BTreeMap<String, Expr> = BTreeMap::new();
         let mut index = 0;
         while index < self.variables.len() {
             if let Definition::Fixed(expr) | Definition::State(expr, _) | Definition::Discrete(expr) =
@@ -305,7 +305,7 @@ impl System {
     }
 
     /// `expr` with the formulas that vary written out, so that it names only states and what is fixed or set by events.
-    pub fn written_out(&self, expr: &Expr, varying: &HashSet<String>) -> Result<Expr> {
+    pub fn written_out(&self, expr: &Expr, varying: &BTreeSet<String>) -> Result<Expr> {
         let mut expr = expr.clone();
         loop {
             let mut is_changed = false;
@@ -338,7 +338,7 @@ impl System {
     }
 }
 
-pub(super) fn varies(expr: &Expr, varying: &HashSet<String>) -> bool {
+pub(super) fn varies(expr: &Expr, varying: &BTreeSet<String>) -> bool {
     expr.any(&|part| *part == Expr::Time || part.as_name().is_some_and(|name| varying.contains(name)))
 }
 

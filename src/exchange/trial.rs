@@ -17,12 +17,15 @@ use crate::commands::simulation::Simulation;
 use crate::scenario::Scenario;
 
 /// For a file that gives no horizon.
-const HORIZONS: [f64; 4] = [100.0, 10.0, 1.0, 0.1];
+const HORIZONS: [f64; 8] = [100.0, 50.0, 20.0, 10.0, 5.0, 2.0, 1.0, 0.1];
 
 const TIME_LIMIT: Duration = Duration::from_secs(20);
 
 /// A signed state that stays above minus this share of its largest value is negative only by the solver's error.
 const NEGLIGIBLE: f64 = 1e-7;
+
+/// Published results are compared digit by digit, and their variables often differ in size by many powers of ten.
+const TOLERANCE: f64 = 1e-10;
 
 /// A signed state is the difference of two counters that may be far larger than it.
 const SIGNED_TOLERANCE: f64 = 1e-11;
@@ -37,11 +40,8 @@ pub(super) struct Trial {
 impl Trial {
     pub fn text(&self) -> Result<String> {
         let note = if self.lowered.system.until.is_some() { "" } else { "the file gives no horizon: choose yours" };
-        let mut run = vec![("until", self.until, note)];
-        if !self.lowered.signed.is_empty() {
-            run.push(("tolerance", SIGNED_TOLERANCE, ""));
-        }
-        scenario_text::write(&self.lowered, &run)
+        let tolerance = if self.lowered.signed.is_empty() { TOLERANCE } else { SIGNED_TOLERANCE };
+        scenario_text::write(&self.lowered, &[("until", self.until, note), ("tolerance", tolerance, "")])
     }
 
     /// The values of one of the file's states at the output times.

@@ -1,6 +1,6 @@
 //! The species, parameters, reactions and events that a model comes to.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use epicover_base::error::{Error, Result};
 use epicover_model::{BoundModel, Compartment, Flow, Model, StateLayout};
@@ -12,7 +12,7 @@ const MAX_SPECIES: usize = 20_000;
 const MAX_PARTS: usize = 5_000_000;
 
 /// What compartments stand for in a formula.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Extent {
     Cell,
     Centre,
@@ -40,9 +40,9 @@ pub(super) struct Network<'a> {
     /// The running totals that formulas can name, by cell.
     pub counters: Vec<(Flow, Vec<String>)>,
     /// What each of the model's names stands for, by cell.
-    pub meanings: HashMap<(String, Extent), Vec<Expr>>,
+    pub meanings: BTreeMap<(String, Extent), Vec<Expr>>,
     /// The variables that depend on species.
-    pub of_state: HashSet<String>,
+    pub of_state: BTreeSet<String>,
     /// How many definitions are being worked out, one inside another.
     pub depth: usize,
     parts: usize,

@@ -3,7 +3,7 @@
 //! An event fires when its condition *becomes* true, while an intervention starts whenever its condition *is* true.
 //! The two agree when the values set are fixed and rival conditions never hold together, which a run checks.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 
 use epicover_base::error::Result;
 use indexmap::IndexMap;
@@ -47,7 +47,7 @@ pub(super) fn lower(mut events: Vec<SbmlEvent>, system: &mut System, source: Sou
         targets.sort_unstable();
         groups.entry(targets).or_default().push(event);
     }
-    let mut seen = HashSet::new();
+    let mut seen = BTreeSet::new();
     for (targets, rivals) in &groups {
         if !targets.iter().all(|name| seen.insert(*name)) || rivals.len() > MAX_RIVALS {
             return Err(

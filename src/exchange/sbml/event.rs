@@ -1,6 +1,6 @@
 //! An SBML event as it was read, and which events matter.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 
 use epicover_base::error::{Error, Result, listing};
 
@@ -58,7 +58,7 @@ pub(super) fn prepare<'a>(mut idle: Vec<SbmlEvent<'a>>, system: &mut System) -> 
                 .chain([&event.trigger, &event.delay])
                 .chain(&event.priority)
         });
-        let needed: HashSet<String> =
+        let needed: BTreeSet<String> =
             system.needed_by(rates.chain(read).flat_map(Expr::names)).into_iter().map(str::to_owned).collect();
         let matters = |event: &mut SbmlEvent| {
             event
@@ -88,7 +88,7 @@ fn leave_out(events: &[SbmlEvent], system: &mut System) -> Result<()> {
     for event in events {
         system.warn(format!("the event `{}` cannot affect any compartment, and is left out", event.name));
     }
-    let mut stale: HashSet<String> = events.iter().flat_map(SbmlEvent::targets).map(str::to_owned).collect();
+    let mut stale: BTreeSet<String> = events.iter().flat_map(SbmlEvent::targets).map(str::to_owned).collect();
     let mut outputs = Vec::new();
     for index in system.order()? {
         let Some((name, variable)) = system.variables.get_index_mut(index) else { continue };

@@ -1,6 +1,6 @@
 //! Reads the MathML that SBML allows, with function definitions written out.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use epicover_base::error::{Error, Result, shorten};
 
@@ -26,14 +26,14 @@ pub(in crate::exchange) const COMPARISONS: [(&str, Op); 6] = [
 ];
 
 /// What identifiers stand for.
-pub(super) type Scope<'a> = HashMap<&'a str, Expr>;
+pub(super) type Scope<'a> = BTreeMap<&'a str, Expr>;
 
 pub(super) struct MathReader<'a> {
     source: Source<'a>,
-    pub functions: HashMap<&'a str, &'a Element>,
+    pub functions: BTreeMap<&'a str, &'a Element>,
     pub globals: Scope<'a>,
     /// For the meaning of an identifier, as text, the variable that holds its rate of change.
-    pub rates: HashMap<String, Expr>,
+    pub rates: BTreeMap<String, Expr>,
     pub has_open_piecewise: bool,
     depth: usize,
     parts: usize,
@@ -63,8 +63,7 @@ impl<'a> MathReader<'a> {
             "cn" => self.number(element)?.into(),
             "ci" => {
                 let id = element.text.trim();
-                let unknown =
-                    || Error::unknown("identifier", id, self.globals.keys().collect::<std::collections::BTreeSet<_>>());
+                let unknown = || Error::unknown("identifier", id, self.globals.keys());
                 let found = locals.get(id).or_else(|| self.globals.get(id)).cloned();
                 found.ok_or_else(|| unknown().in_file(self.source.0, Some(element.line)))?
             }

@@ -1,6 +1,6 @@
 //! Finds the flows in a set of differential equations: a term that one loses and another gains is a move.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 
 use indexmap::IndexMap;
 
@@ -20,9 +20,9 @@ fn key(term: &Expr) -> Vec<String> {
 /// `rules` holds each state with the terms of its derivative.
 pub(super) fn processes(rules: &[(String, Vec<Expr>)]) -> Vec<Process> {
     let signed = || rules.iter().flat_map(|(state, terms)| terms.iter().map(move |term| (state, term.signed())));
-    let gains: HashSet<Vec<String>> =
+    let gains: BTreeSet<Vec<String>> =
         signed().filter(|(_, (is_loss, _))| !is_loss).map(|(_, (_, term))| key(&term)).collect();
-    let losers: HashSet<&String> = signed().filter(|(_, (is_loss, _))| *is_loss).map(|(state, _)| state).collect();
+    let losers: BTreeSet<&String> = signed().filter(|(_, (is_loss, _))| *is_loss).map(|(state, _)| state).collect();
     let mut processes: IndexMap<Vec<String>, Process> = IndexMap::new();
     for (state, (is_loss, term)) in signed().filter(|(_, (_, term))| *term != Expr::ZERO) {
         let is_unmatched = is_loss && !gains.contains(&key(&term));
@@ -39,7 +39,7 @@ pub(super) fn processes(rules: &[(String, Vec<Expr>)]) -> Vec<Process> {
 }
 
 /// Reads the loss `(gamma + mu) * I` as two, if one of them is another state's gain.
-fn multiplied_out(term: &Expr, gains: &HashSet<Vec<String>>) -> Option<Vec<Expr>> {
+fn multiplied_out(term: &Expr, gains: &BTreeSet<Vec<String>>) -> Option<Vec<Expr>> {
     let factors = term.parts(Op::Product);
     factors.iter().enumerate().take(MAX_TERMS).find_map(|(position, factor)| {
         let parts = factor.operands_of(Op::Sum).filter(|parts| parts.len() <= MAX_TERMS)?;

@@ -3,7 +3,7 @@
 //! Every species becomes an amount. Where the model's formulas see a concentration, its identifier stands for the
 //! amount over the volume, and whatever sets it is multiplied by the volume.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use epicover_base::error::{Result, shorten};
 use indexmap::IndexMap;
@@ -24,9 +24,9 @@ struct SbmlReader<'a> {
     /// Each identifier's element, and its name in the scenario.
     symbols: IndexMap<&'a str, (&'a Element, String)>,
     /// By the identifier that they set, those that have a formula.
-    initial_assignments: HashMap<&'a str, &'a Element>,
-    rules: HashMap<&'a str, &'a Element>,
-    set_by_events: HashSet<&'a str>,
+    initial_assignments: BTreeMap<&'a str, &'a Element>,
+    rules: BTreeMap<&'a str, &'a Element>,
+    set_by_events: BTreeSet<&'a str>,
 }
 
 pub(in crate::exchange) fn read(root: &Element, source: Source) -> Result<System> {
@@ -39,6 +39,7 @@ pub(in crate::exchange) fn read(root: &Element, source: Source) -> Result<System
     let derivatives = reader.give_meanings()?;
     items(model, "Reactions").try_for_each(|reaction| reader.read_reaction(reaction))?;
     reader.read_values()?;
+    reader.report_named_reactions();
     reader.define_derivatives(derivatives)?;
     let events: Vec<SbmlEvent> = items(model, "Events").map(|each| reader.read_event(each)).collect::<Result<_>>()?;
     let SbmlReader { mut system, math, symbols, .. } = reader;
@@ -268,7 +269,9 @@ impl<'a> SbmlReader<'a> {
             let initial = match assigned.or(self.stated_value(element)?) {
                 Some(initial) => initial,
                 None if element.name == "compartment" => {
-                    self.system.warn(format!("the volume `{name}` has no size, and is taken as 1"));
+                    if self.source.optional_number(element, "spatialDimensions")? != Some(0.0) {
+                        self.system.warn(format!("the volume `{name}` has no size, and is taken as 1"));
+                    }
                     Expr::ONE
                 }
                 None if is_species || !self.is_plain(id) => {
@@ -310,8 +313,19 @@ impl<'a> SbmlReader<'a> {
         Ok(())
     }
 
+    /// A reaction's rate is an output where the model treats it as a variable: a formula names it, or it moves nothing.
+    fn report_named_reactions(&mut self) {
+        let system = &mut self.system;
+        let definitions = system.variables.values().flat_map(|variable| variable.definition.expressions());
+        let rates = system.processes.iter().filter(|process| process.name.is_empty()).map(|process| &process.rate);
+        let named: BTreeSet<String> = definitions.chain(rates).flat_map(Expr::names).map(str::to_owned).collect();
+        for reaction in system.processes.iter().filter(|process| !process.name.is_empty()) {
+            system.variables[&reaction.name].is_output = reaction.changes.is_empty() || named.contains(&reaction.name);
+        }
+    }
+
     fn define_derivatives(&mut self, derivatives: IndexMap<&'a str, String>) -> Result<()> {
-        let mut changes: HashMap<String, Vec<Expr>> = HashMap::new();
+        let mut changes: BTreeMap<String, Vec<Expr>> = BTreeMap::new();
         for process in self.system.processes.iter().filter(|_| !derivatives.is_empty()) {
             for (state, coefficient) in &process.changes {
                 changes.entry(state.clone()).or_default().push(coefficient.clone() * process.rate.clone());

@@ -1,7 +1,7 @@
 //! Events whose triggers read only the time. Those that set parameters become schedules, and those that set species
 //! become transfers.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use epicover_base::error::Result;
 use indexmap::IndexMap;
@@ -25,7 +25,7 @@ struct Firing<'a> {
 struct Timeline<'a> {
     source: Source<'a>,
     ranges: Ranges,
-    varying: HashSet<String>,
+    varying: BTreeSet<String>,
     /// Each parameter's starting value and its changes so far.
     steps: IndexMap<String, Vec<(Instant, Expr)>>,
 }
@@ -38,7 +38,7 @@ pub(super) fn lower<'a>(events: Vec<SbmlEvent<'a>>, system: &mut System, source:
         events.into_iter().partition(|event| timeline.crossings(&event.trigger).is_some());
     // A parameter that a condition also sets has no schedule.
     loop {
-        let (count, shared): (usize, HashSet<String>) =
+        let (count, shared): (usize, BTreeSet<String>) =
             (timed.len(), others.iter().flat_map(SbmlEvent::targets).map(str::to_owned).collect());
         others.extend(timed.extract_if(.., |event| event.targets().any(|name| shared.contains(name))));
         if timed.len() == count {
@@ -59,7 +59,7 @@ pub(super) fn lower<'a>(events: Vec<SbmlEvent<'a>>, system: &mut System, source:
         firings.extend(found);
     }
     firings.sort_by(|a, b| a.done.0.total_cmp(&b.done.0).then(b.priority.total_cmp(&a.priority)));
-    let mut last_set: HashMap<&str, f64> = HashMap::new();
+    let mut last_set: BTreeMap<&str, f64> = BTreeMap::new();
     for firing in &firings {
         let event = firing.event;
         let is_stale = |name: &str| firing.triggered.0 < firing.done.0 || last_set.get(name) == Some(&firing.done.0);

@@ -1,6 +1,6 @@
 //! An XMILE model as a system.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use epicover_base::error::{Error, Result, shorten};
 use indexmap::IndexMap;
@@ -33,8 +33,8 @@ struct XmileReader<'a> {
     source: Source<'a>,
     system: System,
     /// The scenario's names, by canonical names in small letters.
-    names: HashMap<String, String>,
-    tables: HashMap<String, GraphicalFunction>,
+    names: BTreeMap<String, String>,
+    tables: BTreeMap<String, GraphicalFunction>,
     step: Expr,
     parts: usize,
 }

@@ -28,7 +28,7 @@ run = { until = 60, every = 2 }
 
 #[track_caller]
 fn assert_round_trip(label: &str, original: &Scenario) {
-    let wanted = Solution::of(original);
+    let wanted = Solution::of(&original.with("run.tolerance", "1e-10").unwrap());
     let sbml = epicover::export_sbml(original).unwrap_or_else(|error| panic!("{label}: {error}")).sbml;
     let every = format!("run.every={}", wanted.0["times"][1]);
     let got = Solution::of(&scenario(&import(&sbml).toml, &[&every]));

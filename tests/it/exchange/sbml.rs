@@ -84,6 +84,7 @@ fn conversion_factors_variable_stoichiometry_and_reaction_names_are_followed() {
     solution.assert_follows("A", 1e-8, |t| 3.0 * t * t);
     solution.assert_follows("B", 1e-8, |t| 15.0 * t);
     solution.assert_follows("C", 1e-8, |t| 8.0 * t);
+    solution.assert_follows("making", 0.0, |_| 3.0);
 }
 
 #[test]
@@ -109,6 +110,13 @@ fn an_initial_assignment_is_evaluated_once() {
         &reaction("decay", "A ->", "(times k A)"),
     ]));
     Solution::until(&imported, 3.0).assert_follows("A", 1e-8, |t| 4.0 * (-0.5 * t).exp());
+}
+
+#[test]
+fn a_rule_has_its_own_value_at_the_very_time_of_a_jump() {
+    let steps = rule("assignment", "y", "(plus (gt time 1) (geq time 2) (ceiling time))");
+    let solution = Solution::until(&import(&sbml(&[&parameter("y", 0.0), &steps])), 3.0);
+    solution.assert_follows("y", 0.0, |t| f64::from(t > 1.0) + f64::from(t >= 2.0) + t.ceil());
 }
 
 #[test]
