@@ -31,7 +31,8 @@ impl<'a> Levels<'a> {
 
     /// The values at an instant, which count toward the peaks.
     pub(super) fn read(&mut self, dynamics: &AugmentedSystem, time: f64, values: &[f64]) -> &[f64] {
-        self.evaluator.set_segment_time(dynamics.segment_time);
+        // At the very time of a jump, `t > 10` and `t >= 10` differ.
+        self.evaluator.set_segment_time(time);
         self.state.copy_from_slice(&values[..dynamics.first_integral]);
         self.evaluate(time)
     }
