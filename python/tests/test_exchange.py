@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-import epicover
 import numpy as np
 import pytest
 import roadrunner
+
+import epicover
 
 SEIR = """
 [parameters]
