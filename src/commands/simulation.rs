@@ -172,8 +172,8 @@ impl Simulation {
         !simulator.is_sampled() && engine::ode::suits_lanes(simulator, times)
     }
 
-    /// Gives `take` the position and the simulation of each of `instances` that does not fail. Figures that
-    /// take a search are found only if they are among the `paths` that will be read.
+    /// Gives `take` the position and the simulation of each of `instances` that gives no error or warning.
+    /// Figures that take a search are found only if they are among the `paths` that will be read.
     pub(super) fn at_each(
         instances: &[BoundModel],
         simulator: &Simulator,
@@ -188,7 +188,11 @@ impl Simulation {
             })
         };
         let finds_landmarks = paths.iter().any(is_landmark);
-        let take = &mut |position, figures| take(position, Self::named(&simulator.system, times.clone(), figures));
+        let take = &mut |position, figures: Trajectory| {
+            if figures.warning.is_none() {
+                take(position, Self::named(&simulator.system, times.clone(), figures));
+            }
+        };
         engine::ode::trajectories(instances, simulator, &times, finds_landmarks, take, &|_, _| Ok(()))
     }
 

@@ -33,6 +33,8 @@ pub const EXAMPLES: &[Example] = examples![
     "" "two-towns" [],
     "" "country" ["country-contacts.csv"],
     "" "school-terms" [],
+    "" "lockdown" [],
+    "" "two-doses" [],
     "" "ring" ["ring-towns.csv", "ring-roads.csv"],
     "" "village-risk" [],
     "" "scarce-doses" [],

@@ -89,7 +89,7 @@ pub(super) fn read(source: &ScenarioBuilder, overrides: &Overrides) -> Result<In
 
 #[cfg(test)]
 mod tests {
-    use super::super::series;
+    use super::super::{benefits, portfolio, random_walk, series};
     use super::*;
 
     #[test]

@@ -1,5 +1,7 @@
 //! The lanes against the scalar sampler and against themselves, on systems that use every part of both.
 
+use std::io::Write;
+
 use epicover_base::numeric::InstructionSet;
 use epicover_engine::sampling::{BlockStats, Ensemble, EnsembleStats, Request, paths_in_groups};
 use epicover_engine::{
@@ -8,7 +10,7 @@ use epicover_engine::{
 };
 use epicover_model::{Compartment, ConstExprId, Flow};
 
-fn simulator(text: &str, runs: usize) -> Simulator {
+pub(super) fn simulator(text: &str, runs: usize) -> Simulator {
     let inputs = crate::Scenario::from_toml(text).unwrap().inputs;
     let run = RunConfig { runs, ..inputs.run };
     Simulator::new(inputs.model.clone(), run, Vec::new(), Control::new()).unwrap()
@@ -91,9 +93,31 @@ fn seasons(count: usize) -> String {
     )
 }
 
+/// Stages, interventions on conditions, a transfer, an output and a running total, in one centre or in several.
+pub(super) fn measures(centres: usize) -> String {
+    let text = format!(
+        "
+        model = {{ use = 'sirs', stages = {{ I = 2 }} }}
+        parameters = {{ beta = 1.6, gamma = 0.5, omega = 0.1 }}
+        initial = {{ S = {}, I = 1 }}
+        centres = {{ {} }}
+        migration = [{}]
+        outputs = {{ beds = '0.3 * I + 0.01 * R' }}
+        interventions.masks = {{ start = 'beds > 2', end = 'I < 3', delay = 0.5, multiply = {{ beta = 0.3 }} }}
+        interventions.tracing = {{ start = 'cumulative(infection) > 12', lasts = 2, times = 2, multiply = {{ gamma = 2 }} }}
+        transfers.visitors = {{ at = 2, every = 4.5, from = 'S', to = 'I', share = 0.05 }}
+        vaccination = {{ doses = 20, start = 1, rate = '0.3 * floor(t)', efficacy = 0.6 }}
+        ",
+        60 / centres,
+        (0..centres).map(|centre| format!("c{centre} = {{}}")).collect::<Vec<_>>().join(", "),
+        if centres > 1 { "{ rate = 0.1 }" } else { "" },
+    );
+    format!("{text}{RUN}")
+}
+
 fn spec(term: StoppingRule, discount: f64, watch: RunningMax) -> Request {
     let [susceptible, infected] = [0, 1].map(Compartment);
-    let mut refund = Accumulator::of([AccumulatorSource::Doses], ConstExprId::ONE, Role::Numerator);
+    let mut refund = Accumulator::of([AccumulatorSource::Doses(0)], ConstExprId::ONE, Role::Numerator);
     refund.entries[0].factor = -0.5;
     let accumulators = vec![
         Accumulator::of(
@@ -110,11 +134,12 @@ fn spec(term: StoppingRule, discount: f64, watch: RunningMax) -> Request {
             ConstExprId::ONE,
             Role::Numerator,
         ),
-        Accumulator::of([AccumulatorSource::Flow(Flow(1)), AccumulatorSource::Stock], ConstExprId::ONE, Role::Other),
+        Accumulator::of([AccumulatorSource::Flow(Flow(1)), AccumulatorSource::Stock(0)], ConstExprId::ONE, Role::Other),
         refund,
     ];
     Request::Accumulators(AccumulatorSpec {
         accumulators,
+        start: 0.0,
         discount,
         term,
         balance: Some(Balance { times: vec![0.0, 3.0, 9.0], watch }),
@@ -152,6 +177,8 @@ fn the_lanes_agree_with_the_scalar_sampler() {
         (village(), 2000),
         (drifting, 2000),
         (towns(3), 2000),
+        (measures(1), 1000),
+        (measures(3), 1000),
         (seasons(3), 1000),
         (seasons(21), 100),
         (towns(70), 100),
@@ -181,19 +208,24 @@ fn the_lanes_agree_with_the_scalar_sampler() {
 
 #[test]
 fn every_instruction_set_gives_the_same_bits() {
-    for (text, runs) in [(village(), 200), (seasons(3), 72), (towns(70), 5)] {
+    let sets = InstructionSet::present();
+    // Written past the test harness, so that the log says what was compared.
+    writeln!(std::io::stderr(), "comparing the samplers on {:?}", sets.iter().map(|set| set.0).collect::<Vec<_>>())
+        .unwrap();
+    for (text, runs) in [(village(), 200), (seasons(3), 72), (towns(70), 5), (measures(1), 72)] {
         let simulator = simulator(&text, runs);
         for request in &requests() {
-            let sets = [InstructionSet::Portable, InstructionSet::Avx2, InstructionSet::Avx512];
-            let [portable, avx2, avx512] = sets.map(|set| bytes(&ensemble(&simulator, request, Some(set))));
-            assert!(portable == avx2 && portable == avx512, "{request:?}\n{text}");
+            let portable = bytes(&ensemble(&simulator, request, Some(sets[0].1)));
+            for &(name, set) in &sets[1..] {
+                assert!(portable == bytes(&ensemble(&simulator, request, Some(set))), "{name}: {request:?}\n{text}");
+            }
         }
     }
 }
 
 #[test]
 fn a_run_is_the_same_whatever_runs_beside_it() {
-    for text in [village(), towns(3)] {
+    for text in [village(), towns(3), measures(1)] {
         let request = &requests()[1];
         let [few, many] =
             [5, 1100].map(|runs| Ensemble::new(&simulator(&text, runs), request).unwrap().total().unwrap().kept);

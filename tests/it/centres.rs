@@ -120,7 +120,7 @@ fn pulses_campaigns_and_rates_give_their_doses_on_time() {
         ("doses = 4000, start = 30", [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1000.0]),
         ("doses = 400, start = 5, end = 25", [0.0, 0.0, 100.0, 200.0, 300.0, 400.0, 400.0]),
         ("doses = 450, rate = 40", [0.0, 200.0, 400.0, 450.0, 450.0, 450.0, 450.0]),
-        ("doses = 9000, rate = 120, efficacy = 0.5", [0.0, 300.0, 600.0, 900.0, 1000.0, 1000.0, 1000.0]),
+        ("doses = 9000, rate = 120, efficacy = 0.5", [0.0, 300.0, 500.0, 500.0, 500.0, 500.0, 500.0]),
     ];
     for (plan, expected) in cases {
         vaccinated(plan).into_iter().zip(expected).for_each(|(got, expected)| assert_close(got, expected, 1e-9));

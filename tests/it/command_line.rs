@@ -77,6 +77,7 @@ fn users_text_cannot_steer_the_terminal() {
 }
 
 fn started(arguments: &[&str]) -> std::process::Child {
+    crate::support::allow_interrupts();
     let mut command = Command::new(env!("CARGO_BIN_EXE_epicover"));
     command.current_dir(examples()).args(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }

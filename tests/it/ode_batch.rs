@@ -1,5 +1,6 @@
 //! Curves that are solved together, in lanes, against the same curves solved alone.
 
+use std::io::Write;
 use std::process::Command;
 
 use epicover::results::{Datum, SweepPart};
@@ -104,14 +105,21 @@ fn uncertain_curves_have_the_mean_of_the_closed_form() {
 }
 
 #[test]
-fn every_instruction_set_prints_the_same_curves() {
-    let printed = |set: &str| {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_epicover"));
-        let sweep = ["sweep", "eyam.toml", "--vary", "initial.I=1:40:70", "--figure", "simulate.summary", "--json"];
-        let output = command.current_dir(examples()).env("EPICOVER_SIMD", set).args(sweep).output().unwrap();
-        assert!(output.status.success());
-        output.stdout
-    };
-    let widest = printed("avx512");
-    assert!(printed("avx2") == widest && printed("portable") == widest);
+fn every_instruction_set_prints_the_same_results() {
+    let sets: Vec<&str> = epicover_base::numeric::InstructionSet::present().into_iter().map(|set| set.0).collect();
+    // Written past the test harness, so that the log says what was compared.
+    writeln!(std::io::stderr(), "comparing the ODE and the forward equations on {sets:?}").unwrap();
+    let sweep = "sweep eyam.toml --vary initial.I=1:40:70 --figure simulate.summary --json";
+    let forward = "price eyam.toml --method kolmogorov --set initial.population=40 --json";
+    for arguments in [sweep, "simulate ring.toml --method ode --json", forward] {
+        let printed = |set: &str| {
+            let mut command = Command::new(env!("CARGO_BIN_EXE_epicover"));
+            let output =
+                command.current_dir(examples()).env("EPICOVER_SIMD", set).args(arguments.split(' ')).output().unwrap();
+            assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+            output.stdout
+        };
+        let portable = printed(sets[0]);
+        sets[1..].iter().for_each(|set| assert!(printed(set) == portable, "{set}: {arguments}"));
+    }
 }

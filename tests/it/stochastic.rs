@@ -179,10 +179,10 @@ fn a_pulse_takes_binomially_and_a_flow_stops_at_an_empty_compartment() {
 fn the_outbreak_ends_at_the_first_time_that_none_is_infected() {
     // The one case recovers at rate 1, unless a second comes in first at rate 1: from 1, the mean wait is 1 + 1/2.
     let settings =
-        ["model.flows.infection=\"S -> I: S\"", "initial.population=2", "initial.I=1", "parameters={gamma=1}"];
+        ["model.flows.infection=\"S -> I: S * I\"", "initial.population=2", "initial.I=1", "parameters={gamma=1}"];
     let result = exactly("simulate", SIS, &[&settings[..], &["run.until=1000", "run.every=500"]].concat());
     assert_near(number(&result, "summary/outbreak_end"), 1.5, 1e-9);
-    assert_near(last(&result, "extinct"), 0.25, 1e-9);
+    assert_near(last(&result, "extinct"), 1.0, 1e-9);
 }
 
 #[test]

@@ -28,6 +28,13 @@ pub fn assert_close(got: f64, expected: f64, relative: f64) {
     assert!((got - expected).abs() <= relative * expected.abs(), "got {got}, expected {expected} to {relative}");
 }
 
+/// Lets the programs that a test starts be interrupted. A shell starts a background job with SIGINT ignored, and they
+/// would inherit that; a handler is not inherited.
+pub fn allow_interrupts() {
+    static HANDLER: std::sync::Once = std::sync::Once::new();
+    HANDLER.call_once(|| ctrlc::set_handler(|| std::process::exit(130)).unwrap());
+}
+
 /// Runs the command in `folder`.
 pub fn epicover(folder: &Path, arguments: &[&str]) -> Output {
     std::process::Command::new(env!("CARGO_BIN_EXE_epicover")).current_dir(folder).args(arguments).output().unwrap()

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use epicover_base::error::{Error, Result};
+use epicover_base::numeric::rounded;
 
 use super::Cluster;
 
@@ -99,6 +100,13 @@ impl Control {
     pub fn without_listeners(&self) -> Self {
         Self { on_progress: None, on_message: None, ..self.without_warnings() }
     }
+}
+
+/// A forecast of time, in words.
+pub(crate) fn duration(seconds: f64) -> String {
+    let units = [(31_557_600.0, "years"), (86_400.0, "days"), (3600.0, "hours"), (60.0, "minutes")];
+    let (length, name) = units.into_iter().find(|(length, _)| seconds >= 2.0 * length).unwrap_or((1.0, "seconds"));
+    format!("{} {name}", rounded(seconds / length, 2))
 }
 
 impl fmt::Debug for Control {

@@ -63,10 +63,11 @@ pub fn paths(simulator: &Simulator, times: &[f64]) -> Result<TrajectoryStats> {
     match simulator.run.method {
         Method::Kolmogorov => kolmogorov::paths(simulator, times),
         _ if simulator.is_sampled() => sampling::paths(simulator, times),
-        _ => Ok(TrajectoryStats {
-            mean: ode::trajectory(&simulator.instance()?, simulator, times)?,
-            ..TrajectoryStats::default()
-        }),
+        _ => {
+            let mean = ode::trajectory(&simulator.instance()?, simulator, times)?;
+            mean.warning.iter().for_each(|&warning| simulator.control.warn(warning));
+            Ok(TrajectoryStats { mean, ..TrajectoryStats::default() })
+        }
     }
 }
 

@@ -68,6 +68,8 @@ pub struct Trajectory {
     /// By output.
     pub levels: Vec<Level>,
     pub interventions: Vec<InterventionSummary>,
+    /// What the user should hear about one solution of the ODE.
+    pub warning: Option<&'static str>,
 }
 
 impl Trajectory {

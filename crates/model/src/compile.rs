@@ -16,6 +16,7 @@ use crate::lowering::Lowering;
 use crate::parameter::FreeParam;
 use crate::spec::Model;
 use crate::split::Splits;
+use crate::switched_rates::SwitchedRates;
 use crate::totals::TotalsProgram;
 
 impl CompiledModel {
@@ -89,6 +90,8 @@ impl CompiledModel {
             jumps: Breakpoints::new(&graph, &graph.needed_by(&timed)),
             needs_clamping: needs_clamping(&graph, &rates),
             partials: OnceLock::new(),
+            chains: OnceLock::new(),
+            switched: SwitchedRates::new(&graph, &rates, slots, layout.first_discrete),
             timed_amounts: timed_amounts
                 .iter()
                 .map(|(amount, nodes)| (*amount, Program::compile(&graph, nodes, 0)))

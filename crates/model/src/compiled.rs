@@ -17,6 +17,7 @@ use crate::partials::Partials;
 use crate::spec::Model;
 use crate::spell::SpellChain;
 use crate::split::Splits;
+use crate::switched_rates::SwitchedRates;
 use crate::totals::TotalsProgram;
 
 #[derive(Debug)]
@@ -80,6 +81,9 @@ pub struct CompiledModel {
     pub(crate) jumps: Breakpoints,
     pub(crate) splits: Splits,
     pub(crate) partials: OnceLock<Partials>,
+    pub(crate) chains: OnceLock<Vec<Vec<usize>>>,
+    /// Where a rate jumps as the state crosses a threshold.
+    pub switched: Option<SwitchedRates>,
 }
 
 impl CompiledModel {

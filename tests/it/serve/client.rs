@@ -15,6 +15,7 @@ pub struct Served {
 
 impl Served {
     pub fn start(folder: &Path, arguments: &[&str]) -> Self {
+        crate::support::allow_interrupts();
         Self::spawn(Command::new(env!("CARGO_BIN_EXE_epicover")), folder, arguments)
     }
 

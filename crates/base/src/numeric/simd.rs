@@ -30,6 +30,14 @@ impl InstructionSet {
         *CEILING
     }
 
+    /// The sets that this machine has, each under the name that `EPICOVER_SIMD` takes.
+    pub fn present() -> Vec<(&'static str, Self)> {
+        let kind = |set: Self| std::mem::discriminant(&set.level());
+        let mut sets = vec![("portable", Self::Portable), ("avx2", Self::Avx2), ("avx512", Self::Avx512)];
+        sets.dedup_by_key(|&mut (_, set)| kind(set));
+        sets
+    }
+
     /// This set, or the widest below it that the machine has.
     #[inline]
     pub fn level(self) -> Level {

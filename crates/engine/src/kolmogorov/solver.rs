@@ -1,5 +1,7 @@
 //! Carries the probabilities through time: leg by leg inside each smooth segment, and over the jumps between segments.
 
+use std::time::Instant;
+
 use epicover_base::error::Result;
 use epicover_base::numeric::rounded;
 use epicover_model::formula::Dependence;
@@ -13,6 +15,7 @@ use super::tile::Tile;
 use super::uniformisation::Uniformiser;
 use super::{TOLERANCE, too_large};
 use crate::Control;
+use crate::control::duration;
 use crate::driver::Driver;
 use crate::events::EventProcessor;
 
@@ -21,6 +24,10 @@ const SWEEP_OVERHEAD: f64 = 16.0;
 
 /// Tiles swept in some minutes.
 const LONG_WORK: f64 = 5e10;
+
+/// The seconds of work from which the speed is judged, and the forecast that is worth telling.
+const TRIAL: f64 = 1.0;
+const SLOW: f64 = 60.0;
 
 enum Scheme {
     Constant(Uniformiser),
@@ -44,6 +51,8 @@ pub(super) struct MasterEquationSolver<'a, 'b> {
     scheme: Option<Scheme>,
     sweeps: f64,
     tiles_swept: f64,
+    /// When the work began, until the user has been told that it will be long.
+    began: Option<Instant>,
 }
 
 impl<'a, 'b> MasterEquationSolver<'a, 'b> {
@@ -74,6 +83,7 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
             scheme: Some(scheme),
             sweeps: 0.0,
             tiles_swept: 0.0,
+            began: Some(Instant::now()),
         };
         this.space.reactions.events.set_segment_time(this.driver.segment_time());
         this.space.deposit(&mut this.probabilities, &chain.start, 1.0)?;
@@ -140,6 +150,7 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
         self.sweeps += sweeps;
         self.tiles_swept += sweeps * tiles;
         let sweeps_to_come = sweeps * (chain.horizon - self.time) / span;
+        self.forecast(sweeps_to_come * tiles);
         let movers = chain.instance.initial.iter().sum::<f64>().min(1e6);
         let is_endless = (self.sweeps > 1e5 + 50.0 * movers && sweeps_to_come * tiles > LONG_WORK)
             || (self.tiles_swept > 0.04 * LONG_WORK && sweeps_to_come * tiles > 20.0 * LONG_WORK);
@@ -153,6 +164,20 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
         ));
         Err(error
             .help("shorten the run, slow the fastest flow, or use method = \"gillespie\", \"tau-leap\" or \"ode\""))
+    }
+
+    /// Says once that the solve will be long, where so many tiles are still to be swept at the present pace.
+    fn forecast(&mut self, tiles_to_come: f64) {
+        let Some(elapsed) = self.began.map(|began| began.elapsed().as_secs_f64()) else { return };
+        let seconds = elapsed * tiles_to_come / self.tiles_swept;
+        if elapsed > TRIAL && elapsed + seconds > SLOW {
+            self.began = None;
+            self.control.notice(&format!(
+                "`kolmogorov` will take about {} at its present pace, or less if the outbreak ends early; \
+                 `--method gillespie` samples the same chain, and is much faster with so many states",
+                duration(elapsed + seconds)
+            ));
+        }
     }
 
     /// Opens and closes tiles to fit probabilities that were put in place by hand.

@@ -64,6 +64,7 @@ pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &Accumulator
             detail: BalanceResolution::Exact(track),
         }
     });
+    dynamics.troughs.warning.iter().for_each(|&warning| simulator.control.warn(warning));
     Ok(AccumulatorResults {
         term: last.time,
         unfinished: f64::from(stops_with_outbreak && last.outbreak_end.is_none()),

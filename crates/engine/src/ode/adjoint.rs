@@ -71,7 +71,7 @@ pub fn differentiate(
     let last = driver.go(simulator)?;
     let OdeDriver { mut dynamics, observer: record, driver, .. } = driver;
     let totals = last.totals(&dynamics);
-    if !record.is_whole() {
+    if !record.is_whole() || dynamics.troughs.has_been_scaled {
         return Ok((totals, None));
     }
     let factors = weigh(&totals);
@@ -172,6 +172,7 @@ fn go_back(
     let end = record.pieces.last().map_or(0.0, |piece| piece.end);
     let tolerances = Tolerances {
         relative,
+        chains: Vec::new(),
         absolute: vec![(1e-2 * relative * per_person).max(f64::MIN_POSITIVE.sqrt()); costate.len()],
         longest_step: if system.is_time_varying() { end / 100.0 } else { f64::INFINITY },
     };

@@ -5,7 +5,9 @@ use epicover_model::formula::Dependence;
 use epicover_model::{BoundModel, Rhs};
 
 use super::integrator::{OdeSystem, Tolerances};
-use super::queues::{Queues, mask_partials};
+use super::queues::{Queues, apply_rates, mask_partials};
+use super::sliding::{Equations, Surfaces};
+use super::troughs::Troughs;
 use crate::events::Fired;
 use crate::{Knot, RunConfig, Weights, dot};
 
@@ -25,6 +27,8 @@ pub(super) struct AugmentedSystem<'a> {
     pub(super) instance: &'a BoundModel<'a>,
     pub(super) drift: Rhs<'a>,
     pub(super) queues: Option<Queues<'a>>,
+    pub(super) surfaces: Option<Surfaces<'a>>,
+    pub(super) troughs: Troughs<'a>,
     pub(super) segment_time: f64,
     pub(super) integrals: Integrals,
     pub(super) first_integral: usize,
@@ -43,6 +47,8 @@ impl<'a> AugmentedSystem<'a> {
             instance,
             drift: Rhs::new(instance),
             queues: Queues::new(instance),
+            surfaces: Surfaces::new(instance),
+            troughs: Troughs::new(system),
             segment_time: 0.0,
             integrals,
             first_integral,
@@ -75,6 +81,20 @@ impl<'a> AugmentedSystem<'a> {
     pub(super) fn set_segment_time(&mut self, segment_time: f64) {
         self.segment_time = segment_time;
         self.drift.set_segment_time(segment_time);
+        self.surfaces.iter_mut().for_each(|surfaces| surfaces.set_segment_time(segment_time));
+    }
+
+    /// Settles, for the segment ahead, whatever is held fixed in a step.
+    pub(super) fn update_modes(&mut self, time: f64, values: &mut [f64]) {
+        self.queues.iter_mut().for_each(|queues| queues.update_supply(values));
+        let equations = &mut Equations { drift: &mut self.drift, queues: &mut self.queues };
+        self.surfaces.iter_mut().for_each(|surfaces| surfaces.update_modes(equations, time, values));
+    }
+
+    /// Adds, for each threshold in the rates, a number that turns negative when its mode ends.
+    pub(super) fn room_at_thresholds(&mut self, time: f64, values: &[f64], room: &mut Vec<f64>) {
+        let equations = &mut Equations { drift: &mut self.drift, queues: &mut self.queues };
+        self.surfaces.iter_mut().for_each(|surfaces| surfaces.room(equations, time, values, room));
     }
 
     /// Adds to the accumulators what they count as they open.
@@ -117,18 +137,12 @@ impl<'a> AugmentedSystem<'a> {
     }
 
     pub(super) fn tolerances(&self, run: &RunConfig, until: f64) -> Tolerances {
-        let (system, model) = (self.instance.system, &self.instance.system.model);
+        let system = self.instance.system;
         let least = 1e-2
             * run.tolerance
             * self.unit().min(2.0 * self.instance.ends_below().ok().flatten().unwrap_or(run.ends_below));
         let mut absolute = vec![least; self.length];
-        // Where a wave can come back from a trough far below one person, its timing hangs on that trough's digits.
-        let feeds_infection = |to| system.infections.iter().any(|flow| model.flows[flow.0].from == Some(to));
-        let arrivals = system.channels.iter().chain(&system.impulses).filter_map(|channel| channel.to);
-        let replenishes = !system.layout.switches.is_empty()
-            || !system.layout.walks.is_empty()
-            || arrivals.map(|slot| system.compartment_of(slot)).any(feeds_infection);
-        if replenishes || system.program.dependence.on(Dependence::TIME.or(Dependence::SEGMENT_TIME)) {
+        if !self.troughs.chains.is_empty() {
             let depth = if system.centres == 1 { 1e-20 } else { 1e-8 };
             system.infected.iter().for_each(|&each| absolute[system.block(each)].fill(depth * least));
         }
@@ -140,7 +154,7 @@ impl<'a> AugmentedSystem<'a> {
         // Error control cannot see a smooth bump in a rate that falls between two steps.
         let has_timed_condition = system.trigger.as_ref().is_some_and(|trigger| trigger.depends_on(Dependence::TIME));
         let longest_step = if system.is_time_varying() || has_timed_condition { until / 100.0 } else { f64::INFINITY };
-        Tolerances { relative: run.tolerance, absolute, longest_step }
+        Tolerances { relative: run.tolerance, absolute, longest_step, chains: self.troughs.chains.to_vec() }
     }
 
     /// Each accumulator with its rate and that rate's derivative. `scratch` is as long as the values.
@@ -194,9 +208,18 @@ fn accumulator_rate(weights: &Weights, state: &[f64], rates: &[f64]) -> f64 {
 impl OdeSystem for AugmentedSystem<'_> {
     fn rhs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
         let (derivative, integrands) = derivative.split_at_mut(self.first_integral);
-        match &mut self.queues {
-            None => self.drift.evaluate(time, values, derivative),
-            Some(queues) => queues.evaluate(&mut self.drift, time, values, derivative),
+        if self.queues.is_none() && self.surfaces.is_none() {
+            self.drift.evaluate(time, values, derivative);
+        } else {
+            match &mut self.surfaces {
+                Some(surfaces) => surfaces.set_rates(
+                    &mut Equations { drift: &mut self.drift, queues: &mut self.queues },
+                    time,
+                    values,
+                ),
+                None => self.drift.evaluate_rates(time, values),
+            }
+            apply_rates(&mut self.drift, &mut self.queues, derivative);
         }
         self.integrands(time, [values, &self.drift.rates], integrands);
     }

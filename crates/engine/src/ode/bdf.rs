@@ -8,8 +8,10 @@ use diffsol::{
 };
 
 use super::integrator::{
-    Interpolant, OdeSystem, Problem, SolverError, Step, StepBudget, StepEndpoints, Tolerances, conclude,
+    CHAIN_SHARE, Interpolant, LEAST_TOLERANCE, OdeSystem, Problem, SolverError, Step, StepBudget, StepEndpoints,
+    Tolerances, conclude,
 };
+use super::troughs::largest;
 
 type Sparse = FaerSparseMat<f64>;
 type Column = FaerVec<f64>;
@@ -17,13 +19,29 @@ type Column = FaerVec<f64>;
 /// BDF's global error runs to a hundred times its tolerance, where the explicit method's stays near it.
 const TIGHTENING: f64 = 1e-2;
 
+/// The library's tolerances are fixed, so it starts afresh each time that a chain has shrunk by this factor.
+const SHRINKAGE: f64 = 1e-12;
+
+pub(super) enum Stop {
+    Done(f64),
+    NeedsFinerTolerances(f64),
+}
+
 pub(super) fn advance(
     problem: &mut dyn Problem,
     values: &mut [f64],
     [start, end]: [f64; 2],
     tolerances: &Tolerances,
     budget: &mut StepBudget,
-) -> Result<f64, SolverError> {
+) -> Result<Stop, SolverError> {
+    let (mut absolute, mut speeds, mut least_sizes) = (tolerances.absolute.clone(), values.to_vec(), Vec::new());
+    problem.rhs(start, values, &mut speeds);
+    for chain in &tolerances.chains {
+        let size = largest(chain, values).max(1e-9 * (end - start) * largest(chain, &speeds));
+        let own = (SHRINKAGE * CHAIN_SHARE * tolerances.relative * size).max(LEAST_TOLERANCE);
+        chain.iter().filter(|_| size > 0.0).for_each(|&index| absolute[index] = absolute[index].min(own));
+        least_sizes.push(SHRINKAGE * largest(chain, values));
+    }
     let mut context = FaerContext::default();
     context.par = faer::Par::Seq;
     let problem = RefCell::new(problem);
@@ -33,11 +51,12 @@ pub(super) fn advance(
     let mut library_problem = OdeBuilder::<Sparse>::new()
         .context(context)
         .rtol((tolerances.relative * TIGHTENING).max(1e-13))
-        .atol(tolerances.absolute.iter().copied())
+        .atol(absolute)
         .build_from_eqn(adapter)
         .map_err(stuck)?;
     library_problem.ode_options.min_timestep = 1e-30 * (end - start);
-    library_problem.ode_options.max_nonlinear_solver_failures = 10_000;
+    // The library counts these over the whole solution; the budget of steps guards against crawling.
+    library_problem.ode_options.max_nonlinear_solver_failures = usize::MAX;
     let mut solver = library_problem.bdf::<FaerSparseLU<f64>>().map_err(stuck)?;
     let (mut time, mut after) = (start, before.clone());
     let mut derivatives = [before.clone(), before.clone()];
@@ -72,7 +91,11 @@ pub(super) fn advance(
             values.copy_from_slice(&read.map_or(&after[..], |()| as_slice(&scratch))[first..][..values.len()]);
         });
         if let Some(stop) = conclude(problem, Step { ends, inside: &mut inside }, end, values)? {
-            return Ok(stop);
+            return Ok(Stop::Done(stop));
+        }
+        if tolerances.chains.iter().zip(&least_sizes).any(|(chain, &least)| largest(chain, &after) < least) {
+            values.copy_from_slice(&after);
+            return Ok(Stop::NeedsFinerTolerances(reached));
         }
         time = reached;
         std::mem::swap(&mut before, &mut after);

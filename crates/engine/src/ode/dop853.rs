@@ -9,6 +9,8 @@ use super::step_control::StepSizeController;
 pub(super) struct Dop853 {
     relative: f64,
     absolute: Vec<Block>,
+    /// Each chain, with the absolute tolerance that it has while it is large.
+    chains: Vec<(Vec<usize>, f64)>,
     longest_step: f64,
     controller: StepSizeController<1>,
     attempt: Dop853Step,
@@ -19,6 +21,7 @@ impl Dop853 {
         Self {
             relative: tolerances.relative,
             absolute: padded(&tolerances.absolute, 1.0),
+            chains: tolerances.chains.iter().map(|chain| (chain.clone(), tolerances.absolute[chain[0]])).collect(),
             longest_step: tolerances.longest_step,
             controller: StepSizeController::new(),
             attempt: Dop853Step::new(tolerances.absolute.len()),
@@ -44,8 +47,12 @@ impl Dop853 {
                 values.copy_from_slice(attempt.start());
             })?;
             let (step, left) = (reached - time, end - reached);
-            if !controller.accepts(0, step, attempt.take(problem, [time, reached], self.relative, &self.absolute), left)
-            {
+            if !controller.accepts(
+                0,
+                step,
+                attempt.take(problem, [time, reached], self.relative, &mut self.absolute, &self.chains),
+                left,
+            ) {
                 continue;
             }
             attempt.finish(problem, [time, reached]);

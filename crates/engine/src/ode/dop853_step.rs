@@ -4,12 +4,22 @@ use epicover_base::numeric::{InstructionSet, with_simd};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x4};
 
-use super::integrator::{Interpolant, OdeSystem, Problem, SolverError, Step, StepEndpoints, conclude};
+use super::integrator::{
+    CHAIN_SHARE, Interpolant, LEAST_TOLERANCE, OdeSystem, Problem, SolverError, Step, StepEndpoints, conclude,
+};
 use super::tableau::{DENSE, END, ERROR, FIRST_WEIGHED, STAGES, THIRD_ORDER, TIMES, Weights};
+use super::troughs::largest;
 
 /// Vectors are padded to whole blocks, so that loops over them have no remainder.
 const WIDTH: usize = 4;
 pub(super) type Block = [f64; WIDTH];
+
+/// The interpolant's error stays below about a thousandth of its highest term. Past this share of a component's size,
+/// as when a step is too long for a fast mode that is at rest, a point inside is found by a step of its own.
+const MAX_HIGHEST_TERM: f64 = 5e-4;
+
+/// Highest terms below this are noise in a component that is all but empty.
+const NEGLIGIBLE_TERM: f64 = 1e-6;
 
 pub(super) fn padded(values: &[f64], padding: f64) -> Vec<Block> {
     let mut blocks = vec![[padding; WIDTH]; values.len().div_ceil(WIDTH)];
@@ -37,6 +47,8 @@ struct Stages {
     derivatives: Vec<Block>,
     trial: Vec<Block>,
     dense: Vec<[f64; 8]>,
+    /// For the points that the dense output cannot be trusted with.
+    shorter: Option<Box<Dop853Step>>,
 }
 
 impl Stages {
@@ -106,6 +118,7 @@ impl Dop853Step {
                 derivatives: zeros(STAGES.len()),
                 trial: zeros(1),
                 dense: Vec::new(),
+                shorter: None,
             },
         }
     }
@@ -129,7 +142,8 @@ impl Dop853Step {
         equations: &mut dyn OdeSystem,
         times: [f64; 2],
         relative: f64,
-        absolute: &[Block],
+        absolute: &mut [Block],
+        chains: &[(Vec<usize>, f64)],
     ) -> f64 {
         let Self { stages, before, after, derivatives } = self;
         stages.times = times;
@@ -139,6 +153,12 @@ impl Dop853Step {
                 ($($stage:literal)*) => { $(stages.take::<_, $stage>(simd, equations, before);)* };
             }
             take!(1 2 3 4 5 6 7 8 9 10 11);
+            for (chain, most) in chains {
+                // The last stage is at the end of the step.
+                let size = largest(chain, before.as_flattened()).max(largest(chain, stages.trial.as_flattened()));
+                let own = (size * (CHAIN_SHARE * relative)).max(LEAST_TOLERANCE).min(*most);
+                chain.iter().for_each(|&index| absolute.as_flattened_mut()[index] = own);
+            }
             let [mut fifth, mut third] = [f64x4::splat(simd, 0.0); 2];
             for block in 0..stages.blocks {
                 let (start, derivative) = (f64x4::load_array_ref(simd, &before[block]), stages.weigh(simd, STAGES[END], block));
@@ -211,7 +231,14 @@ impl Dop853Step {
             values: [before, after],
             derivatives: [derivative_before, derivative_after],
         };
-        let mut dense = Dense { ends, before: &self.before, stages: &mut self.stages, is_ready: false };
+        let mut dense = Dense {
+            ends,
+            before: &self.before,
+            stages: &mut self.stages,
+            is_ready: false,
+            is_rough: false,
+            stepped_to: f64::NAN,
+        };
         conclude(problem, Step { ends, inside: &mut dense }, end, values)
     }
 
@@ -228,6 +255,9 @@ struct Dense<'a> {
     before: &'a [Block],
     stages: &'a mut Stages,
     is_ready: bool,
+    is_rough: bool,
+    /// Where the shorter step last landed.
+    stepped_to: f64,
 }
 
 impl Dense<'_> {
@@ -241,8 +271,21 @@ impl Dense<'_> {
             let (rise, [first, last]) =
                 (ends.values[1][k] - ends.values[0][k], ends.derivatives.map(|derivatives| step * derivatives[k]));
             terms[..4].copy_from_slice(&[ends.values[0][k], rise, first - rise, 2.0 * rise - first - last]);
+            let size = ends.values[0][k].abs().max(ends.values[1][k].abs());
+            self.is_rough |= terms[7].abs() > MAX_HIGHEST_TERM * size + NEGLIGIBLE_TERM;
         }
         self.is_ready = true;
+    }
+
+    fn step_to(&mut self, equations: &mut dyn OdeSystem, time: f64) -> &[f64] {
+        let Stages { shorter, length, trial, .. } = self.stages;
+        let shorter = shorter.get_or_insert_with(|| Box::new(Dop853Step::new(*length)));
+        if std::mem::replace(&mut self.stepped_to, time) != time {
+            shorter.begin(equations, self.ends.times[0], self.ends.values[0]);
+            // Its error is not read, so any tolerances do.
+            shorter.take(equations, [self.ends.times[0], time], 1.0, trial, &[]);
+        }
+        shorter.after.as_flattened()
     }
 }
 
@@ -250,6 +293,9 @@ impl Interpolant for Dense<'_> {
     fn interpolate(&mut self, equations: &mut dyn OdeSystem, time: f64, first: usize, values: &mut [f64]) {
         if !self.is_ready {
             self.prepare(equations);
+        }
+        if self.is_rough {
+            return values.copy_from_slice(&self.step_to(equations, time)[first..][..values.len()]);
         }
         let x = (time - self.ends.times[0]) / self.stages.step();
         let y = 1.0 - x;

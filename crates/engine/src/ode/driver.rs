@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use epicover_base::error::Result;
-use epicover_base::numeric::find_root;
+use epicover_base::error::{Error, Result};
+use epicover_base::numeric::{find_root, rounded};
 use epicover_model::{Compartment, EventCalendar, TotalsEvaluator};
 
 use super::augmented::AugmentedSystem;
@@ -20,6 +20,8 @@ use crate::{RunConfig, Simulator, dot};
 
 /// Switches that come closer together than this share of the time count toward switching without end.
 const CHATTER: f64 = 1e-3;
+
+const SEGMENTS_BETWEEN_CHECKS: usize = 20_000;
 
 pub(super) trait Observer {
     /// Looks at `step` from its start up to `end`; an event may have cut it short there.
@@ -57,7 +59,7 @@ pub(super) struct OdeDriver<'a, O> {
     pub(super) observer: O,
     pub(super) outbreak_end: Option<f64>,
     pub(super) goal: StopCondition,
-    validity: ValidityCheck,
+    pub(super) validity: ValidityCheck,
     pub(super) driver: Driver<'a>,
     margins: Option<TotalsEvaluator<'a>>,
     /// When the accumulators open, until they have.
@@ -65,8 +67,11 @@ pub(super) struct OdeDriver<'a, O> {
     pub(super) ends_below: f64,
     has_been_above: bool,
     follows_jump: bool,
+    /// The size of one person.
+    unit: f64,
+    /// The time of the last look at how fast segments go by, and the segments since.
+    pace: (f64, usize),
 }
-
 impl<'a, O: Observer> OdeDriver<'a, O> {
     pub(super) fn new(
         dynamics: AugmentedSystem<'a>,
@@ -86,6 +91,8 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
             has_been_above: false,
             outbreak_end: None,
             follows_jump: true,
+            unit: dynamics.unit(),
+            pace: (0.0, 0),
             goal,
             dynamics,
             observer,
@@ -155,6 +162,7 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
                 .advance(self, &mut values, time, end)
                 .map_err(|halt| self.validity.explain(halt, &mut self.dynamics, &values, self.goal.until))?;
         }
+        self.dynamics.troughs.unscale(&mut values);
         Ok(FinalState { time, values, outbreak_end: self.outbreak_end })
     }
 
@@ -164,6 +172,9 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
         let opens = self.opens_at.take_if(|start| *start <= time).is_some();
         if opens {
             values[first_integral..].fill(0.0);
+        }
+        if self.can_scale(time) {
+            self.dynamics.troughs.rescale(values);
         }
         self.driver.handle(instance, time, &mut values[..first_integral], &mut Means)?;
         if opens {
@@ -185,9 +196,31 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
         if time == 0.0 {
             ValidityCheck::check_start(&mut self.dynamics, values)?;
         }
-        self.dynamics.queues.iter_mut().for_each(|queues| queues.update_supply(values));
+        self.dynamics.update_modes(time, values);
+        self.count_segment(time)?;
         self.follows_jump = true;
         Ok(Some(self.driver.segment_end()))
+    }
+
+    /// Scaling needs equations that are linear in a few infected, with no import to come.
+    fn can_scale(&self, time: f64) -> bool {
+        !self.dynamics.instance.system.needs_clamping && time >= self.driver.calendar.last_import
+    }
+
+    /// Gives up on a rate that switches so often that the end is out of reach.
+    fn count_segment(&mut self, time: f64) -> Result<()> {
+        self.pace.1 += usize::from(self.dynamics.surfaces.is_some());
+        if self.pace.1 < SEGMENTS_BETWEEN_CHECKS {
+            return Ok(());
+        }
+        let (since, _) = std::mem::replace(&mut self.pace, (time, 0));
+        if 50.0 * (time - since) > self.goal.until - time {
+            return Ok(());
+        }
+        let message = format!("a rate switches back and forth too fast to follow, near time {}", rounded(time, 6));
+        Err(Error::computation(message)
+            .help("make the switch smooth, or write it as an intervention with a gap between its start and its end")
+            .at("model"))
     }
 
     /// Whether the outbreak goes on past a last state with these `values`.
@@ -197,7 +230,7 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
         self.outbreak_end.is_none() && (has_infected || self.driver.calendar.last_import.is_infinite())
     }
 
-    /// When, in `step` up to `end`, the condition of an event first holds.
+    /// When, in `step` up to `end`, the condition of an event first holds or a rate first switches.
     fn find_trigger(&mut self, step: &mut Step, end: f64) -> Option<f64> {
         let (events, margins, dynamics) = (&mut self.driver.events, self.margins.as_mut(), &mut self.dynamics);
         let (start, state) = (step.ends.times[0], vec![0.0; dynamics.first_integral]);
@@ -240,7 +273,7 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
     }
 }
 
-/// The conditions of the model's events, along one step.
+/// The conditions of the model's events and the thresholds in its rates, along one step.
 struct EventConditions<'s, 'a, 'p> {
     events: &'s mut EventProcessor<'a>,
     margins: Option<&'s mut TotalsEvaluator<'a>>,
@@ -252,14 +285,19 @@ struct EventConditions<'s, 'a, 'p> {
 impl Condition for EventConditions<'_, '_, '_> {
     fn holds_at(&mut self, time: f64) -> bool {
         self.step.at(self.dynamics, time, 0, &mut self.state);
-        self.events.is_triggered(time, &self.state)
+        let mut room = Vec::new();
+        self.dynamics.room_at_thresholds(time, &self.state, &mut room);
+        self.events.is_triggered(time, &self.state) || room.iter().any(|&room| room < 0.0)
     }
 
     fn margins_at(&mut self, time: f64, margins: &mut Vec<f64>) {
-        let Some(evaluator) = &mut self.margins else { return };
         self.step.at(self.dynamics, time, 0, &mut self.state);
-        evaluator.evaluate(time, &self.state).clone_into(margins);
-        margins.extend(evaluator.local_values());
+        margins.clear();
+        self.dynamics.room_at_thresholds(time, &self.state, margins);
+        if let Some(evaluator) = &mut self.margins {
+            margins.extend(evaluator.evaluate(time, &self.state));
+            margins.extend(evaluator.local_values());
+        }
     }
 }
 
@@ -305,12 +343,20 @@ impl<O: Observer> Problem for OdeDriver<'_, O> {
         let crossings =
             self.dynamics.queues.as_ref().map(|queues| queues.crossings(step.ends.values[1])).unwrap_or_default();
         // Past an event the step is thrown away, so it may well be negative there.
-        if crossings.is_empty() {
-            self.validity.check_step(&mut self.dynamics, step.ends)?;
-        }
+        let checked =
+            if crossings.is_empty() { self.validity.check_step(&mut self.dynamics, step.ends) } else { Ok(()) };
         let mut stop = first_crossing(&crossings, step, &mut self.dynamics);
-        if self.driver.events.has_conditions() {
+        if self.driver.events.has_conditions() || self.dynamics.surfaces.is_some() {
             stop = self.find_trigger(step, stop.unwrap_or(step.ends.times[1])).or(stop);
+        }
+        if stop.is_none() {
+            checked?;
+            let [start, end] = step.ends.times;
+            if start < self.driver.calendar.last_import {
+                self.dynamics.troughs.forget_falls();
+            }
+            self.dynamics.troughs.look(step.ends.values[0], self.unit);
+            stop = (self.dynamics.troughs.look(step.ends.values[1], self.unit) && self.can_scale(start)).then_some(end);
         }
         if self.outbreak_end.is_none() && !self.dynamics.instance.system.infected.is_empty() {
             self.outbreak_end = self.find_outbreak_end(step, stop.unwrap_or(step.ends.times[1]));

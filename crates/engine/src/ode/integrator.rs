@@ -80,7 +80,15 @@ pub(super) struct Tolerances {
     /// For each component.
     pub(super) absolute: Vec<f64>,
     pub(super) longest_step: f64,
+    /// Groups of components whose error must also stay a small share of the largest among them.
+    pub(super) chains: Vec<Vec<usize>>,
 }
+
+/// The absolute tolerance of a chain's components, as a share of the relative one times the chain's size.
+pub(super) const CHAIN_SHARE: f64 = 1e-6;
+
+/// No absolute tolerance is smaller, so that its reciprocal is finite.
+pub(super) const LEAST_TOLERANCE: f64 = 1e-290;
 
 /// Counts steps, to stop when asked and to give up on a solution that crawls.
 pub(super) struct StepBudget<'a> {
@@ -138,9 +146,13 @@ impl<'a> Integrator<'a> {
             return rk4::advance(problem, values, [start, end], step, self.budget.control);
         }
         match self.explicit.advance(problem, values, [start, end], &mut self.budget) {
-            Err(SolverError::StepSizeUnderflow { time }) => {
-                bdf::advance(problem, values, [time, end], &self.tolerances, &mut self.budget)
-            }
+            Err(SolverError::StepSizeUnderflow { mut time }) => loop {
+                match bdf::advance(problem, values, [time, end], &self.tolerances, &mut self.budget)? {
+                    bdf::Stop::Done(time) => return Ok(time),
+                    bdf::Stop::NeedsFinerTolerances(reached) if has_room(reached, end) => time = reached,
+                    bdf::Stop::NeedsFinerTolerances(_) => return Ok(end),
+                }
+            },
             result => result,
         }
     }
@@ -202,14 +214,18 @@ mod tests {
     #[test]
     fn the_explicit_kernel_and_rk4_agree_with_the_library_solver() {
         let control = Control::new();
-        let tolerances = Tolerances { relative: 1e-9, absolute: vec![1e-14; 2], longest_step: f64::INFINITY };
+        let tolerances =
+            Tolerances { relative: 1e-9, absolute: vec![1e-14; 2], longest_step: f64::INFINITY, chains: Vec::new() };
         let solve = |method: Solver| {
             let (mut sir, mut values) = (Sir { at_thirty: [0.0] }, [0.999, 0.001]);
             let mut budget = StepBudget { control: &control, steps: 0, last_checked: 0.0 };
             assert_eq!(method(&mut sir, &mut values, &mut budget).unwrap(), 100.0);
             ([values[0], values[1], sir.at_thirty[0]], budget.steps)
         };
-        let (library, _) = solve(&|sir, values, budget| bdf::advance(sir, values, [0.0, 100.0], &tolerances, budget));
+        let (library, _) = solve(&|sir, values, budget| {
+            bdf::advance(sir, values, [0.0, 100.0], &tolerances, budget)
+                .map(|(bdf::Stop::Done(time) | bdf::Stop::NeedsFinerTolerances(time))| time)
+        });
         let (kernel, steps) =
             solve(&|sir, values, budget| Dop853::new(&tolerances).advance(sir, values, [0.0, 100.0], budget));
         let (fixed, _) = solve(&|sir, values, _| rk4::advance(sir, values, [0.0, 100.0], 0.07, &control));

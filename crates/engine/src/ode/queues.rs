@@ -69,6 +69,14 @@ pub(super) fn mask_partials(system: &CompiledModel, supply: &[Supply], drift: &m
     }
 }
 
+/// Sets `change` from the rates in `drift`, after any queues have had their say on them.
+pub(super) fn apply_rates(drift: &mut Rhs, queues: &mut Option<Queues>, change: &mut [f64]) {
+    match queues {
+        Some(queues) => queues.serve(drift, change),
+        None => drift.apply_rates(change),
+    }
+}
+
 impl<'a> Queues<'a> {
     pub(super) fn new(instance: &'a BoundModel<'a>) -> Option<Self> {
         let count = instance.system.queues.len() * instance.system.centres;
@@ -99,9 +107,9 @@ impl<'a> Queues<'a> {
     }
 
     /// Sets the rates in `drift` as the supplies have them, and the change that they bring.
-    pub(super) fn evaluate(&mut self, drift: &mut Rhs, time: f64, values: &[f64], change: &mut [f64]) {
+    fn serve(&mut self, drift: &mut Rhs, change: &mut [f64]) {
         let (system, centres) = (self.instance.system, self.instance.system.centres);
-        drift.evaluate_rates(time, values);
+
         for (((queue, centre), supply), capacity) in each_queue(system).zip(&self.supply).zip(&mut self.capacity) {
             *capacity = channels(&queue.service.sources).map(|channel| drift.rates[channel * centres + centre]).sum();
             // A negative rate is left to be reported.
@@ -173,6 +181,10 @@ pub(super) fn first_crossing(crossings: &[Crossing], step: &mut Step, equations:
         };
         let latest = first.unwrap_or(end);
         let (early, late) = (gap(start), gap(latest));
+        // The step before may have ended on the level itself.
+        if *level == 0.0 && early <= 0.0 {
+            return Some(start);
+        }
         if (early > 0.0) != (late > 0.0) {
             first = Some(find_root(gap, (start, early), (latest, late)));
         }

@@ -25,6 +25,17 @@ pub fn states_at(instance: &BoundModel, simulator: &Simulator, times: &[f64]) ->
     Ok(driver.trajectory(values, &simulator.run).states)
 }
 
+/// All the flows of one solution up to `until`, which are infinite where it grows without bound.
+pub(crate) fn total_flows(instance: &BoundModel, simulator: &Simulator, until: f64) -> Result<f64> {
+    let times = [0.0, until];
+    let mut driver = TrajectoryObserver::driver(instance, &simulator.run, &times)?;
+    match driver.go(simulator) {
+        Ok(last) => Ok(last.values[last.values.len() - instance.system.layout.flows..].iter().sum()),
+        Err(_) if driver.validity.has_blown_up => Ok(f64::INFINITY),
+        Err(error) => Err(error),
+    }
+}
+
 impl OdeDriver<'_, TrajectoryObserver<'_>> {
     /// Of a driver that has arrived with `values`.
     pub(super) fn trajectory(self, values: Vec<f64>, run: &RunConfig) -> Trajectory {
@@ -42,6 +53,7 @@ impl OdeDriver<'_, TrajectoryObserver<'_>> {
             (trajectory.peak, trajectory.peak_time) = (Some(peak), Some(if is_plateau { until } else { peak_time }));
         }
         trajectory.outbreak_end = outbreak_end;
+        trajectory.warning = dynamics.troughs.warning;
         trajectory.unfinished = (!system.infected.is_empty()).then_some(f64::from(is_unfinished));
         trajectory.levels = outputs.map_or_else(Vec::new, |outputs| outputs.so_far);
         trajectory.person_time = values[dynamics.first_integral..][..system.layout.series.len()].to_vec();
@@ -95,6 +107,7 @@ impl<'a> TrajectoryObserver<'a> {
 
     /// Takes `values` as those of the next output time. What is below zero here is the solver's rounding.
     fn record(&mut self, dynamics: &AugmentedSystem) {
+        dynamics.troughs.unscale(&mut self.values);
         let system = dynamics.instance.system;
         let people = |cells: &[f64]| cells.iter().fold(0.0, |sum, people| sum + people.max(0.0));
         for (series, cells) in self.trajectory.series.iter_mut().zip(system.series(&self.values)) {

@@ -11,8 +11,6 @@ use crate::{Method, RunConfig};
 /// More people than this is a solution that blows up.
 pub(super) const BLOW_UP_LIMIT: f64 = 1e100;
 
-const BLOWS_UP: &str = "the solution blows up";
-
 const SHORTER_STEP: &str = "`rk4` goes astray when its step is too long: lower `run.step`, or use method = \"ode\"";
 
 pub(super) struct ValidityCheck {
@@ -22,6 +20,8 @@ pub(super) struct ValidityCheck {
     /// The share of a size that the solver's error may come to.
     slack: f64,
     has_fixed_step: bool,
+    /// Whether the last error was that of a solution that grows without bound.
+    pub(super) has_blown_up: bool,
 }
 
 impl ValidityCheck {
@@ -35,6 +35,7 @@ impl ValidityCheck {
             unit,
             slack: (1e3 * run.tolerance).max(1e-6),
             has_fixed_step: run.method == Method::Rk4,
+            has_blown_up: false,
         }
     }
 
@@ -81,7 +82,9 @@ impl ValidityCheck {
             return Ok(());
         }
         let is_negative = |(people, largest): (&f64, &f64)| *people < -self.slack * largest;
-        Err(self.blaming_step(match state.iter().zip(&self.largest).position(is_negative) {
+        let negative = state.iter().zip(&self.largest).position(is_negative);
+        self.has_blown_up = negative.is_none();
+        Err(self.blaming_step(match negative {
             Some(index) => below_zero(dynamics, index, time),
             None => blow_up(dynamics, time, state),
         }))
@@ -98,7 +101,7 @@ impl ValidityCheck {
 
     /// Why the solver gave up, from the `values` that it had got to.
     pub(super) fn explain(
-        &self,
+        &mut self,
         halt: SolverError,
         dynamics: &mut AugmentedSystem,
         values: &[f64],
@@ -112,7 +115,8 @@ impl ValidityCheck {
                     "the solver's steps become too short to finish, near time {}",
                     rounded(time, 6)
                 ));
-                let help = "a rate that flips back and forth, as if(I > 100, a, b) can, does this: make the switch smooth, or use method = \"rk4\" with a small step";
+                let help =
+                    "look for a rate that is very large, or that jumps with the state through `floor`, `mod` or `==`";
                 return error.help(help).at("model");
             }
         };
@@ -129,6 +133,7 @@ impl ValidityCheck {
                 return self.blaming_step(bad_rate(dynamics, index, time));
             }
         }
+        self.has_blown_up = true;
         self.blaming_step(blow_up(dynamics, time, values))
     }
 }
@@ -177,14 +182,10 @@ fn below_zero(dynamics: &AugmentedSystem, index: usize, time: f64) -> Error {
         .at(key)
 }
 
-/// Whether `error` is that of a solution that grows without bound.
-pub fn is_blow_up(error: &Error) -> bool {
-    error.message().starts_with(BLOWS_UP)
-}
-
 fn blow_up(dynamics: &mut AugmentedSystem, time: f64, values: &[f64]) -> Error {
     dynamics.drift.evaluate_rates(time, values);
     let (flow, key) = largest_flow(dynamics, |_, _| true);
-    let error = Error::computation(format!("{BLOWS_UP} near time {}: {flow} grows without bound", rounded(time, 6)));
+    let error =
+        Error::computation(format!("the solution blows up near time {}: {flow} grows without bound", rounded(time, 6)));
     error.help("check that flow's formula, or end the run sooner").at(key)
 }

@@ -52,6 +52,11 @@ impl Propensities {
         &self.registers[centre * count..][..count]
     }
 
+    pub(super) fn registers_mut(&mut self, replicate: &Replicate, centre: usize) -> &mut [[f64; 1]] {
+        let count = replicate.system.program.constants.len();
+        &mut self.registers[centre * count..][..count]
+    }
+
     /// The rate of transition number `index`, where `output` gives the value of a register of the program.
     #[inline(always)]
     pub(super) fn of(&self, replicate: &Replicate, centre: usize, index: usize, output: impl Fn(usize) -> f64) -> f64 {

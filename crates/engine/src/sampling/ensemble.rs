@@ -114,8 +114,8 @@ impl<'a> Ensemble<'a> {
         let periods =
             if let Request::Accumulators(spec) = request { accumulators::periods(spec, &stops) } else { Vec::new() };
         let (transitions, progress) = (Transitions::new(simulator), Progress::new(simulator, horizon));
-        let layout =
-            (simulator.run.method == Method::Gillespie).then(|| RegisterMap::new(simulator, request, &transitions));
+        let is_exact = simulator.run.method == Method::Gillespie || tau_leap::exact_is_faster(simulator, horizon);
+        let layout = is_exact.then(|| RegisterMap::new(simulator, request, &transitions));
         let lanes = layout.flatten().map(|layout| (layout, InstructionSet::max_allowed()));
         let mut this = Self {
             simulator,

@@ -13,9 +13,9 @@ use crate::{AccumulatorSpec, Balance, BalancePath, BalanceResolution, Simulator,
 pub(super) const MAX_BATCH: usize = 128;
 
 pub(super) fn run_block(ensemble: &Ensemble, buffer: &mut BlockBuffer) -> Result<()> {
-    let simulator = Simulator { control: ensemble.simulator.control.without_listeners(), ..ensemble.simulator.clone() };
+    let simulator = ensemble.simulator;
     match ensemble.request {
-        Request::Paths(times) => solve_paths(ensemble, &simulator, times, buffer)?,
+        Request::Paths(times) => solve_paths(ensemble, simulator, times, buffer)?,
         Request::States(_) => {}
         Request::Accumulators(spec) => {
             let balance =
@@ -27,7 +27,7 @@ pub(super) fn run_block(ensemble: &Ensemble, buffer: &mut BlockBuffer) -> Result
                 ensemble.progress.check_cancelled()?;
                 let instance = simulator.instance_at(simulator.draws(run).1);
                 let solved =
-                    instance.and_then(|instance| write_accounts(ensemble, &instance, &simulator, &spec, run, buffer));
+                    instance.and_then(|instance| write_accounts(ensemble, &instance, simulator, &spec, run, buffer));
                 solved.map_err(|error| ensemble.with_run_context(run, error))?;
             }
         }
@@ -52,6 +52,7 @@ fn solve_paths(ensemble: &Ensemble, simulator: &Simulator, times: &[f64], buffer
         ode::trajectories(&instances, simulator, &times, true, take, fail)?;
         solved.sort_by_key(|&(run, _)| run);
         for (run, trajectory) in solved {
+            trajectory.warning.iter().for_each(|&warning| simulator.control.warn(warning));
             write_paths(&trajectory, run, first..first + ensemble.stops.len(), buffer);
             buffer.end(run, run_summary::numbers(&trajectory, simulator.run.until));
         }

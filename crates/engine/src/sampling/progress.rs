@@ -10,6 +10,7 @@ use epicover_base::numeric::rounded;
 use epicover_model::{BoundModel, Rhs};
 
 use super::{Ensemble, Replicate};
+use crate::control::duration;
 use crate::{Method, RunConfig, Simulator, ode};
 
 /// The seconds of work from which the speed is judged.
@@ -87,8 +88,8 @@ impl<'a> Progress<'a> {
         if finished == 0.0 {
             let (runs, instance) = (simulator.run.runs as f64, simulator.instance());
             finished = match instance.and_then(|instance| expected_events(simulator, &instance, self.horizon)) {
-                Ok(each) => events / self.expected_events.get_or_init(|| each * runs),
-                Err(_) => time / self.horizon * (rayon::current_num_threads() as f64 / runs).min(1.0),
+                Ok(each) if each.is_finite() => events / self.expected_events.get_or_init(|| each * runs),
+                _ => time / self.horizon * (rayon::current_num_threads() as f64 / runs).min(1.0),
             };
         }
         if elapsed > SLOW * finished && finished > 0.0 {
@@ -101,23 +102,21 @@ impl<'a> Progress<'a> {
     }
 }
 
-fn duration(seconds: f64) -> String {
-    let units = [(31_557_600.0, "years"), (86_400.0, "days"), (3600.0, "hours"), (60.0, "minutes")];
-    let (length, name) = units.into_iter().find(|(length, _)| seconds >= 2.0 * length).unwrap_or((1.0, "seconds"));
-    format!("{} {name}", rounded(seconds / length, 2))
-}
-
 /// The flows of the ODE up to `horizon`, with migration at its starting rate.
 fn expected_events(simulator: &Simulator, instance: &BoundModel, horizon: f64) -> Result<f64> {
     let run = RunConfig { method: Method::Ode, until: horizon, tolerance: 1e-4, ..simulator.run };
     let rough = Simulator { run, control: simulator.control.without_listeners(), ..simulator.clone() };
-    let flows: f64 =
-        ode::trajectory(instance, &rough, &[0.0, horizon])?.flows.iter().filter_map(|flow| flow.last()).sum();
+    let flows = ode::total_flows(instance, &rough, horizon)?;
+    Ok(flows + horizon * migration_rate(instance))
+}
+
+/// The moves between centres in a time unit, at the start.
+pub(super) fn migration_rate(instance: &BoundModel) -> f64 {
     let (system, mut drift) = (instance.system, Rhs::new(instance));
     drift.evaluate_rates(0.0, &instance.initial);
     let pressures = drift.rates.chunks(system.centres).skip(system.channels.len());
     let moves = system.routes.iter().zip(pressures).map(|(route, rates)| crate::dot(&route.network.outflow, rates));
-    Ok(flows + horizon * moves.sum::<f64>())
+    moves.sum()
 }
 
 /// What one run remembers between looks at whether it can end.
@@ -147,7 +146,7 @@ impl Replicate<'_> {
             is_hopeless = match expected_events(simulator, &self.setup.instance, horizon) {
                 Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
                 // The ODE may also fail for reasons of its own, such as a rate that is negative for half a person.
-                Err(error) => ode::is_blow_up(&error),
+                Err(_) => false,
                 Ok(events) => events > MAX_EVENTS,
             };
         }

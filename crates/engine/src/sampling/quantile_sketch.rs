@@ -115,7 +115,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::sampling::Generator;
+    use crate::Generator;
 
     fn ranked(mut values: Vec<f64>) -> (QuantileSketch, Vec<f64>) {
         let mut ranks = QuantileSketch::default();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use epicover_model::{MobilityMatrix, Roles};
 
-use crate::Simulator;
+use crate::{Method, Simulator};
 
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Transition {
@@ -34,6 +34,8 @@ pub(super) struct Transitions {
     pub(super) destinations: Vec<Arc<Destinations>>,
     /// The compartment of each slot of people, and its roles.
     pub(super) slots: Vec<(usize, Roles)>,
+    /// For the methods that leap: the infected slots through which one person passes.
+    pub(super) courses: Vec<Vec<usize>>,
     pub(super) has_infected: bool,
     pub(super) has_sick: bool,
 }
@@ -56,6 +58,11 @@ impl Transitions {
         Self {
             list: flows.chain(departures).collect(),
             destinations: destinations.collect(),
+            courses: if matches!(simulator.run.method, Method::TauLeap | Method::Hybrid) {
+                system.courses_of_infection()
+            } else {
+                Vec::new()
+            },
             has_infected: slots.iter().any(|(_, roles)| roles.infected),
             has_sick: slots.iter().any(|(_, roles)| roles.sick),
             slots,

@@ -7,8 +7,10 @@ use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
 use super::registers::{ABSOLUTE, AFTER, BEFORE, BatchRegisters, ROWS_OF_COMPONENT};
+use crate::ode::integrator::{CHAIN_SHARE, LEAST_TOLERANCE};
 use crate::ode::step_control::StepSizeController;
 use crate::ode::tableau::{END, ERROR, STAGES, THIRD_ORDER, TIMES, Weights};
+use crate::ode::troughs::{LOW, Troughs};
 use crate::ode::validity::BLOW_UP_LIMIT;
 
 /// With more, a small model leaves the nearest cache, and its components lie 4 KB apart, where they evict each other.
@@ -34,6 +36,8 @@ pub(super) struct Kernel {
     /// The slots to watch for a peak, and for the outbreak's end.
     sick: Vec<usize>,
     infected: Vec<usize>,
+    /// Each chain of infection, with the absolute tolerance that it has while it is large.
+    pub(super) chains: Vec<(Vec<usize>, Row)>,
     /// As the layout has them.
     pub(super) rows: Vec<Row>,
     /// The ends of the step, and of the segment.
@@ -68,6 +72,7 @@ impl Kernel {
             relative,
             sick: slots(&system.sick),
             infected: slots(&system.infected),
+            chains: Troughs::new(system).chains.iter().map(|chain| (chain.clone(), zero)).collect(),
             time: zero,
             reached: zero,
             end: zero,
@@ -130,6 +135,9 @@ impl Kernel {
             }
             stage_state!(1 2 3 4 5 6 7 8 9 10 11);
             run_in_rows(simd, &self.layout.stage_programs[stage].operations, &mut self.rows);
+            if stage + 1 == END {
+                self.tighten_chains(simd);
+            }
         }
         let mut outcome = Outcome { notable: self.look_over(simd, &step), rejected: 0, stopped: 0 };
         self.judge(&step);
@@ -155,6 +163,27 @@ impl Kernel {
         }
         for k in 0..VECTORS {
             rows[self.time_register].set(k, self.time.get(simd, k) + step.get(simd, k) * TIMES[STAGE]);
+        }
+    }
+
+    /// Holds each chain to a share of its size at the start of the step and at its last stage.
+    #[inline(always)]
+    fn tighten_chains<S: Simd>(&mut self, simd: S) {
+        let (rows, layout) = (&mut self.rows[..], &self.layout);
+        for (chain, most) in &self.chains {
+            for k in 0..VECTORS {
+                let mut size = f64x8::splat(simd, 0.0);
+                for &slot in chain {
+                    let last = rows[layout.stage_programs[END - 1].people[slot]].get(simd, k);
+                    size = size.max(rows[layout.row(slot, BEFORE)].get(simd, k).abs()).max(last.abs());
+                }
+                let own = (size * (CHAIN_SHARE * self.relative))
+                    .max(f64x8::splat(simd, LEAST_TOLERANCE))
+                    .min(most.get(simd, k));
+                for &slot in chain {
+                    rows[layout.row(slot, ABSOLUTE)].set(k, own);
+                }
+            }
         }
     }
 
@@ -222,6 +251,10 @@ impl Kernel {
             for component in &self.components()[..self.slots] {
                 is_plain &=
                     component[AFTER].get(simd, k).simd_ge(floor) & component[AFTER].get(simd, k).simd_lt(BLOW_UP_LIMIT);
+            }
+            for (chain, _) in &self.chains {
+                let [_, size, early, late] = self.totals(simd, chain, k);
+                is_plain &= !(early.simd_lt(0.0) ^ late.simd_lt(0.0)) & (size.simd_ge(LOW) | size.simd_eq(0.0));
             }
             for &rate in &self.layout.stage_programs[END].rates {
                 is_plain &= (self.rows[rate].get(simd, k) * step.get(simd, k)).simd_ge(floor);

@@ -37,6 +37,7 @@ pub fn suits_lanes(simulator: &Simulator, output_times: usize) -> bool {
         && !system.needs_clamping
         && system.model.history.is_none()
         && system.queues.is_empty()
+        && system.switched.is_none()
         && system.trigger.is_none()
         && system.outputs.is_none()
         && system.program.constants.len() <= MAX_REGISTERS
@@ -166,6 +167,7 @@ impl<'a, 't> BatchSolver<'a, 't> {
             for (component, &absolute) in self.kernel.components_mut().iter_mut().zip(&tolerances.absolute) {
                 component[ABSOLUTE][lane] = absolute;
             }
+            self.kernel.chains.iter_mut().for_each(|(chain, most)| most[lane] = tolerances.absolute[chain[0]]);
             self.kernel.floor[lane] = driver.harmless_deficit();
             (self.kernel.peak[lane], self.kernel.peak_time[lane]) = (f64::NEG_INFINITY, 0.0);
             self.kernel.controller.forget(lane);
@@ -220,7 +222,8 @@ impl<'a, 't> BatchSolver<'a, 't> {
         }
         let end = kernel.end[lane];
         self.attempt.finish(driver, [kernel.time[lane], kernel.reached[lane]]);
-        self.attempt.show(driver, end, values).ok()?;
+        // A solution that stops inside its segment is solved again by itself.
+        self.attempt.show(driver, end, values).ok()?.is_none_or(|stop| stop == end).then_some(())?;
         kernel.alarm[lane] = driver.observer.next_time().min(end);
         kernel.ends_below[lane] = driver.awaited_threshold();
         Some(())

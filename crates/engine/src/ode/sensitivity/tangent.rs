@@ -1,15 +1,19 @@
 //! Forward sensitivities: beside the solution y, each s = dy/dk follows s' = (df/dy) s + df/dk.
 //!
-//! That is exact only while no jump moves with the free parameter, so a free parameter that can move one is not followed.
+//! At an event of the calendar, s is multiplied by the Jacobian of that event. This is exact only while no jump moves with the free parameter, so a free parameter that can move one is not followed.
 
 use epicover_base::error::Result;
 use epicover_model::formula::{Dependence, Expr, Input};
-use epicover_model::{Action, BoundModel, CompiledModel, Evaluator, EventCalendar, Partials};
+use epicover_model::{BoundModel, CompiledModel, Evaluator, EventCalendar, Partials};
 
 use super::directions::Directions;
 use super::{ObservationOperator, ObservationRecorder, ObservationTime, Quantity};
+use crate::driver::Driver;
+use crate::events::EventProcessor;
+use crate::moves::Means;
 use crate::ode::augmented::AugmentedSystem;
 use crate::ode::integrator::{Integrator, OdeSystem, Problem, Step};
+use crate::ode::troughs::{LOW, largest};
 use crate::ode::validity::ValidityCheck;
 use crate::{Simulator, Weights, dot};
 
@@ -26,10 +30,7 @@ impl SensitivityPrograms {
     pub(super) fn new(simulator: &Simulator, free: usize) -> Self {
         let system = &simulator.system;
         // Any free parameter may move the moment at which a condition holds or a queue runs out.
-        let has_events = system.trigger.is_some()
-            || !system.queues.is_empty()
-            || !system.layout.walks.is_empty()
-            || system.events.iter().any(|event| matches!(event.action, Action::Move { .. }));
+        let has_events = system.trigger.is_some() || !system.queues.is_empty() || !system.layout.walks.is_empty();
         let params: Vec<usize> = (0..free).filter(|&param| !has_events && !moves_a_jump(system, param)).collect();
         let inputs: Vec<Input> = params.iter().map(|&param| Input::FreeParam(param)).collect();
         let with_slots: Vec<Input> = inputs.iter().copied().chain((0..system.slots).map(Input::State)).collect();
@@ -53,6 +54,55 @@ fn moves_a_jump(system: &CompiledModel, param: usize) -> bool {
     })
 }
 
+/// An event is piecewise bilinear in the state and its own numbers, so this step gives its Jacobian to as many digits.
+const NUDGE: f64 = 1e-7;
+
+/// The events of the calendar for one solution, or for one whose free parameter has been nudged.
+struct Jumps<'a> {
+    dynamics: AugmentedSystem<'a>,
+    driver: Driver<'a>,
+}
+
+impl<'a> Jumps<'a> {
+    fn new(dynamics: AugmentedSystem<'a>, until: f64) -> Result<Self> {
+        let (instance, calendar) = (dynamics.instance, EventCalendar::new(dynamics.instance, until)?);
+        Ok(Self { dynamics, driver: Driver::new(calendar.into(), EventProcessor::new(instance, &instance.params)) })
+    }
+
+    fn times(&self) -> impl Iterator<Item = f64> {
+        self.driver.calendar.events.iter().map(|event| event.time)
+    }
+
+    /// Gives whether anything happened.
+    fn handle(&mut self, time: f64, values: &mut [f64]) -> Result<bool> {
+        let has_acted = self.driver.handle(
+            self.dynamics.instance,
+            time,
+            &mut values[..self.dynamics.first_integral],
+            &mut Means,
+        )?;
+        self.driver.events.fired.drain(..).for_each(|fired| self.dynamics.count(time, fired, values));
+        Ok(has_acted)
+    }
+}
+
+/// Takes the solution and its sensitivities through the events at `time`. `nudged` has one for each sensitivity, or none
+/// where no event moves people.
+fn jump(own: &mut Jumps, nudged: &mut [Jumps], time: f64, values: &mut [f64]) -> Result<()> {
+    let (state, sensitivities) = values.split_at_mut(own.dynamics.length);
+    let before = state.to_vec();
+    if !own.handle(time, state)? {
+        return Ok(());
+    }
+    for (nudged, sensitivity) in nudged.iter_mut().zip(sensitivities.chunks_mut(before.len())) {
+        let start: Vec<f64> = before.iter().zip(&*sensitivity).map(|(value, slope)| value + NUDGE * slope).collect();
+        let mut end = start.clone();
+        nudged.handle(time, &mut end)?;
+        (0..end.len()).for_each(|k| sensitivity[k] += ((end[k] - start[k]) - (state[k] - before[k])) / NUDGE);
+    }
+    Ok(())
+}
+
 /// What each row should show, and for each free parameter its derivatives; none where the free parameter may move a jump.
 pub struct WithSensitivities {
     pub rows: Vec<f64>,
@@ -70,9 +120,26 @@ impl ObservationOperator<'_> {
         let instance = self.instance(values)?;
         let dynamics = self.dynamics(&instance);
         let units: Vec<f64> = params.iter().map(|&param| units[param]).collect();
+        let moves_people = instance.system.impulses.iter().any(|impulse| impulse.from.or(impulse.to).is_some());
+        let nudge = |(&param, unit): (&usize, &f64)| {
+            let mut values = values.to_vec();
+            values[param] += NUDGE * unit;
+            self.instance(&values)
+        };
+        let Ok(instances) = params.iter().zip(&units).filter(|_| moves_people).map(nudge).collect::<Result<Vec<_>>>()
+        else {
+            return Ok(WithSensitivities { rows: self.read(values)?, sensitivities });
+        };
+        let jumps = |instance| Jumps::new(self.dynamics(instance), self.horizon());
+        let (mut own, mut nudged) = (jumps(&instance)?, instances.iter().map(jumps).collect::<Result<Vec<_>>>()?);
         let mut solver = Solver::new(self, dynamics, &units);
-        solver.solve()?;
-        params.iter().zip(solver.sensitivities.rows).for_each(|(&param, rows)| sensitivities[param] = Some(rows));
+        if !solver.solve(&mut own, &mut nudged)? {
+            return Ok(WithSensitivities { rows: self.read(values)?, sensitivities });
+        }
+        for (position, rows) in solver.sensitivities.rows.into_iter().enumerate() {
+            let keeps_the_times = nudged.get(position).is_none_or(|nudged| nudged.times().eq(own.times()));
+            sensitivities[params[position]] = keeps_the_times.then_some(rows);
+        }
         Ok(WithSensitivities { rows: solver.reader.finish()?, sensitivities })
     }
 }
@@ -247,7 +314,8 @@ impl<'a> Solver<'a> {
         }
     }
 
-    fn solve(&mut self) -> Result<()> {
+    /// False where the infected fall too low for these equations to follow.
+    fn solve(&mut self, own: &mut Jumps, nudged: &mut [Jumps]) -> Result<bool> {
         let (gauge, instance, length) = (self.reader.gauge, self.reader.instance, self.tangent.dynamics.length);
         let (run, until) = (&gauge.simulator.run, gauge.horizon());
         let mut values = self.tangent.dynamics.start();
@@ -260,8 +328,9 @@ impl<'a> Solver<'a> {
         tolerances.absolute.resize(values.len(), 1e2 * run.tolerance * self.tangent.dynamics.unit());
         let mut integrator = Integrator::new(tolerances, run, &gauge.simulator.control);
         let mut time = 0.0;
-        for end in EventCalendar::new(instance, until)?.ends {
-            let segment_time = 0.5 * (time + end);
+        jump(own, nudged, time, &mut values)?;
+        while !own.driver.is_over() {
+            let (segment_time, end) = (own.driver.segment_time(), own.driver.segment_end());
             self.tangent.dynamics.drift.set_segment_time(segment_time);
             self.tangent.by_param.evaluator.set_segment_time(segment_time);
             if time == 0.0 {
@@ -273,9 +342,13 @@ impl<'a> Solver<'a> {
                     return Err(self.validity.explain(halt, &mut self.tangent.dynamics, &values[..length], until));
                 }
             };
+            if time < end {
+                return Ok(false);
+            }
+            jump(own, nudged, time, &mut values)?;
         }
         self.reader.waiting.iter().for_each(|look| self.sensitivities.record(&mut self.reader, look, &values));
-        Ok(())
+        Ok(true)
     }
 }
 
@@ -297,6 +370,7 @@ impl Problem for Solver<'_> {
             self.sensitivities.record(reader, look, values)
         };
         self.reader.look_into(step, &mut self.tangent, end, record);
-        Ok(None)
+        let is_too_low = |chain: &Vec<usize>| (f64::MIN_POSITIVE..LOW).contains(&largest(chain, step.ends.values[1]));
+        Ok(self.tangent.dynamics.troughs.chains.iter().any(is_too_low).then_some(end))
     }
 }

@@ -80,7 +80,7 @@ impl<'a> Backward<'a> {
         let absolute = 1e-3 * run.tolerance * self.weights.iter().map(size).fold(1e-100, f64::max);
         // The intensities may rise and fall within a long quiet time.
         let absolute = vec![absolute; self.system.people_states() - self.first];
-        Tolerances { relative: run.tolerance, absolute, longest_step: term / 50.0 }
+        Tolerances { chains: Vec::new(), relative: run.tolerance, absolute, longest_step: term / 50.0 }
     }
 
     pub(super) fn enter(&mut self, segment: &'a Segment) {

@@ -8,6 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 
 use super::propensities::LeapPropensities;
+use super::small_outbreaks::SmallOutbreaks;
 
 use crate::moves::{self, Size};
 use crate::sampling::replicate::Recorder;
@@ -50,24 +51,55 @@ pub(super) struct HalfLeap {
 
 impl HalfLeap {
     /// Draws a count for each of the `means`. Only those who are in a compartment at the start can leave it.
-    pub(super) fn draw(&mut self, replicate: &mut Replicate, propensities: &LeapPropensities, means: &[f64]) {
+    /// Where there are `small` outbreaks, they are followed exactly to the given time.
+    pub(super) fn draw(
+        &mut self,
+        replicate: &mut Replicate,
+        propensities: &LeapPropensities,
+        means: &mut [f64],
+        small: Option<(&mut SmallOutbreaks, f64)>,
+    ) {
         let centres = propensities.centres;
+        let mut is_busy = vec![false; if small.is_some() { centres } else { 0 }];
+        for (place, _) in
+            small.iter().flat_map(|(small, _)| &small.is_exact).enumerate().filter(|(_, is_exact)| **is_exact)
+        {
+            is_busy[place % centres] |= std::mem::take(&mut means[place]) > 0.0;
+        }
         self.counts.clear();
         self.counts.extend(means.iter().map(|&mean| poisson(&mut replicate.rng, mean)));
         self.after.clone_from(&replicate.state);
-        let mut is_overdrawn = false;
-        for (transition, counts) in propensities.transitions.iter().zip(self.counts.chunks(centres)) {
-            for slot in source_of_flow(*transition).into_iter() {
-                for (left, count) in self.after[slot * centres..].iter_mut().zip(counts) {
-                    *left -= count;
-                    is_overdrawn |= *left < 0.0;
-                }
-            }
-        }
-        if is_overdrawn {
+        if self.take_out(propensities) {
             self.share_out_the_overdrawn(replicate, propensities, means);
         }
         self.batches.clear();
+        self.add_batches(replicate, propensities);
+        let Some((small, end)) = small else { return };
+        let leapt = std::mem::replace(&mut self.counts, vec![0.0; means.len()]);
+        for (centre, is_busy) in is_busy.into_iter().enumerate() {
+            small.draw(replicate, centre, [replicate.time, end], &self.after, &mut self.counts, is_busy);
+        }
+        self.take_out(propensities);
+        self.add_batches(replicate, propensities);
+        self.counts = leapt;
+    }
+
+    /// Takes those who leave by `counts` out of `after`, and gives whether that leaves anyone below zero.
+    fn take_out(&mut self, propensities: &LeapPropensities) -> bool {
+        let (centres, mut is_overdrawn) = (propensities.centres, false);
+        for (transition, counts) in propensities.transitions.iter().zip(self.counts.chunks(centres)) {
+            let Some(slot) = source_of_flow(*transition) else { continue };
+            for (left, count) in self.after[slot * centres..].iter_mut().zip(counts) {
+                *left -= count;
+                is_overdrawn |= *left < 0.0;
+            }
+        }
+        is_overdrawn
+    }
+
+    /// Turns `counts` into batches, and adds their arrivals to `after`.
+    fn add_batches(&mut self, replicate: &mut Replicate, propensities: &LeapPropensities) {
+        let (centres, first) = (propensities.centres, self.batches.len());
         for (index, &transition) in propensities.transitions.iter().enumerate() {
             for centre in 0..centres {
                 let (count, at) = (self.counts[index * centres + centre], |slot: usize| slot * centres + centre);
@@ -83,7 +115,7 @@ impl HalfLeap {
                 self.batches.push(Firing { kind, from: from.map(at), to: to.map(at), count });
             }
         }
-        for batch in &self.batches {
+        for batch in &self.batches[first..] {
             batch.to.into_iter().chain(batch.counter(replicate.system)).for_each(|to| self.after[to] += batch.count);
         }
     }

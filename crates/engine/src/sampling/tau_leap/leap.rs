@@ -4,6 +4,10 @@
 //!
 //! Where a leap would hold too few events to pay, the run goes on exactly. While few are infected, their
 //! transitions are *held* out of the leap and happen one at a time, however busy the rest of the population is.
+//! [`SmallOutbreaks`] does the like for a few in one cell or of one strain.
+//!
+//! See D. F. Anderson and J. C. Mattingly (2011), "A weak trapezoidal method for a class of stochastic differential
+//! equations", Communications in Mathematical Sciences 9, 301-318.
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;
@@ -12,7 +16,9 @@ use rand_distr::Exp1;
 
 use super::half_leap::HalfLeap;
 use super::propensities::{LeapPropensities, ends};
+use super::small_outbreaks::SmallOutbreaks;
 use super::tau_selection::TauSelector;
+use super::worth::cost_of_a_leap;
 use super::{MAX_STEPS, check_step};
 use crate::sampling::transitions::Transition;
 use crate::sampling::{DirectMethod, Replicate};
@@ -43,6 +49,7 @@ pub(super) struct TauLeap<'a> {
     propensities: LeapPropensities<'a>,
     selector: TauSelector,
     half_leap: HalfLeap,
+    small: Option<SmallOutbreaks>,
     /// By transition.
     held: Vec<bool>,
     rates: Vec<f64>,
@@ -56,6 +63,7 @@ impl<'a> TauLeap<'a> {
         Self {
             selector: TauSelector::new(replicate, &propensities),
             half_leap: HalfLeap::default(),
+            small: SmallOutbreaks::new(replicate),
             held: vec![false; propensities.transitions.len()],
             rates: propensities.zeros(),
             means: propensities.zeros(),
@@ -68,8 +76,7 @@ impl<'a> TauLeap<'a> {
     /// Chooses its own steps, and is exact for the infected while there are no more than `few`.
     pub(super) fn run_freely(mut self, replicate: &mut Replicate, few: f64) -> Result<()> {
         let mut exact = DirectMethod::new(replicate);
-        // A leap costs about as much as this many exact events.
-        let cost = 12.0 + 2.0 * self.rates.len() as f64;
+        let cost = cost_of_a_leap(self.rates.len());
         let share = if replicate.system.is_time_varying() { LONGEST_SHARE } else { 1.0 };
         let mut proposal = f64::INFINITY;
         while self.enter(replicate)? {
@@ -103,7 +110,10 @@ impl<'a> TauLeap<'a> {
             if !pays(span) {
                 exact.resume(replicate)?;
                 exact.run(replicate, end, 3 * cost as u64)?;
-            } else if !self.leap_to_next_held_event(replicate, span)? {
+                continue;
+            }
+            self.small.iter_mut().for_each(|small| small.choose(replicate, (!has_few).then_some(few)));
+            if !self.leap_to_next_held_event(replicate, span)? {
                 proposal = 0.25 * span;
             }
         }
@@ -150,6 +160,7 @@ impl<'a> TauLeap<'a> {
         }
         if is_new {
             self.propensities.enter_segment(replicate);
+            self.small.iter_mut().for_each(|small| small.enter_segment(replicate));
         }
         self.check_progress(replicate)?;
         self.propensities.evaluate_at(replicate, replicate.time, &mut self.selector.start).map(|()| true)
@@ -221,7 +232,8 @@ impl<'a> TauLeap<'a> {
                     };
                 }
             }
-            self.half_leap.draw(replicate, &self.propensities, &self.means);
+            let small = self.small.as_mut().filter(|small| !small.is_exact.is_empty());
+            self.half_leap.draw(replicate, &self.propensities, &mut self.means, small.map(|small| (small, end)));
             if self.propensities.evaluate(end, &self.half_leap.after, &mut self.rates).is_some() {
                 return Ok(Leap::CutShort);
             }

@@ -4,17 +4,16 @@ mod dtmc;
 mod half_leap;
 mod leap;
 mod propensities;
+mod small_outbreaks;
 mod tau_selection;
+mod worth;
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;
 
+pub(super) use self::worth::exact_is_faster;
 use super::Replicate;
 use crate::Method;
-
-/// Up to this many infected, all that happens to them is exact.
-const FEW_FOR_TAU_LEAP: f64 = 20.0;
-const FEW_FOR_HYBRID: f64 = 200.0;
 
 /// One run of more steps than this takes minutes.
 const MAX_STEPS: f64 = 1e9;
@@ -24,10 +23,12 @@ pub(super) fn run(replicate: &mut Replicate) -> Result<()> {
     let (setup, run) = (replicate.setup.clone(), &replicate.ensemble.simulator.run);
     let propensities = propensities::LeapPropensities::new(replicate, &setup.instance);
     match (run.method, run.step) {
-        (Method::Hybrid, _) => leap::TauLeap::new(replicate, propensities).run_freely(replicate, FEW_FOR_HYBRID),
+        (Method::Hybrid, _) => {
+            leap::TauLeap::new(replicate, propensities).run_freely(replicate, worth::few(run.method))
+        }
         (Method::Dtmc, Some(step)) => dtmc::run(replicate, propensities, step),
         (_, Some(step)) => leap::TauLeap::new(replicate, propensities).run_at(replicate, step),
-        (_, None) => leap::TauLeap::new(replicate, propensities).run_freely(replicate, FEW_FOR_TAU_LEAP),
+        (_, None) => leap::TauLeap::new(replicate, propensities).run_freely(replicate, worth::few(run.method)),
     }
 }
 
