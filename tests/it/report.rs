@@ -85,7 +85,10 @@ fn every_example_gives_a_whole_page_that_needs_no_other_file() {
             ("[model]", "How people move"),
             ("[policy]", "What the insurer holds"),
             ("[allocation]", "The best split"),
-            ("[economics", "How many doses pay"),
+            match example.text.contains("[strategies") {
+                true => ("[strategies", "The epidemic under each strategy"),
+                false => ("[economics", "How many doses pay"),
+            },
             ("[fit]", "The model against the data"),
             ("[centres", "Where and when"),
         ] {
@@ -179,7 +182,7 @@ fn the_question_that_the_scenario_asks_leads_and_risk_leads_where_runs_are_sampl
         let page = html_report(&scenario(TOWN, changes)).unwrap();
         page.split("<h2>").skip(1).map(|rest| rest.split('<').next().unwrap().to_owned()).collect()
     };
-    assert_eq!(headings(&[])[..2], ["What the cover costs", "How the epidemic runs"]);
+    assert_eq!(headings(&[])[..3], ["What the cover costs", "Reserves and cash flows", "How the epidemic runs"]);
     assert_eq!(headings(&["run.method=gillespie", "run.runs=20"])[0], "The insurer's risk");
     assert_eq!(headings(&["vaccination.doses=100", "economics.costs.care.price=9"])[0], "Whether the campaign pays");
 }

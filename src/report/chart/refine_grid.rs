@@ -12,8 +12,8 @@ use crate::scenario::Scenario;
 
 const MAX_TIMES: f64 = 4000.0;
 
-/// The most output times of a command that is slow at each.
-const SLOW_TIMES: f64 = 20.0;
+/// The intervals between the output times of a command that is slow at each.
+const SLOW_INTERVALS: f64 = 12.0;
 
 /// A step of more than this share of a curve's range shows as a corner.
 const LEAP: f64 = 0.06;
@@ -27,7 +27,11 @@ pub(crate) fn ask<T: Command>(scenario: &Scenario) -> Result<(T, Vec<String>)> {
     let run = scenario.inputs.run;
     let can_thin = !T::USES_METHOD || matches!(run.method, Method::Ode | Method::Gillespie);
     if is_slow_at_each_time::<T>(scenario) {
-        return ask_every(scenario, Span { low: 0.0, high: run.until }.step(SLOW_TIMES));
+        return ask_every(scenario, run.until / SLOW_INTERVALS);
+    }
+    // A large model is solved once, at times that are close enough to draw.
+    if is_large(scenario) && run.method == Method::Ode {
+        return ask_every(scenario, Span { low: 0.0, high: run.until }.step(200.0));
     }
     let thin = Span { low: 0.0, high: run.until }.step(MAX_TIMES);
     ask_every(scenario, if can_thin { run.every.max(thin) } else { run.every })

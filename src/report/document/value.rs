@@ -67,8 +67,10 @@ impl Value {
 
     /// The same number with its standard error, which then sets its digits.
     pub(crate) fn error(mut self, error: impl Into<Option<f64>>) -> Self {
-        if let Self::Number { standard_error, .. } = &mut self {
-            *standard_error = error.into().filter(|error| error.is_finite());
+        if let Self::Number { value, standard_error, .. } = &mut self {
+            // Runs that all give the same differ by rounding alone.
+            let exact = |error: f64| if error > 1e-9 * value.abs() { error } else { 0.0 };
+            *standard_error = error.into().filter(|error| error.is_finite()).map(exact);
         }
         self
     }
@@ -100,7 +102,10 @@ impl Value {
         let (value, error) = (scale * value, error.map(|error| scale * error));
         let shown = plain(value);
         match error.filter(|error| *error > 1e-9 * value.abs()) {
-            // A small error is no reason to show a board fractions of a person.
+            // A small error is no reason to show more digits than a decision needs.
+            Some(error) if precision == Precision::Brief && error < 1e-3 * value.abs().min(1e4) => {
+                format!("{shown}{sign} \u{b1} {}{sign}", significant(error, 1))
+            }
             Some(error) if precision == Precision::Brief && style == Style::Count && value >= 100.0 && error < 10.0 => {
                 format!("{shown} \u{b1} {}", significant(error, 1))
             }

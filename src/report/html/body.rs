@@ -15,6 +15,9 @@ const MAX_HEADLINES: usize = 8;
 /// A table with more columns than this takes the width of the page.
 const MAX_NARROW_COLUMNS: usize = 5;
 
+/// So does one whose numbers take more characters than this in a row.
+const MAX_NARROW_DIGITS: usize = 52;
+
 /// The main curves and the headlines of one result, to compare the next with.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -54,16 +57,10 @@ pub(super) fn body(gathered: Gathered, runs: Option<usize>, pinned: &Pinned) -> 
 }
 
 fn headline(metric: &Metric, pinned: &Pinned) -> Markup {
-    let shown = metric.value.show(Precision::Brief);
     html! {
         div {
             dt { (metric.label) }
-            dd.value {
-                @match shown.split_once('\u{b1}') {
-                    Some((value, error)) => { (value) small { "\u{b1} " (error.trim()) } }
-                    None => (shown),
-                }
-            }
+            dd.value { (cell(&metric.value)) }
             @if let Some((_, earlier)) = pinned.headlines.iter().find(|(label, _)| *label == metric.label) {
                 dd.pinned { "pinned: " (earlier) }
             }
@@ -85,7 +82,7 @@ fn panels(mut blocks: Vec<Block>, pinned: &Pinned, pin: &mut Pinned) -> Markup {
     for block in blocks {
         let is_note = matches!(block, Block::Note(_));
         let is_wide = match &block {
-            Block::Table(table) => table.header.len() > MAX_NARROW_COLUMNS,
+            Block::Table(table) => table.header.len() > MAX_NARROW_COLUMNS || numbers_width(table) > MAX_NARROW_DIGITS,
             other => is_note || matches!(other, Block::Failure(_)),
         };
         let (markup, height) = match block {
@@ -104,6 +101,11 @@ fn panels(mut blocks: Vec<Block>, pinned: &Pinned, pin: &mut Pinned) -> Markup {
         }
     }
     arrange(panels)
+}
+
+fn numbers_width(table: &Table) -> usize {
+    let width = |value: &Value| if value.is_number() { value.show(Precision::Brief).chars().count() } else { 0 };
+    table.first_rows().0.iter().map(|row| row.iter().map(width).sum()).max().unwrap_or(0)
 }
 
 /// About how high a block is in a column of a wide screen, in pixels.
@@ -159,5 +161,12 @@ fn table(table: &Table) -> Markup {
 }
 
 fn cell(value: &Value) -> Markup {
-    html! { @if let Value::Code(text) = value { code { (text) } } @else { (value.show(Precision::Brief)) } }
+    let shown = value.show(Precision::Brief);
+    html! {
+        @match (value, shown.split_once('\u{b1}')) {
+            (Value::Code(text), _) => code { (text) },
+            (Value::Number { .. }, Some((estimate, error))) => { (estimate) small { "\u{b1} " (error.trim()) } }
+            _ => (shown),
+        }
+    }
 }

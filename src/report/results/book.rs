@@ -88,7 +88,7 @@ pub(super) fn write_cash_flows(price: Estimates<Price>, document: &mut Document,
     let has_expenses = price.0.expenses != 0.0;
     document.charts(|| cash_flows(price.0, units.0));
     let row = |(period, &start): (usize, &f64)| {
-        let from = calendar.date_of(start).map_or(Value::number(start), Value::Date);
+        let from = calendar.date_of(start).map_or(Value::digits(start, 4), Value::Date);
         let expenses = has_expenses.then(|| flows.money(|it| it.expenses.get(period).copied()));
         let row = [
             from,

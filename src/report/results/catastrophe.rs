@@ -83,7 +83,7 @@ fn summarise(results: Results, document: &mut Document, units: Units) {
         });
         let note = units.money("", &name.to_lowercase());
         document.headlines([
-            Metric::new(format!("1-in-{period} year"), tail, &note),
+            Metric::new(format!("{name} 1-in-{period} year"), tail, units.money("", "")),
             Metric::new("Average annual loss", mean, &note).when(name == "Gross"),
         ]);
     }

@@ -23,6 +23,10 @@ pub(super) enum Look {
     Input,
     /// A unit or an explanation.
     Note,
+    /// Text in a table, which takes more lines where its column is too narrow.
+    Wrapped,
+    /// A standard error under its estimate.
+    Faint,
     /// Text that stands for a number.
     Right,
     /// A warning that appears when an input is changed.

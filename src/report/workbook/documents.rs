@@ -63,18 +63,18 @@ pub(super) fn blocks(sheet: &mut SheetWriter, name: &str, document: &Document) -
                 let name = table.sheet.map_or_else(|| format!("{name} table {}", others.len() + 1), str::to_owned);
                 sheet.caption(&table.caption)?;
                 sheet.paragraph(&format!("This table is on the sheet \u{201c}{name}\u{201d}."), Look::Note)?;
-                let columns = headings(table)
+                let columns = headings(table, true)
                     .into_iter()
                     .map(|(text, is_numeric)| (text, if is_numeric { "General" } else { "" }.into()));
                 let mut other = SheetWriter::table(&name, columns.collect())?;
-                rows(&mut other, table)?;
+                rows(&mut other, table, true)?;
                 other.footnote(&table.caption);
                 others.push(other);
             }
             Block::Table(table) => {
                 sheet.caption(&table.caption)?;
-                sheet.headings(headings(table))?;
-                rows(sheet, table)?;
+                sheet.headings(headings(table, false))?;
+                rows(sheet, table, false)?;
             }
             Block::Code(caption, lines) => {
                 sheet.caption(caption)?;
@@ -120,10 +120,11 @@ fn column(table: &Table, column: usize) -> impl Iterator<Item = &Value> + Clone 
     table.rows.iter().filter_map(move |row| row.get(column))
 }
 
-/// A column of sampled values is followed by one of their standard errors.
-fn headings(table: &Table) -> Vec<(String, bool)> {
+/// With `errors_beside`, a column of sampled values is followed by one of their standard errors.
+fn headings(table: &Table, errors_beside: bool) -> Vec<(String, bool)> {
     let headings = table.header.iter().enumerate().flat_map(|(index, name)| {
-        let error = column(table, index).any(has_error).then(|| (format!("{name}: standard error"), true));
+        let error =
+            (errors_beside && column(table, index).any(has_error)).then(|| (format!("{name}: standard error"), true));
         let is_date = column(table, index).any(|value| matches!(value, Value::Date(_)));
         [(name.clone(), is_date || column(table, index).any(Value::is_number))].into_iter().chain(error)
     });
@@ -143,20 +144,34 @@ fn shared_format(table: &Table, index: usize) -> Option<String> {
     (!matches!(style, Style::Digits(_))).then(|| number_format(style, sizes))
 }
 
-fn rows(sheet: &mut SheetWriter, table: &Table) -> Result<()> {
+/// Standard errors stand in columns of their own, or on a page, which has less room, in a row under their estimates.
+fn rows(sheet: &mut SheetWriter, table: &Table, errors_beside: bool) -> Result<()> {
     let layout =
         |index: usize| (shared_format(table, index), column(table, index).any(has_error), table.is_numeric(index));
     let columns: Vec<_> = (0..table.header.len()).map(layout).collect();
     for row in table.rows.iter().take(MAX_ROWS) {
-        sheet.row(row.iter().zip(&columns).flat_map(|(value, (format, is_sampled, is_numeric))| {
+        let (mut cells, mut errors) = (Vec::new(), Vec::new());
+        for (index, (value, (format, is_sampled, is_numeric))) in row.iter().zip(&columns).enumerate() {
             let [cell, error] = Cell::of(value);
-            let cell = match format {
+            cells.push(match format {
                 Some(format) if value.is_number() => cell.formatted(format),
-                _ if *is_numeric && !value.is_number() => cell.looking(Look::Right),
+                _ if value.is_number() => cell,
+                _ if *is_numeric => cell.looking(Look::Right),
+                // The last column can run on to the edge of the page.
+                _ if !errors_beside && index + 1 < row.len() => cell.looking(Look::Wrapped),
                 _ => cell,
-            };
-            [cell].into_iter().chain(is_sampled.then_some(error))
-        }))?;
+            });
+            match errors_beside {
+                true => cells.extend(is_sampled.then_some(error)),
+                false => {
+                    errors.push(if index == 0 { Cell::from("  standard error") } else { error }.looking(Look::Faint))
+                }
+            }
+        }
+        sheet.row(cells)?;
+        if !errors_beside && row.iter().any(has_error) {
+            sheet.row(errors)?;
+        }
     }
     Ok(())
 }

@@ -18,7 +18,7 @@ const MAX_COLUMNS: usize = 16_384;
 pub(super) const LONGEST_TEXT: usize = 16_000;
 
 /// The columns of a sheet that is read like a page, in pixels.
-const PAGE_COLUMNS: [u32; 7] = [205, 105, 105, 90, 90, 90, 90];
+const PAGE_COLUMNS: [u32; 7] = [200, 105, 105, 98, 98, 98, 98];
 
 /// A cautious width of one character, and the height of a row, in pixels.
 const CHARACTER: f64 = 6.9;
@@ -28,7 +28,7 @@ const ROW_HEIGHT: u32 = 20;
 const CHART_ROWS: u32 = 15;
 
 /// A table of data prints on one page, which holds this many rows and columns.
-const PRINTED: [usize; 2] = [50, 21];
+const PRINTED: [usize; 2] = [50, 18];
 
 /// Evenly spread positions among `count`, with the first and the last: `most` at most, but never under two.
 pub(super) fn thinned(count: usize, most: usize) -> Vec<usize> {
@@ -260,8 +260,11 @@ impl SheetWriter {
             self.sheet.set_header(format!("&L&A: this page shows the first {}", shown.join(" and ")));
         }
         self.sheet.set_print_area(0, 0, rows as u32 - 1, columns as u16 - 1).map_err(fault)?;
+        for column in PAGE_COLUMNS.len()..if self.is_table { 0 } else { columns } {
+            self.sheet.set_column_width_pixels(column as u16, PAGE_COLUMNS[PAGE_COLUMNS.len() - 1]).map_err(fault)?;
+        }
         // A sheet that would spill a few rows onto a second page is shrunk to one.
-        if !self.is_table && rows <= 100 {
+        if !self.is_table && rows <= 85 {
             self.sheet.set_print_fit_to_pages(1, 1);
         }
         Ok(self.sheet)
@@ -273,6 +276,8 @@ fn format_of(look: Look) -> Format {
         Look::Plain => Format::new(),
         Look::Input => Format::new().set_font_color(0x0000FF).set_background_color(0xFFF9DB),
         Look::Note => Format::new().set_font_color(0x505A63).set_align(FormatAlign::Left).set_indent(1),
+        Look::Wrapped => Format::new().set_text_wrap(),
+        Look::Faint => Format::new().set_font_color(0x505A63).set_font_size(9),
         Look::Right => Format::new().set_align(FormatAlign::Right),
         Look::Flag => Format::new().set_font_color(0xB3261E).set_bold(),
     }
