@@ -193,6 +193,38 @@ fn the_highest_value_of_an_index_within_the_term_counts() {
 }
 
 #[test]
+fn outbreaks_in_the_lanes_have_the_bits_of_lone_solutions() {
+    let ages = ["ages={ groups = ['young', 'old'], contacts = [[1, 0.2], [0.2, 0.6]] }", "initial.population=[500, 500]"];
+    let sick = "policy.benefits.sick={ while_in = 'I', amount = '3 * (beta > 1)' }";
+    let cases: [&[&str]; 7] = [
+        &[],
+        &["policy.interest=0.01", sick, "policy.benefits.end={ at_end = 'S', amount = 1 }"],
+        &["policy.term=outbreak", "treaties.count.index=I"],
+        &["policy.term=outbreak", "policy.start=3"],
+        &[ages[0], ages[1], "policy.benefits.case.amount=[1, 'beta']"],
+        &["vaccination={ doses = 200, start = 4, dose_cost = 2, dose_price = 1 }"],
+        &["portfolio.lives=100", "interventions.shut={ start = 3, end = 9, multiply.beta = 0.5 }", sick],
+    ];
+    for changes in cases {
+        let [few, many] = ["run.runs=5", "run.runs=40"].map(|runs| catastrophe(EPIDEMIC, &[changes, &[runs]].concat()));
+        for column in ["loss", "treaties.count.index"] {
+            assert_eq!(few.events[column], many.events[column][..5], "{changes:?}");
+        }
+    }
+}
+
+#[test]
+fn an_outbreaks_loss_is_the_outgo_of_a_portfolio() {
+    let book = ["portfolio.lives=200", "policy.start=2", "policy.interest=0.001", "policy.expenses.claims=0.1", "run.runs=30"];
+    let (answer, price) = (catastrophe(EPIDEMIC, &book), epicover::price(&scenario(EPIDEMIC, &book)).unwrap());
+    assert_close(answer.event.mean, price.outgo, 1e-7);
+    // The index is of the population, and the book is a fifth of it.
+    assert!((0.17..0.22).contains(&(answer.gross.mean / answer.treaties["count"].expected_loss)));
+    let whole = catastrophe(EPIDEMIC, &["portfolio.lives=3", "run.method=gillespie", "run.runs=30"]);
+    assert!(whole.events["loss"].iter().all(|loss| [0.0, 10.0, 20.0, 30.0].contains(loss)) && whole.event.sd > 0.0);
+}
+
+#[test]
 fn the_forward_equations_give_way_to_sampling_the_same_chain() {
     let small = ["uncertain={}", "parameters.beta=1", "initial.population=20", "run.method=kolmogorov"];
     let (answer, price) = (catastrophe(EPIDEMIC, &small), epicover::price(&scenario(EPIDEMIC, &small)).unwrap());

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{Cells, Copula, JointDraws, Marginal, MobilityLinks, ParamSpec, Value};
 use crate::book::Book;
 use crate::event_spec::{CampaignSpec, Intervention, RandomWalk, Recipients, Transfer};
-use crate::formula::Formula;
+use crate::formula::{AstNode, Binary, Formula, cumulated_flow};
 use crate::ids::{Compartment, ConstExprId, Flow, ObservableId};
 use crate::spell::Spell;
 
@@ -160,6 +160,23 @@ impl Model {
         let is_demographic = ["turnover_", "mortality_"].iter().any(|kind| self.flow_name(flow).starts_with(kind));
         let stages = self.flows[flow.0].from.and_then(|from| self.stages.get(&from));
         !is_demographic && !stages.is_some_and(|stages| stages.except.contains(&flow))
+    }
+
+    /// Whether every index is a sum of running totals and of the dead, with positive weights.
+    pub fn indices_never_fall(&self) -> bool {
+        let is_final = |name: &str| {
+            let is_left = |each| self.flows.values().any(|flow| flow.from == Some(each));
+            self.compartments.get_full(name).is_some_and(|(each, _, roles)| roles.dead && !is_left(Compartment(each)))
+        };
+        self.indices.iter().all(|formula| {
+            formula.terms.iter().all(|term| match *term {
+                AstNode::Number(number) => number >= 0.0,
+                AstNode::Name(ref name) => cumulated_flow(name).is_some() || is_final(name),
+                AstNode::Binary(Binary::Add | Binary::Multiply, ..) => true,
+                AstNode::Binary(Binary::Divide, _, divisor) => matches!(formula.terms[divisor], AstNode::Number(_)),
+                _ => false,
+            })
+        })
     }
 
     pub fn is_transfer(&self, flow: Flow) -> bool {

@@ -4,19 +4,29 @@ use epicover_base::error::Result;
 use epicover_model::BoundModel;
 
 use super::augmented::{AugmentedSystem, Integrals};
-use super::driver::{Observer, OdeDriver, StopCondition};
+use super::driver::{FinalState, Observer, OdeDriver, StopCondition};
 use super::integrator::{OdeSystem, Step};
 use super::levels::Levels;
 use crate::events::Fired;
 use crate::exposure::Exposures;
 use crate::reweight::GAUSS;
 use crate::{
-    AccumulatorResults, AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, Method, PiecewisePolynomial,
+    AccumulatorResults, AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, Control, Method, PiecewisePolynomial,
     Simulator, StoppingRule,
 };
 
 /// Solves `instance` over the accumulator spec's term, with the run settings and control of `simulator`.
 pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &AccumulatorSpec) -> Result<AccumulatorResults> {
+    let mut driver = driver(instance, simulator, spec)?;
+    let last = driver.go(simulator)?;
+    Ok(results(driver, &last, &simulator.control))
+}
+
+pub(super) fn driver<'a>(
+    instance: &'a BoundModel,
+    simulator: &Simulator,
+    spec: &'a AccumulatorSpec,
+) -> Result<OdeDriver<'a, AccumulatorObserver<'a>>> {
     let weights = spec.weights(instance, simulator.run.until)?;
     let (count, exposures) = (spec.accumulators.len(), Exposures::new(instance.system, spec, &weights));
     let timed = weights[count..].to_vec();
@@ -29,6 +39,7 @@ pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &Accumulator
         track: PiecewisePolynomial::default(),
         at_times: Vec::new(),
         indices: (instance.system.indices.as_ref()).map(|program| Levels::new(instance, program, f64::INFINITY)),
+        follows_indices: !instance.system.model.indices_never_fall(),
         values: vec![0.0; dynamics.length],
         scratch: vec![0.0; dynamics.length],
     };
@@ -37,8 +48,13 @@ pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &Accumulator
     let mut driver = OdeDriver::new(dynamics, &simulator.run, goal, observer)?;
     driver.open_at(spec.start);
     driver.cut_at_profiles(&timed);
-    let last = driver.go(simulator)?;
-    let OdeDriver { mut dynamics, mut observer, .. } = driver;
+    Ok(driver)
+}
+
+/// Of a driver that has arrived at `last`.
+pub(super) fn results(driver: OdeDriver<AccumulatorObserver>, last: &FinalState, control: &Control) -> AccumulatorResults {
+    let OdeDriver { mut dynamics, mut observer, goal: StopCondition { stops_with_outbreak, .. }, .. } = driver;
+    let (spec, count) = (observer.spec, observer.spec.accumulators.len());
     let mut totals = last.totals(&dynamics);
     let peaks = observer.indices.as_mut().map_or_else(Vec::new, |indices| {
         indices.read(&dynamics, last.time, &last.values);
@@ -49,7 +65,7 @@ pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &Accumulator
         observer.track.push(last.time, dynamics.readings(last.time, &last.values, &mut observer.scratch));
     }
     let (mut track, mut at_times, weights) = (observer.track, observer.at_times, dynamics.accumulators());
-    if !timed.is_empty() {
+    if weights.len() > count {
         track = track.with_profiles(weights, &mut totals, last.time, count);
         totals.truncate(count);
         at_times =
@@ -64,8 +80,8 @@ pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &Accumulator
             detail: BalanceResolution::Exact(track),
         }
     });
-    dynamics.troughs.warning.iter().for_each(|&warning| simulator.control.warn(warning));
-    Ok(AccumulatorResults {
+    dynamics.troughs.warning.iter().for_each(|&warning| control.warn(warning));
+    AccumulatorResults {
         term: last.time,
         unfinished: f64::from(stops_with_outbreak && last.outbreak_end.is_none()),
         totals,
@@ -74,10 +90,10 @@ pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &Accumulator
         by_cell: observer.exposures.map_or_else(Vec::new, |mut all| all.close(weights, last.time, &last.values)),
         variances_by_cell: Vec::new(),
         course,
-    })
+    }
 }
 
-struct AccumulatorObserver<'a> {
+pub(super) struct AccumulatorObserver<'a> {
     spec: &'a AccumulatorSpec,
     has_fixed_step: bool,
     has_track: bool,
@@ -85,11 +101,17 @@ struct AccumulatorObserver<'a> {
     track: PiecewisePolynomial,
     at_times: Vec<BalancePoint>,
     indices: Option<Levels<'a>>,
+    /// False where they are highest at the end.
+    follows_indices: bool,
     values: Vec<f64>,
     scratch: Vec<f64>,
 }
 
 impl AccumulatorObserver<'_> {
+    pub(super) fn needs_every_step(&self) -> bool {
+        self.has_track || self.follows_indices || self.exposures.is_some()
+    }
+
     /// Adds the step to the exposures, by quadrature over the solver's own interpolant.
     fn expose(&mut self, dynamics: &mut AugmentedSystem, step: &mut Step, end: f64) {
         let (Some(exposures), start) = (&mut self.exposures, step.ends.times[0]) else { return };
@@ -118,7 +140,9 @@ impl Observer for AccumulatorObserver<'_> {
         if start < self.spec.start {
             return;
         }
-        self.indices.iter_mut().for_each(|indices| indices.step(dynamics, step, end));
+        if let Some(indices) = self.indices.as_mut().filter(|_| self.follows_indices) {
+            indices.step(dynamics, step, end);
+        }
         self.expose(dynamics, step, end);
         if !self.has_track || end <= start {
             return;

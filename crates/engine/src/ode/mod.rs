@@ -31,7 +31,7 @@ mod troughs;
 mod validity;
 
 pub use accumulate::accounts;
-pub use lanes::{suits_lanes, trajectories};
+pub use lanes::{accounts_of_each, suits_lanes, trajectories};
 pub use lockstep::LockstepSolver;
 pub(crate) use resume::advance;
 pub use thiele::prospective_values;

@@ -200,6 +200,7 @@ impl<'a> Ensemble<'a> {
             (Some(_), _) if runs >= 2 * lanes::WIDE => lanes::WIDE,
             (Some(_), _) => lanes::NARROW,
             (None, Request::Paths(times)) if ode::suits_lanes(self.simulator, times.len()) => ode_replicates::MAX_BATCH,
+            (None, Request::Accumulators(_)) if ode::suits_lanes(self.simulator, 0) => ode_replicates::MAX_BATCH,
             (None, _) => 1,
         };
         runs.div_ceil(BLOCKS).clamp(1, LARGEST_BLOCK).next_multiple_of(together)

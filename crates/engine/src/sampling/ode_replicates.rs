@@ -7,7 +7,7 @@ use epicover_model::BoundModel;
 
 use super::reduce::BlockBuffer;
 use super::{Ensemble, Request, accumulators, run_summary};
-use crate::{AccumulatorSpec, Balance, BalancePath, BalanceResolution, Simulator, Trajectory, ode};
+use crate::{AccumulatorResults, AccumulatorSpec, Balance, BalancePath, BalanceResolution, Simulator, Trajectory, ode};
 
 /// The most runs that are solved before any is written.
 pub(super) const MAX_BATCH: usize = 128;
@@ -23,13 +23,21 @@ pub(super) fn run_block(ensemble: &Ensemble, buffer: &mut BlockBuffer) -> Result
             let mut spec = AccumulatorSpec { balance, ..spec.clone() };
             // The rows give the periods.
             spec.breakdown.period_ends.clear();
-            for run in buffer.runs.clone() {
-                ensemble.progress.check_cancelled()?;
-                let instance = simulator.instance_at(simulator.draws(run).1);
-                let solved =
-                    instance.and_then(|instance| write_accounts(ensemble, &instance, simulator, &spec, run, buffer));
-                solved.map_err(|error| ensemble.with_run_context(run, error))?;
-            }
+            solve_accounts(ensemble, simulator, &spec, buffer)?;
+        }
+    }
+    Ok(())
+}
+
+fn solve_accounts(ensemble: &Ensemble, simulator: &Simulator, spec: &AccumulatorSpec, buffer: &mut BlockBuffer) -> Result<()> {
+    let (runs, batch) = (buffer.runs.clone(), if ode::suits_lanes(simulator, 0) { MAX_BATCH } else { 1 });
+    for start in runs.clone().step_by(batch) {
+        ensemble.progress.check_cancelled()?;
+        let instance =
+            |run| simulator.instance_at(simulator.draws(run).1).map_err(|error| ensemble.with_run_context(run, error));
+        let instances: Vec<BoundModel> = (start..runs.end.min(start + batch)).map(instance).collect::<Result<_>>()?;
+        for (run, accounts) in (start..).zip(ode::accounts_of_each(&instances, simulator, spec)?) {
+            write_accounts(ensemble, accounts.map_err(|error| ensemble.with_run_context(run, error))?, spec, run, buffer);
         }
     }
     Ok(())
@@ -74,13 +82,11 @@ fn write_paths(trajectory: &Trajectory, run: usize, outputs: Range<usize>, buffe
 
 fn write_accounts(
     ensemble: &Ensemble,
-    instance: &BoundModel,
-    simulator: &Simulator,
+    accounts: AccumulatorResults,
     spec: &AccumulatorSpec,
     run: usize,
     buffer: &mut BlockBuffer,
-) -> Result<()> {
-    let accounts = ode::accounts(instance, simulator, spec)?;
+) {
     let (mut highest, mut opening_rates) = (0.0, [0.0; 2]);
     if let (Some(balance), Some(BalancePath { at_times, detail: BalanceResolution::Exact(track), .. })) =
         (&spec.balance, &accounts.course)
@@ -98,5 +104,4 @@ fn write_accounts(
         run,
         accumulators::ending(kept, accounts.term, highest, accounts.unfinished, opening_rates, accounts.by_cell),
     );
-    Ok(())
 }

@@ -6,6 +6,7 @@ use epicover_model::{Compartment, CompiledModel};
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
+use super::integrands::Integrands;
 use super::registers::{ABSOLUTE, AFTER, BEFORE, BatchRegisters, ROWS_OF_COMPONENT};
 use crate::ode::integrator::{CHAIN_SHARE, LEAST_TOLERANCE};
 use crate::ode::step_control::StepSizeController;
@@ -59,8 +60,8 @@ pub(super) struct Kernel {
 }
 
 impl Kernel {
-    pub(super) fn new(system: &CompiledModel, relative: f64, finds_peak_and_end: bool) -> Self {
-        let (layout, zero) = (BatchRegisters::new(system), Row::ZERO);
+    pub(super) fn new(system: &CompiledModel, relative: f64, finds_peak_and_end: bool, integrands: Option<Integrands>) -> Self {
+        let (layout, zero) = (BatchRegisters::new(system, integrands), Row::ZERO);
         let slots = |compartments: &[Compartment]| {
             compartments.iter().filter(|_| finds_peak_and_end).flat_map(|&each| system.block(each)).collect()
         };
@@ -95,6 +96,10 @@ impl Kernel {
     #[inline(always)]
     pub(super) fn components_mut(&mut self) -> &mut [Component] {
         self.rows[self.layout.first_component..].as_chunks_mut().0
+    }
+
+    pub(super) fn load_weights(&mut self, lane: usize, accumulators: &[crate::Weights]) {
+        self.layout.integrands.iter().for_each(|integrands| integrands.load(&mut self.rows, lane, accumulators));
     }
 
     pub(super) fn finds_peak_and_end(&self) -> bool {

@@ -3,21 +3,26 @@
 //! The kernel takes every step, but a lane's driver is shown only the notable ones: those with an output time, a peak,
 //! the outbreak's end or the end of a segment. A solution that turns stiff or fails is solved again by itself.
 
+mod integrands;
 mod kernel;
+mod observer;
 mod registers;
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::{InstructionSet, each_lane, with_simd};
 use epicover_model::BoundModel;
 
+use self::integrands::Integrands;
 use self::kernel::{Kernel, Outcome, Row};
+use self::observer::LaneObserver;
 use self::registers::{ABSOLUTE, AFTER, BEFORE};
+use super::accumulate::{self, AccumulatorObserver, accounts};
 use super::dop853_step::Dop853Step;
-use super::driver::OdeDriver;
+use super::driver::{FinalState, OdeDriver};
 use super::integrator::{OdeSystem, StepBudget, has_room};
 use super::tableau::END;
 use super::trajectory::{TrajectoryObserver, trajectory};
-use crate::{Method, Simulator, Trajectory};
+use crate::{AccumulatorResults, AccumulatorSpec, Method, Simulator, StoppingRule, Trajectory};
 
 /// Fewer solutions than this are quicker one at a time.
 const MIN_BATCH: usize = 6;
@@ -63,8 +68,12 @@ pub fn trajectories(
     };
     let mut alone: Vec<usize> = (0..instances.len()).collect();
     if instances.len() >= MIN_BATCH && suits_lanes(simulator, times.len()) {
-        let kernel = Kernel::new(&simulator.system, simulator.run.tolerance, finds_peak_and_end);
-        alone = BatchSolver::new(kernel, instances, simulator, times, take).run()?;
+        let kernel = Kernel::new(&simulator.system, simulator.run.tolerance, finds_peak_and_end, None);
+        let drivers = &mut instances.iter().map(|instance| TrajectoryObserver::driver(instance, &simulator.run, times).ok());
+        let take = &mut |position, driver: OdeDriver<TrajectoryObserver>, last: FinalState| {
+            take(position, driver.trajectory(last.values, &simulator.run));
+        };
+        alone = BatchSolver::new(kernel, drivers, simulator, take).run()?;
         alone.sort_unstable();
     }
     for position in alone {
@@ -77,23 +86,57 @@ pub fn trajectories(
     Ok(())
 }
 
-struct Solution<'a> {
+/// The [`accounts`] of each of `instances`, in their order, up to the first that fails.
+pub fn accounts_of_each(
+    instances: &[BoundModel],
+    simulator: &Simulator,
+    spec: &AccumulatorSpec,
+) -> Result<Vec<Result<AccumulatorResults>>> {
+    let mut solved: Vec<Option<AccumulatorResults>> = vec![None; instances.len()];
+    let system = &simulator.system;
+    if instances.len() >= MIN_BATCH && suits_lanes(simulator, 0) && !spec.has_profiles(system) {
+        let drivers: Vec<_> = instances.iter().map(|instance| accumulate::driver(instance, simulator, spec).ok()).collect();
+        let weights: Vec<_> = drivers.iter().flatten().map(|driver| driver.dynamics.accumulators()).collect();
+        let integrands = Some(Integrands::new(system, &weights, spec.discount));
+        let kernel = Kernel::new(system, simulator.run.tolerance, spec.term == StoppingRule::Outbreak, integrands);
+        let take = &mut |position: usize, driver: OdeDriver<AccumulatorObserver>, last: FinalState| {
+            solved[position] = Some(accumulate::results(driver, &last, &simulator.control));
+        };
+        BatchSolver::new(kernel, &mut drivers.into_iter(), simulator, take).run()?;
+    }
+    let mut all = Vec::new();
+    for (instance, solved) in instances.iter().zip(solved) {
+        simulator.control.check_cancelled()?;
+        all.push(solved.map_or_else(|| accounts(instance, simulator, spec), Ok));
+        if matches!(all.last(), Some(Err(_))) {
+            break;
+        }
+    }
+    Ok(all)
+}
+
+struct Solution<'a, O> {
     position: usize,
-    driver: OdeDriver<'a, TrajectoryObserver<'a>>,
+    driver: OdeDriver<'a, O>,
     values: Vec<f64>,
     longest_step: f64,
     first_turn: usize,
 }
 
-struct BatchSolver<'a, 't> {
+/// The driver of each solution, unless it cannot start.
+type Drivers<'a, 't, O> = &'t mut dyn Iterator<Item = Option<OdeDriver<'a, O>>>;
+
+/// Takes the position of a solution that has arrived, its driver and its last state.
+type Take<'a, 't, O> = &'t mut dyn FnMut(usize, OdeDriver<'a, O>, FinalState);
+
+struct BatchSolver<'a, 't, O> {
     simulator: &'a Simulator,
-    times: &'a [f64],
-    waiting: std::iter::Enumerate<std::slice::Iter<'a, BoundModel<'a>>>,
-    take: &'t mut dyn FnMut(usize, Trajectory),
+    waiting: std::iter::Enumerate<Drivers<'a, 't, O>>,
+    take: Take<'a, 't, O>,
     /// The positions of the solutions that the lanes gave up.
     given_up: Vec<usize>,
     kernel: Kernel,
-    solutions: Vec<Option<Solution<'a>>>,
+    solutions: Vec<Option<Solution<'a, O>>>,
     turns: usize,
     /// A bit for each lane that has a solution.
     busy: u64,
@@ -102,18 +145,11 @@ struct BatchSolver<'a, 't> {
     derivatives: Vec<f64>,
 }
 
-impl<'a, 't> BatchSolver<'a, 't> {
-    fn new(
-        kernel: Kernel,
-        instances: &'a [BoundModel<'a>],
-        simulator: &'a Simulator,
-        times: &'a [f64],
-        take: &'t mut dyn FnMut(usize, Trajectory),
-    ) -> Self {
+impl<'a, 't, O: LaneObserver> BatchSolver<'a, 't, O> {
+    fn new(kernel: Kernel, drivers: Drivers<'a, 't, O>, simulator: &'a Simulator, take: Take<'a, 't, O>) -> Self {
         Self {
             simulator,
-            times,
-            waiting: instances.iter().enumerate(),
+            waiting: drivers.enumerate(),
             take,
             given_up: Vec::new(),
             solutions: (0..Row::LANES).map(|_| None).collect(),
@@ -148,7 +184,7 @@ impl<'a, 't> BatchSolver<'a, 't> {
     }
 
     fn crawling(&self) -> u64 {
-        let is_old = |solution: &Solution| self.turns - solution.first_turn >= MAX_ITERATIONS;
+        let is_old = |solution: &Solution<O>| self.turns - solution.first_turn >= MAX_ITERATIONS;
         each_lane(self.busy)
             .fold(0, |old, lane| old | u64::from(self.solutions[lane].as_ref().is_some_and(is_old)) << lane)
     }
@@ -158,11 +194,12 @@ impl<'a, 't> BatchSolver<'a, 't> {
         self.busy |= 1 << lane;
         loop {
             self.given_up.extend(self.solutions[lane].take().map(|solution| solution.position));
-            let Some((position, instance)) = self.waiting.next() else { break };
-            let Ok(driver) = TrajectoryObserver::driver(instance, &self.simulator.run, self.times) else {
+            let Some((position, driver)) = self.waiting.next() else { break };
+            let Some(driver) = driver else {
                 self.given_up.push(position);
                 continue;
             };
+            self.kernel.load_weights(lane, driver.dynamics.accumulators());
             let tolerances = driver.tolerances(&self.simulator.run);
             for (component, &absolute) in self.kernel.components_mut().iter_mut().zip(&tolerances.absolute) {
                 component[ABSOLUTE][lane] = absolute;
@@ -189,7 +226,8 @@ impl<'a, 't> BatchSolver<'a, 't> {
                 Some(end) => time = end,
                 None => {
                     let Solution { position, driver, values, .. } = self.solutions[lane].take()?;
-                    (self.take)(position, driver.trajectory(values, &self.simulator.run));
+                    let outbreak_end = driver.outbreak_end;
+                    (self.take)(position, driver, FinalState { time, values, outbreak_end });
                     return None;
                 }
             }
@@ -222,8 +260,11 @@ impl<'a, 't> BatchSolver<'a, 't> {
         }
         let end = kernel.end[lane];
         self.attempt.finish(driver, [kernel.time[lane], kernel.reached[lane]]);
-        // A solution that stops inside its segment is solved again by itself.
-        self.attempt.show(driver, end, values).ok()?.is_none_or(|stop| stop == end).then_some(())?;
+        if let Some(stop) = self.attempt.show(driver, end, values).ok()?.filter(|&stop| stop < end) {
+            // A solution that stops inside its segment, and is not over, is solved again by itself.
+            let is_over = driver.goal.stops_with_outbreak && driver.outbreak_end.is_some();
+            return is_over.then(|| self.begin_segment(lane, stop))?;
+        }
         kernel.alarm[lane] = driver.observer.next_time().min(end);
         kernel.ends_below[lane] = driver.awaited_threshold();
         Some(())

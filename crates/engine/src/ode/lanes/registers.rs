@@ -1,11 +1,13 @@
 //! Which row holds what, and the operations that find the derivatives at each stage.
 //!
-//! The program's registers come first, then a row of zeros, then the rows of each component. People are the derivative of
+//! The program's registers come first, then those of any accumulators, a row of zeros, and the rows of each component.
+//! People are the derivative of
 //! their person-time and a rate that of its flow's total, so both are put straight in those rows where they can be.
 
 use epicover_model::CompiledModel;
 use epicover_model::formula::{Binary, Opcode, Operation, Stage};
 
+use super::integrands::Integrands;
 use crate::ode::tableau::{END, FIRST_WEIGHED};
 
 /// The rows of a component: its derivative at each stage, and then these.
@@ -28,13 +30,15 @@ pub(super) struct BatchRegisters {
     pub(super) components: usize,
     /// By stage.
     pub(super) stage_programs: Vec<StageProgram>,
+    /// Where the integrals are accumulators, and not the totals of a trajectory.
+    pub(super) integrands: Option<Integrands>,
 }
 
 /// A register that adds to a component's derivative, or takes from it.
 type Summand = (Binary, usize);
 
 impl BatchRegisters {
-    pub(super) fn new(system: &CompiledModel) -> Self {
+    pub(super) fn new(system: &CompiledModel, integrands: Option<Integrands>) -> Self {
         let first_flow = system.slots + system.layout.series.len();
         let mut derivatives: Vec<Vec<Summand>> = vec![Vec::new(); first_flow + system.layout.flows];
         for (series, slots) in system.layout.series.iter().enumerate() {
@@ -46,8 +50,12 @@ impl BatchRegisters {
                 derivatives[component].push((Binary::Add, rate));
             }
         }
-        let first_component = system.program.constants.len() + 1;
-        let mut this = Self { first_component, components: derivatives.len(), stage_programs: Vec::new() };
+        let (registers, components) = match &integrands {
+            Some(integrands) => (integrands.end(), system.slots + integrands.count()),
+            None => (system.program.constants.len(), derivatives.len()),
+        };
+        derivatives.truncate(if integrands.is_some() { system.slots } else { components });
+        let mut this = Self { first_component: registers + 1, components, stage_programs: Vec::new(), integrands };
         let wanted = |stage| if stage >= FIRST_WEIGHED { &derivatives[..] } else { &derivatives[..system.slots] };
         this.stage_programs = (0..=END).map(|stage| this.stage_program(system, wanted(stage), stage)).collect();
         this
@@ -94,7 +102,11 @@ impl BatchRegisters {
                 so_far = result as usize;
             }
         }
-        let rates = system.program.outputs.iter().map(|&register| places[register]).collect();
+        let rates: Vec<usize> = system.program.outputs.iter().map(|&register| places[register]).collect();
+        if let Some(integrands) = self.integrands.as_ref().filter(|_| stage >= FIRST_WEIGHED) {
+            let result = |accumulator: usize| self.row(system.slots + accumulator, stage);
+            operations.extend(integrands.operations([&places[..system.slots], &rates], zeros, result));
+        }
         StageProgram { people: places[..system.slots].to_vec(), operations, rates }
     }
 }
