@@ -3,7 +3,7 @@
 use epicover_base::error::Result;
 use epicover_engine::Simulator;
 use epicover_methods::economics::results::Comparison;
-use epicover_methods::economics::{Strategy, compare};
+use epicover_methods::economics::{Strategy, check_shared_past, compare};
 
 use super::answer::Answer;
 use super::command::{Command, missing};
@@ -36,10 +36,6 @@ type Draws = Vec<(String, Vec<f64>)>;
 /// The comparison, and if it `keeps_draws` those of each parameter. One that differs between strategies also stands
 /// under the names of the later ones.
 fn run_strategies(inputs: &Inputs, base: &Simulator, keeps_draws: bool) -> Result<(Comparison, Draws)> {
-    if base.model().history.is_some() {
-        base.control
-            .warn("every strategy follows the data up to the last observation, so its changes act only after that");
-    }
     if inputs.strategies.is_empty() {
         return Err(missing("strategies", "to compare", "four-strategies"));
     }
@@ -52,6 +48,7 @@ fn run_strategies(inputs: &Inputs, base: &Simulator, keeps_draws: bool) -> Resul
         let mut simulate = || {
             let Inputs { run, economics, policy, .. } = &each.inputs;
             let simulator = Simulator::new(each.model(base.model()), *run, Vec::new(), inner.clone())?;
+            check_shared_past(base, &simulator)?;
             for (name, values) in keeps_draws.then(|| simulator.draws_by_name()).into_iter().flatten() {
                 match draws.iter().find(|(earlier, _)| *earlier == name) {
                     _ if !each.uses(&name) => {}

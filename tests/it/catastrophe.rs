@@ -194,7 +194,8 @@ fn the_highest_value_of_an_index_within_the_term_counts() {
 
 #[test]
 fn outbreaks_in_the_lanes_have_the_bits_of_lone_solutions() {
-    let ages = ["ages={ groups = ['young', 'old'], contacts = [[1, 0.2], [0.2, 0.6]] }", "initial.population=[500, 500]"];
+    let ages =
+        ["ages={ groups = ['young', 'old'], contacts = [[1, 0.2], [0.2, 0.6]] }", "initial.population=[500, 500]"];
     let sick = "policy.benefits.sick={ while_in = 'I', amount = '3 * (beta > 1)' }";
     let cases: [&[&str]; 7] = [
         &[],
@@ -215,7 +216,8 @@ fn outbreaks_in_the_lanes_have_the_bits_of_lone_solutions() {
 
 #[test]
 fn an_outbreaks_loss_is_the_outgo_of_a_portfolio() {
-    let book = ["portfolio.lives=200", "policy.start=2", "policy.interest=0.001", "policy.expenses.claims=0.1", "run.runs=30"];
+    let book =
+        ["portfolio.lives=200", "policy.start=2", "policy.interest=0.001", "policy.expenses.claims=0.1", "run.runs=30"];
     let (answer, price) = (catastrophe(EPIDEMIC, &book), epicover::price(&scenario(EPIDEMIC, &book)).unwrap());
     assert_close(answer.event.mean, price.outgo, 1e-7);
     // The index is of the population, and the book is a fifth of it.

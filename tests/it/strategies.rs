@@ -245,6 +245,34 @@ fn the_fit_is_made_once_and_a_strategys_value_replaces_it() {
 }
 
 #[test]
+fn after_a_fit_with_hidden_states_strategies_share_the_past() {
+    let outbreak = r#"
+        model = { use = "sir" }
+        parameters = { gamma = 0.3, beta = 0.9 }
+        initial = { population = 40, I = 2 }
+        run = { until = 30, every = 1, runs = 100, method = "gillespie" }
+        observations = { level = "I", times = [1, 2, 3, 4], values = [3, 5, 8, 11] }
+        fit = { process = "gillespie", noise = "poisson", particles = 500 }
+        interventions.stop = { start = 4.001, multiply.beta = 0, enabled = false }
+        strategies = { wait = {}, act = { "interventions.stop.enabled" = true } }
+    "#;
+    let answer = compare(outbreak, &[]);
+    let (wait, act) = (&answer.strategies["wait"], &answer.strategies["act"]);
+    assert_eq!(wait.curve.sick[..5], act.curve.sick[..5]);
+    assert!(act.averted.infections > 5.0 && (7.0..14.0).contains(&act.curve.sick[4]));
+    let early = [
+        "strategies.act.interventions.stop.start=3",
+        "strategies.act.interventions.stop.start=I > 7",
+        "strategies.act.parameters.gamma=0.31",
+        "strategies.act.initial.I=3",
+    ];
+    for change in early {
+        let error = epicover::compare(&scenario(outbreak, &[change])).unwrap_err().to_string();
+        assert!(error.contains("last observation") && error.contains("`act`"), "{change}: {error}");
+    }
+}
+
+#[test]
 fn a_faulty_change_is_an_error_at_its_own_line() {
     let cases = [
         (r#""vacination.doses" = 5"#, "`vaccination`"),

@@ -11,8 +11,8 @@ use crate::events::Fired;
 use crate::exposure::Exposures;
 use crate::reweight::GAUSS;
 use crate::{
-    AccumulatorResults, AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, Control, Method, PiecewisePolynomial,
-    Simulator, StoppingRule,
+    AccumulatorResults, AccumulatorSpec, BalancePath, BalancePoint, BalanceResolution, Control, Method,
+    PiecewisePolynomial, Simulator, StoppingRule,
 };
 
 /// Solves `instance` over the accumulator spec's term, with the run settings and control of `simulator`.
@@ -52,7 +52,11 @@ pub(super) fn driver<'a>(
 }
 
 /// Of a driver that has arrived at `last`.
-pub(super) fn results(driver: OdeDriver<AccumulatorObserver>, last: &FinalState, control: &Control) -> AccumulatorResults {
+pub(super) fn results(
+    driver: OdeDriver<AccumulatorObserver>,
+    last: &FinalState,
+    control: &Control,
+) -> AccumulatorResults {
     let OdeDriver { mut dynamics, mut observer, goal: StopCondition { stops_with_outbreak, .. }, .. } = driver;
     let (spec, count) = (observer.spec, observer.spec.accumulators.len());
     let mut totals = last.totals(&dynamics);

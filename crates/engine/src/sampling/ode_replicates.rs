@@ -29,7 +29,12 @@ pub(super) fn run_block(ensemble: &Ensemble, buffer: &mut BlockBuffer) -> Result
     Ok(())
 }
 
-fn solve_accounts(ensemble: &Ensemble, simulator: &Simulator, spec: &AccumulatorSpec, buffer: &mut BlockBuffer) -> Result<()> {
+fn solve_accounts(
+    ensemble: &Ensemble,
+    simulator: &Simulator,
+    spec: &AccumulatorSpec,
+    buffer: &mut BlockBuffer,
+) -> Result<()> {
     let (runs, batch) = (buffer.runs.clone(), if ode::suits_lanes(simulator, 0) { MAX_BATCH } else { 1 });
     for start in runs.clone().step_by(batch) {
         ensemble.progress.check_cancelled()?;
@@ -37,7 +42,13 @@ fn solve_accounts(ensemble: &Ensemble, simulator: &Simulator, spec: &Accumulator
             |run| simulator.instance_at(simulator.draws(run).1).map_err(|error| ensemble.with_run_context(run, error));
         let instances: Vec<BoundModel> = (start..runs.end.min(start + batch)).map(instance).collect::<Result<_>>()?;
         for (run, accounts) in (start..).zip(ode::accounts_of_each(&instances, simulator, spec)?) {
-            write_accounts(ensemble, accounts.map_err(|error| ensemble.with_run_context(run, error))?, spec, run, buffer);
+            write_accounts(
+                ensemble,
+                accounts.map_err(|error| ensemble.with_run_context(run, error))?,
+                spec,
+                run,
+                buffer,
+            );
         }
     }
     Ok(())

@@ -7,7 +7,7 @@ const STRATUM_WIDTH: f64 = 0.02;
 const LEAST_STRATUM: f64 = 1e-8;
 
 #[derive(Clone, Copy)]
-pub(super) struct Outcome {
+pub(super) struct RankedLoss {
     pub(super) loss: f64,
     /// Its place among the losses as they were given.
     pub(super) position: usize,
@@ -16,13 +16,13 @@ pub(super) struct Outcome {
 }
 
 /// Never empty.
-pub(super) struct LossDistribution(Vec<Outcome>);
+pub(super) struct LossDistribution(Vec<RankedLoss>);
 
 impl LossDistribution {
     /// `probability` is asked for each position in turn, from the largest loss down.
     pub(super) fn new(losses: impl Iterator<Item = f64>, mut probability: impl FnMut(usize) -> f64) -> Self {
-        let mut outcomes: Vec<Outcome> =
-            losses.enumerate().map(|(position, loss)| Outcome { loss, position, cumulative: 0.0 }).collect();
+        let mut outcomes: Vec<RankedLoss> =
+            losses.enumerate().map(|(position, loss)| RankedLoss { loss, position, cumulative: 0.0 }).collect();
         outcomes.par_sort_unstable_by(|a, b| b.loss.total_cmp(&a.loss).then(a.position.cmp(&b.position)));
         let mut cumulative = 0.0;
         for outcome in &mut outcomes {
@@ -58,7 +58,7 @@ impl LossDistribution {
     }
 
     /// Each outcome with its probability, from the largest loss down.
-    pub(super) fn outcomes(&self) -> impl Iterator<Item = (Outcome, f64)> + Clone {
+    pub(super) fn outcomes(&self) -> impl Iterator<Item = (RankedLoss, f64)> + Clone {
         self.0.iter().scan(0.0, |before, &outcome| {
             Some((outcome, outcome.cumulative - std::mem::replace(before, outcome.cumulative)))
         })

@@ -17,9 +17,11 @@ mod optimal_size;
 mod psa;
 pub mod results;
 mod sample;
+mod shared_past;
 mod strategy;
 
 pub use comparison::compare;
 pub use evaluation::{evaluate, evaluate_as_planned};
 pub use inputs::{AttackRate, Bounded, Economics, ValuedItem, WtpGrid};
+pub use shared_past::check_shared_past;
 pub use strategy::Strategy;

@@ -31,7 +31,8 @@ impl Integrands {
         for accumulator in 0..solutions.first().map_or(0, |weights| weights.len()) {
             terms.push([(0, system.slots), (1, system.channels.len())].map(|(kind, count)| {
                 let weight = |all: &[Weights], term: usize| by_kind(&all[accumulator])[kind].get(term).copied();
-                let is_counted = |&term: &usize| solutions.iter().any(|all| weight(all, term).is_some_and(|x| x != 0.0));
+                let is_counted =
+                    |&term: &usize| solutions.iter().any(|all| weight(all, term).is_some_and(|x| x != 0.0));
                 let counted: Vec<(usize, usize)> = (0..count).filter(is_counted).zip(end..).collect();
                 end += counted.len();
                 counted
@@ -59,7 +60,12 @@ impl Integrands {
     }
 
     /// What sets each accumulator's `result` row, given the rows of the people and of the rates.
-    pub(super) fn operations(&self, sources: [&[usize]; 2], zeros: usize, result: impl Fn(usize) -> usize) -> Vec<Operation> {
+    pub(super) fn operations(
+        &self,
+        sources: [&[usize]; 2],
+        zeros: usize,
+        result: impl Fn(usize) -> usize,
+    ) -> Vec<Operation> {
         let (factor, partial, mut operations) = (self.first_row + 1, self.first_row + 2, Vec::new());
         let mut emit = |code: Opcode, rows: [usize; 4]| {
             let [result, a, b, c] = rows.map(|row| row as u32);

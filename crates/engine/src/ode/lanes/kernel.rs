@@ -60,7 +60,12 @@ pub(super) struct Kernel {
 }
 
 impl Kernel {
-    pub(super) fn new(system: &CompiledModel, relative: f64, finds_peak_and_end: bool, integrands: Option<Integrands>) -> Self {
+    pub(super) fn new(
+        system: &CompiledModel,
+        relative: f64,
+        finds_peak_and_end: bool,
+        integrands: Option<Integrands>,
+    ) -> Self {
         let (layout, zero) = (BatchRegisters::new(system, integrands), Row::ZERO);
         let slots = |compartments: &[Compartment]| {
             compartments.iter().filter(|_| finds_peak_and_end).flat_map(|&each| system.block(each)).collect()

@@ -69,7 +69,8 @@ pub fn trajectories(
     let mut alone: Vec<usize> = (0..instances.len()).collect();
     if instances.len() >= MIN_BATCH && suits_lanes(simulator, times.len()) {
         let kernel = Kernel::new(&simulator.system, simulator.run.tolerance, finds_peak_and_end, None);
-        let drivers = &mut instances.iter().map(|instance| TrajectoryObserver::driver(instance, &simulator.run, times).ok());
+        let drivers =
+            &mut instances.iter().map(|instance| TrajectoryObserver::driver(instance, &simulator.run, times).ok());
         let take = &mut |position, driver: OdeDriver<TrajectoryObserver>, last: FinalState| {
             take(position, driver.trajectory(last.values, &simulator.run));
         };
@@ -95,11 +96,13 @@ pub fn accounts_of_each(
     let mut solved: Vec<Option<AccumulatorResults>> = vec![None; instances.len()];
     let system = &simulator.system;
     if instances.len() >= MIN_BATCH && suits_lanes(simulator, 0) && !spec.has_profiles(system) {
-        let drivers: Vec<_> = instances.iter().map(|instance| accumulate::driver(instance, simulator, spec).ok()).collect();
+        let drivers: Vec<_> =
+            instances.iter().map(|instance| accumulate::driver(instance, simulator, spec).ok()).collect();
         let weights: Vec<_> = drivers.iter().flatten().map(|driver| driver.dynamics.accumulators()).collect();
         let integrands = Some(Integrands::new(system, &weights, spec.discount));
         let kernel = Kernel::new(system, simulator.run.tolerance, spec.term == StoppingRule::Outbreak, integrands);
-        let take = &mut |position: usize, driver: OdeDriver<AccumulatorObserver>, last: FinalState| {
+        let take = &mut |position: usize, driver: OdeDriver<AccumulatorObserver>, mut last: FinalState| {
+            driver.dynamics.troughs.unscale(&mut last.values);
             solved[position] = Some(accumulate::results(driver, &last, &simulator.control));
         };
         BatchSolver::new(kernel, &mut drivers.into_iter(), simulator, take).run()?;
