@@ -1,7 +1,9 @@
 //! Builds the network of a scenario's model, and writes it as an SBML file.
 
+use std::sync::Arc;
+
 use epicover_base::error::{Error, Result, listing, printable};
-use epicover_model::{BoundModel, Roles};
+use epicover_model::{BoundModel, CompiledModel, Model, Roles};
 use indexmap::IndexSet;
 
 use super::mathml;
@@ -33,8 +35,10 @@ fn export(scenario: &Scenario) -> Result<ExportedModel> {
         let error = Error::input(format!("SBML cannot express the random walk of `{name}`"));
         return Err(error.help("give the parameter a number or a schedule").at(&walk.key));
     }
-    let model = scenario.simulator(Vec::new())?.system.model.clone();
-    let compiled = epicover_model::CompiledModel::compile(model.clone(), Vec::new())?;
+    let fitted = scenario.simulator(Vec::new())?.system.model.clone();
+    // The file runs from time 0, so it needs neither a fit's hidden paths nor the totals that they keep.
+    let model = Arc::new(Model { history: None, counted_flows: Vec::new(), ..Model::clone(&fitted) });
+    let compiled = CompiledModel::compile(model.clone(), Vec::new())?;
     let bound = BoundModel::new(&compiled, Vec::new(), None, false)?;
     let mut network = Network::new(&bound, scenario.inputs.run.until)?;
     for name in &model.outputs {
