@@ -20,6 +20,7 @@ mod exchange;
 mod extremes;
 mod files;
 mod fit;
+mod forecast;
 mod formulas;
 mod gillespie;
 mod hidden_states;
