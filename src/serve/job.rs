@@ -28,18 +28,21 @@ pub(super) enum OutputKind {
     Live,
     Html,
     Workbook,
+    /// The text of a new scenario for a data file.
+    Scenario,
 }
 
 impl OutputKind {
     fn make(self, request: &JobRequest, given: Option<&Path>, control: Control) -> Result<Vec<u8>> {
-        let scenario = request.scenario(given)?.with_control(control);
+        let scenario = || request.scenario(given).map(|scenario| scenario.with_control(control));
         match self {
             Self::Live => {
-                let live = html::live(&scenario, request.pinned.as_ref(), request.slow)?;
+                let live = html::live(&scenario()?, request.pinned.as_ref(), request.slow)?;
                 Ok(json!({ "html": live.html, "pin": live.pin, "has_slow": live.has_slow }).to_string().into_bytes())
             }
-            Self::Html => report::html_report(&scenario).map(String::into_bytes),
-            Self::Workbook => report::workbook_report(&scenario),
+            Self::Scenario => request.new_scenario().map(String::into_bytes),
+            Self::Html => report::html_report(&scenario()?).map(String::into_bytes),
+            Self::Workbook => report::workbook_report(&scenario()?),
         }
     }
 }

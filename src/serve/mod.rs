@@ -3,6 +3,7 @@
 mod connections;
 mod http;
 mod job;
+mod new_scenario;
 mod request;
 mod routes;
 mod server;

@@ -3,10 +3,11 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use epicover_base::error::Result;
+use epicover_base::error::{Error, Result};
 use epicover_tables::Files;
 use serde::Deserialize;
 
+use super::new_scenario::DataForm;
 use crate::report::html::Pinned;
 use crate::scenario::{Example, Scenario, ScenarioBuilder};
 
@@ -27,6 +28,7 @@ pub(super) struct JobRequest {
     /// Whether it asks for the sections that are too slow to follow a slider, in place of the others.
     #[serde(default)]
     pub(super) slow: bool,
+    data: Option<DataForm>,
 }
 
 #[derive(Deserialize)]
@@ -47,6 +49,16 @@ impl JobRequest {
             file.bytes = rest.split_off(..file.size).ok_or("the request ends in the middle of a file")?.into();
         }
         Ok(order)
+    }
+
+    /// The text of a scenario for the one file that was sent.
+    pub(super) fn new_scenario(&self) -> Result<String> {
+        let (Some(form), [file]) = (&self.data, &self.files[..]) else {
+            return Err(Error::input("a new scenario needs one data file, and the `population` under `data`"));
+        };
+        let mut files = Files::in_folder(NO_FOLDER.into()).confined();
+        files.attach(&file.name, Arc::clone(&file.bytes));
+        form.scenario(&files, &file.name)
     }
 
     /// The scenario, which can read from disk only in the folder of the file that the server was `given`.

@@ -26,6 +26,7 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/dom.js", SCRIPT, include_str!("../../web/page/dom.js")),
     ("/editor.js", SCRIPT, include_str!("../../web/page/editor.js")),
     ("/files.js", SCRIPT, include_str!("../../web/page/files.js")),
+    ("/new-scenario.js", SCRIPT, include_str!("../../web/page/new-scenario.js")),
     ("/sliders.js", SCRIPT, include_str!("../../web/page/sliders.js")),
     ("/report.css", CSS, html::STYLE),
     ("/hover.js", SCRIPT, html::SCRIPT),
@@ -48,6 +49,7 @@ async fn route(request: Request<Incoming>, state: Arc<AppState>, connection: Wea
         (&Method::POST, "/live") => OutputKind::Live,
         (&Method::POST, "/report.html") => OutputKind::Html,
         (&Method::POST, "/report.xlsx") => OutputKind::Workbook,
+        (&Method::POST, "/scenario.toml") => OutputKind::Scenario,
         _ => return Err(missing()),
     };
     let body = http::read_body(request.into_body()).await?;

@@ -39,14 +39,15 @@ export function checkSize(files, otherBytes = 0) {
   return {
     text:
       `The scenario and its files${names} come to ${megabytes(bytes)}, and the page can send ${megabytes(maxRequestBytes)}. ` +
-      "Put them in one folder and run `epicover serve SCENARIO`, which reads data files from there.",
+      "Put them in one folder and run `epicover serve SCENARIO`, which reads data files from there. " +
+      "`epicover new NAME --data FILE --population N` writes a scenario for a large file.",
   };
 }
 
 /**
  * Aborting the signal hangs up, which stops the work; the outcome is then to be ignored.
  * @param {string} path
- * @param {Source & { pinned?: unknown, slow?: boolean }} order
+ * @param {Source & { pinned?: unknown, slow?: boolean, data?: object }} order
  * @param {AbortSignal} signal
  * @param {(message: Message) => void} listen
  * @returns {Promise<Blob | Problem>}

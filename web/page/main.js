@@ -4,6 +4,7 @@ import { ask, checkSize, limitRequests } from "./client.js";
 import { find, make } from "./dom.js";
 import * as editor from "./editor.js";
 import { copyOf, onDrop, readText, save } from "./files.js";
+import { askForScenario } from "./new-scenario.js";
 import * as sliders from "./sliders.js";
 
 /** @import { Message, Progress, Source } from "./client.js" */
@@ -171,11 +172,11 @@ function choose(option) {
 }
 
 /**
- * Data files alone join the scenario on show.
+ * Data files alone join the scenario on show. For one that it does not name, a new scenario is offered.
  * @param {File[]} files A scenario, data files, or both.
  */
 async function open(files) {
-  if (files.length === 0) return;
+  if (files.length === 0 || document.querySelector("dialog[open]")) return;
   const refusal = checkSize(files);
   if (refusal) return editor.showProblem(refusal);
   const scenario = files.find((file) => /\.toml$/i.test(file.name));
@@ -183,8 +184,22 @@ async function open(files) {
   const add = (/** @type {string} */ name, /** @type {string} */ text) =>
     choose(addSource("Your files", name, { name, text, files: data }));
   if (scenario) return add(scenario.name, await readText(scenario));
+  if (data.length === 1 && !isNamed(data[0])) {
+    const name = `${data[0].name.replace(/(\.\w+)+$/, "")}.toml`;
+    const outcome = await askForScenario(data[0], name);
+    if (outcome === "cancel") return;
+    if (outcome !== "attach") return add(name, outcome.text);
+  }
   source.files = [...data, ...source.files.filter((old) => data.every((file) => file.name !== old.name))];
   changed(0);
+}
+
+/**
+ * Whether the scenario on show has the file's name in quotes, alone or after a folder.
+ * @param {File} file
+ */
+function isNamed(file) {
+  return [...`"'/\\`].some((before) => [...`"'`].some((after) => source.text.includes(before + file.name + after)));
 }
 
 /** @param {string} extension */

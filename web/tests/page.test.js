@@ -183,10 +183,35 @@ test("a scenario opens from a file, and its data file after it", async (t) => {
   assert.match((await page.locator("#results").textContent()) ?? "", /town12/);
 });
 
+test("a dropped file of cases gives the forecast and premium of the command", async (t) => {
+  const page = await visit(t, (await serve(t)).address);
+  await settled(page);
+  const weekly = [12, 20, 31, 55, 80, 131, 190, 262, 330, 371, 365, 322];
+  const rows = weekly.flatMap((cases, week) => {
+    const date = new Date(Date.UTC(2024, 0, 7 + 7 * week)).toISOString().slice(0, 10);
+    return [`${date},port,${cases}`, `${date},hill,1`];
+  });
+  const table = `date,town,cases\n${rows.join("\n")}\n`;
+  await drop(page, "weekly cases.csv", table);
+  await page.getByLabel("Population", { exact: true }).fill("200000");
+  await page.getByText("How to read the file").click();
+  await page.getByLabel("Rows to keep").fill("town=prot");
+  await press(page, "Forecast");
+  assert.match(await page.getByRole("dialog").getByRole("alert").innerText(), /port/);
+  await page.getByLabel("Rows to keep").fill("town=port");
+  await press(page, "Forecast");
+  await page.getByRole("dialog").waitFor({ state: "hidden" });
+  await page.locator("#output").getByRole("heading", { name: /forecast/i }).first().waitFor();
+  assert.equal(await page.title(), "weekly cases.toml - epicover");
+  write("weekly cases.csv", table);
+  await checkPremium(page);
+  assert.deepEqual(await page.locator("#problem:visible, .failure").allInnerTexts(), []);
+});
+
 test("a dropped file can join the open scenario, and one that is too large is refused with its size", async (t) => {
   const page = await openEyam(t);
-  await Promise.all([page.waitForResponse(/live$/), drop(page, "towns.csv", "centre,S,I\nhill,90,1\nport,50,2\n")]);
-  await settled(page);
+  await drop(page, "towns.csv", "centre,S,I\nhill,90,1\nport,50,2\n");
+  await press(page, "Add to the open scenario");
   await drop(page, "huge.csv", "0123456789", 7 * 2 ** 20);
   await page.getByRole("alert").filter({ hasText: /huge\.csv.* 70 MB.* 64 MB.*epicover serve/ }).waitFor();
   await editor(page).fill(`model.use = "sir"\nparameters = { beta = 0.4, gamma = 0.2 }\ncentres.file = "towns.csv"\nrun.until = 50`);
