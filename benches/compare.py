@@ -1,5 +1,6 @@
 """Runs the workloads beside their peers, checks that the answers agree, and prints the ratios."""
 
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
@@ -10,7 +11,20 @@ from typing import Any
 import numpy as np
 
 import python_peers as peers
-from measure import PASSES, ROOT, WORKLOADS, Timing, best_of, country, program, rust_peers, solve_alone, towns, waves
+from measure import (
+    PASSES,
+    PROGRAM,
+    ROOT,
+    WORKLOADS,
+    Timing,
+    best_of,
+    country,
+    program,
+    rust_peers,
+    solve_alone,
+    towns,
+    waves,
+)
 
 disagreements: list[str] = []
 
@@ -116,6 +130,21 @@ def w7(folder: Path) -> None:
         disagreements.append("the intervals of W7")
 
 
+def w8(folder: Path) -> None:
+    waves(folder)
+    days = np.loadtxt(folder / "cases.csv", delimiter=",", skiprows=1)[:, 1]
+    # The 53 weeks of W7, after the first seven of them backward.
+    weeks = days[:371].reshape(-1, 7).sum(axis=1)
+    weeks = np.concatenate([weeks[7:0:-1], weeks])
+    (folder / "weeks.csv").write_text("week,cases\n" + "".join(f"{k},{n:.0f}\n" for k, n in enumerate(weeks, 1)))
+    flags = ["--data", "weeks.csv", "--population", "5e7", "--reporting", "0.4"]
+    subprocess.run([PROGRAM, "new", "weeks", *flags], cwd=folder, check=True, capture_output=True)
+    ours = program("forecast", folder / "weeks.toml", passes=3)
+    print(f"  {'epicover':34}{ours.seconds:10.4g} s for {len(weeks)} weeks, and {ours.megabytes:.0f} MB")
+    if not 0.5 < ours.answer["forecasts"][0]["quantiles"]["0.5"][0] / weeks[-1] < 2:
+        disagreements.append("the forecast of W8")
+
+
 def w9(_: Path) -> None:
     scenario = WORKLOADS / "years.toml"
     ours, curves = (program(command, scenario, passes=3) for command in ("catastrophe", "simulate"))
@@ -149,7 +178,7 @@ def sizes(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5, "W6": w6, "W7": w7, "W9": w9, "sizes": sizes}
+    parts = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5, "W6": w6, "W7": w7, "W8": w8, "W9": w9, "sizes": sizes}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"there is no workload {', '.join(unknown)}; choose from {', '.join(parts)}")
     with tempfile.TemporaryDirectory() as folder:

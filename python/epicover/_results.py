@@ -256,6 +256,28 @@ class Fit(Answer):
     ess: Figures | None
 
 
+class Forecast(Answer):
+    """The answer of `Scenario.forecast`. Its table is in the format of the forecast hubs."""
+
+    origin: float
+    forecasts: list[Figures]
+    r_effective: Figures | None
+
+
+class Backtest(Answer):
+    """The answer of `Scenario.backtest`."""
+
+    score: float
+    baseline_score: float
+    relative_score: float | None
+    coverage_50: float
+    coverage_90: float
+    by_horizon: list[Figures]
+    origins: Array
+    forecasts: list[Figures]
+    claims: list[Figures] | None
+
+
 class Sweep(Answer):
     """The answer of `Scenario.sweep`."""
 

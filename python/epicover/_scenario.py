@@ -15,10 +15,12 @@ from ._results import (
     Allocation,
     Analysis,
     Answer,
+    Backtest,
     Catastrophe,
     Comparison,
     Evaluation,
     Fit,
+    Forecast,
     Outline,
     Price,
     Simulation,
@@ -174,6 +176,14 @@ class Scenario:
     def fit(self) -> Fit:
         """The estimates that `[fit]` asks for."""
         return self._ask("fit", Fit)
+
+    def forecast(self, *, client: Client | None = None) -> Forecast:
+        """The next values of each series of observations, with prediction intervals."""
+        return self._ask("forecast", Forecast, client)
+
+    def backtest(self, *, client: Client | None = None) -> Backtest:
+        """How well forecasts from past dates would have done. A `client` shares the dates among its workers."""
+        return self._ask("backtest", Backtest, client)
 
     def sweep(
         self,

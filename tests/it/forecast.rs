@@ -15,7 +15,7 @@ const ARRIVALS: &str = r#"
     model = { compartments = ["C"], flows = { arrival = "-> C: rate" } }
     parameters = { s = 0.3, rate = { random_walk = 4, every = 5, step_sd = "s", mean = 6, persistence = 0.7 } }
     initial = { C = 1 }
-    run = { until = 50, runs = 2000 }
+    run = { until = 50, every = 1, runs = 2000 }
 "#;
 
 const COUNTS: [u64; 6] = [18, 31, 55, 40, 22, 35];
@@ -228,7 +228,7 @@ fn what_cannot_work_is_refused_with_its_cause() {
         ("parameters.rate.persistence=1.5", "from 0 to 1"),
         ("parameters.rate.random_walk=-1", "random_walk"),
         ("parameters.s=-1", "step_sd"),
-        ("fit.method=least-squares", "which is a random walk"),
+        ("fit.method=least-squares", "cannot integrate over a random walk"),
         ("fit.estimate.rate=[1, 9]", "is a random walk"),
         ("forecast.horizon=0", "whole number of periods"),
         ("backtest.dates=[30]", "none after it"),

@@ -2,7 +2,7 @@
 
 use epicover_base::error::Result;
 use epicover_base::numeric::mean;
-use epicover_engine::{Control, Method, Simulator};
+use epicover_engine::{Control, Method, Simulator, dot};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -12,11 +12,11 @@ use super::importance::{self, ENOUGH, Weighted, effective_size, resample};
 use super::laplace::Laplace;
 use super::problem::Problem;
 use super::smoother::Smoothed;
-use crate::fit::cost::Cost;
+use crate::fit::cost::{Cost, Evaluated, eigenpairs};
 use crate::fit::plan::{Draw, FitMethod, FitPlan};
 use crate::fit::results::{Fit, FitErrors};
 use crate::fit::space::ParameterSpace;
-use crate::fit::trust_region::{OptimResult, minimise};
+use crate::fit::trust_region::{OptimResult, minimise, step_within};
 use crate::fit::{diagnostics, mle, multistart, posterior_summary, predictive, residuals};
 
 const DRAWS: usize = 1000;
@@ -25,6 +25,8 @@ const DRAWS: usize = 1000;
 const PARTS: usize = 2;
 
 const TRIALS_PER_UNKNOWN: usize = 3;
+const MAX_STEPS: usize = 30;
+const LONGEST_STEP: f64 = 2.0;
 
 /// Beyond this many numbers in a state, the smoother's matrices cost more than particles do.
 const MAX_STATES: usize = 400;
@@ -91,13 +93,40 @@ fn search(laplace: &mut Laplace, control: &Control) -> Result<OptimResult> {
         None => at_guess.map(|_| space.guess.clone()).map_err(|error| error.during("at the first guess of the fit"))?,
     };
     // The first anchor may be far from the peak's path, so the descent is finished from a second one.
-    place = minimise(laplace, laplace.point(place)?, None, 2.0).point.place;
-    control.check_cancelled()?;
+    place = approach(laplace, place, 3.0)?.place;
     laplace.anchor_at(&place)?;
-    let peak = minimise(laplace, laplace.point(place)?, None, 0.0);
+    let peak = match space.plan.method {
+        FitMethod::Bayes => OptimResult { point: approach(laplace, place, 0.3)?, has_converged: true },
+        _ => minimise(laplace, laplace.point(place)?, None, 0.0),
+    };
+    control.check_cancelled()?;
     let draw = space.draw(&peak.point.place, &[])?;
     laplace.anchor = laplace.with_dynamics(&draw, |dynamics| dynamics.smooth(&laplace.anchor, 1e-6))?;
     Ok(peak)
+}
+
+/// Newton's steps until they gain less than `enough`. Derivatives cost far more than values here, so a step is halved
+/// until it gains before any are taken again.
+fn approach(laplace: &Laplace, place: Vec<f64>, enough: f64) -> Result<Evaluated> {
+    let (axes, mut point) = (laplace.axes(), laplace.point(place)?);
+    for _ in 0..MAX_STEPS {
+        let is_free = |&i: &usize| axes[i].end_at(point.place[i]).is_none_or(|end| (end == 0) == (point.gradient[i] < 0.0));
+        let free: Vec<usize> = (0..axes.len()).filter(is_free).collect();
+        let step = step_within(&eigenpairs(&point.information, &free), &point.gradient, LONGEST_STEP);
+        let gains = |share: f64| {
+            let place: Vec<f64> = (0..step.len()).map(|i| axes[i].clamp(point.place[i] + share * step[i])).collect();
+            let gain = point.cost - laplace.cost(&place).ok()?;
+            (gain > 0.0).then(|| Some((gain, laplace.point(place).ok()?)))?
+        };
+        let is_promising = |share: &f64| -share * dot(&step, &point.gradient) > 2.0 * enough;
+        let mut shares = (0..10).map(|halvings| 0.5_f64.powi(halvings)).take_while(is_promising);
+        let Some((gain, next)) = shares.find_map(gains) else { break };
+        point = next;
+        if gain < 0.3 * enough {
+            break;
+        }
+    }
+    Ok(point)
 }
 
 /// The draws in random order, and the means of the rows on each one's path.

@@ -27,7 +27,7 @@ const ROUND: usize = 128;
 pub(super) const ENOUGH: f64 = 400.0;
 
 /// The most rounds while the proposal is at fault, and while only the paths' weights are uneven.
-const MAX_ROUNDS: [usize; 2] = [24, 5];
+const MAX_ROUNDS: [usize; 2] = [16, 5];
 
 /// Below this effective sample size, the largest corrections to Laplace's approximation are truncated.
 const TOO_FEW: f64 = 80.0;
@@ -160,7 +160,7 @@ pub(super) fn posterior(laplace: &Laplace, peak: &Evaluated, seed: u64, control:
         let logs: Vec<f64> = candidates.iter().zip(&mixture).map(|(each, of)| each.log_target - of.ln()).collect();
         let approximate = normalised(logs.iter().copied());
         let size = effective_size(&corrected(&candidates, &logs, f64::INFINITY));
-        let most_rounds = MAX_ROUNDS[usize::from(effective_size(&approximate) > 0.6 * ENOUGH)];
+        let most_rounds = MAX_ROUNDS[usize::from(effective_size(&approximate) > 0.5 * ENOUGH)];
         control.progress(
             "sampling the posterior",
             (size / ENOUGH).max(proposals.len() as f64 / most_rounds as f64).min(1.0),

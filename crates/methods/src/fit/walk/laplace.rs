@@ -102,6 +102,6 @@ impl Cost for Laplace<'_> {
     }
 
     fn resolution(&self) -> f64 {
-        if self.is_bayesian() { 0.3 } else { 1e-4 }
+        1e-4
     }
 }
