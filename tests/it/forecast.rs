@@ -75,7 +75,8 @@ fn the_likelihood_and_the_forecast_are_those_of_a_grid_filter() {
         assert_eq!((next.times.as_slice(), next.quantiles.len()), (&[35.0, 40.0, 45.0, 50.0][..], 23));
         assert_close(next.mean[0], rates.iter().map(|(rate, weight)| 5.0 * rate * weight).sum(), 0.03);
         for level in ["0.05", "0.5", "0.95"] {
-            let below = |count: u64| rates.iter().map(|&(rate, weight)| weight * poisson(5.0 * rate).cdf(count)).sum::<f64>();
+            let below =
+                |count: u64| rates.iter().map(|&(rate, weight)| weight * poisson(5.0 * rate).cdf(count)).sum::<f64>();
             let quantile = (0..).find(|&count| below(count) >= level.parse().unwrap()).unwrap();
             assert_close(next.quantiles[level][0], quantile as f64, 0.07);
         }
@@ -86,7 +87,8 @@ fn the_likelihood_and_the_forecast_are_those_of_a_grid_filter() {
 fn the_estimates_of_a_step_size_are_those_of_quadrature() {
     let sizes = (0..45).map(|point| 0.11 + 0.02 * f64::from(point));
     let likelihoods: Vec<(f64, f64)> = sizes.map(|size| (size, grid_filter(size).0.exp())).collect();
-    let mean = likelihoods.iter().map(|(size, weight)| size * weight).sum::<f64>() / likelihoods.iter().map(|of| of.1).sum::<f64>();
+    let mean = likelihoods.iter().map(|(size, weight)| size * weight).sum::<f64>()
+        / likelihoods.iter().map(|of| of.1).sum::<f64>();
     let peak = likelihoods.iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap().0;
     let posterior = fit(&scenario(&observed(&COUNTS), &["fit.estimate.s=[0.1, 1]", "fit.method=bayes"])).unwrap();
     let error = posterior.standard_error.as_ref().unwrap().estimates["s"];
@@ -135,7 +137,11 @@ fn a_delay_and_a_level_are_fitted_as_without_a_walk_where_the_walk_stands_still(
     let still = forecast(&scenario(text, &["parameters.beta={ random_walk = 0.5, every = 4, step_sd = 0 }"])).unwrap();
     let longer = ["observations.0.times=[3, 6, 9, 12, 15]", "observations.0.values=[9, 30, nan, 130, 1]"];
     assert_close(plain.forecasts[0].mean[0], fit(&scenario(text, &longer)).unwrap().fitted[0].expected[3], 0.003);
-    assert_close(still.fit.as_ref().unwrap().log_likelihood.unwrap(), plain.fit.as_ref().unwrap().log_likelihood.unwrap(), 1e-6);
+    assert_close(
+        still.fit.as_ref().unwrap().log_likelihood.unwrap(),
+        plain.fit.as_ref().unwrap().log_likelihood.unwrap(),
+        1e-6,
+    );
     for (still, plain) in still.forecasts.iter().zip(&plain.forecasts) {
         assert_close(still.mean[1], plain.mean[1], 0.005);
     }
@@ -143,9 +149,11 @@ fn a_delay_and_a_level_are_fitted_as_without_a_walk_where_the_walk_stands_still(
 
 #[test]
 fn runs_pass_through_the_data_and_go_on_by_the_method() {
-    let text = observed(&COUNTS) + "\npolicy = { payers = [\"C\"], benefits = { each = { on = \"arrival\", amount = 2 } } }";
+    let text =
+        observed(&COUNTS) + "\npolicy = { payers = [\"C\"], benefits = { each = { on = \"arrival\", amount = 2 } } }";
     let ahead = forecast(&scenario(&text, &[])).unwrap();
-    let (expected, future) = (&ahead.fit.as_ref().unwrap().fitted[0].expected, ahead.forecasts[0].mean.iter().sum::<f64>());
+    let (expected, future) =
+        (&ahead.fit.as_ref().unwrap().fitted[0].expected, ahead.forecasts[0].mean.iter().sum::<f64>());
     let past: f64 = expected.iter().sum();
     for method in ["ode", "gillespie", "tau-leap", "kolmogorov"] {
         let with = |changes: &[&str]| scenario(&text, &[&[format!("run.method={method}").as_str()], changes].concat());
@@ -215,7 +223,9 @@ fn a_daily_file_with_weekend_dips_zeros_and_a_correction_gives_a_forecast_and_a_
     assert!(csv.starts_with("reference_date,target,horizon,target_end_date,output_type,output_type_id,value"));
     assert!(csv.contains("2025-09-26,report,4,2025-09-30,quantile,0.975,") && answer.to_svg().is_some());
     assert_eq!(price(&town).unwrap().reserve.times[0], 26.0);
-    for (flags, cause) in [("5000 --reporting 40", "write 40% as 0.4"), ("30", "more than the population"), ("9000", "would be lost")] {
+    for (flags, cause) in
+        [("5000 --reporting 40", "write 40% as 0.4"), ("30", "more than the population"), ("9000", "would be lost")]
+    {
         let output = run(&format!("new town --data cases.csv --population {flags}"));
         assert!(String::from_utf8_lossy(&output.stderr).contains(cause), "{flags}");
     }

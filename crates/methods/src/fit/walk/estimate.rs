@@ -110,7 +110,8 @@ fn search(laplace: &mut Laplace, control: &Control) -> Result<OptimResult> {
 fn approach(laplace: &Laplace, place: Vec<f64>, enough: f64) -> Result<Evaluated> {
     let (axes, mut point) = (laplace.axes(), laplace.point(place)?);
     for _ in 0..MAX_STEPS {
-        let is_free = |&i: &usize| axes[i].end_at(point.place[i]).is_none_or(|end| (end == 0) == (point.gradient[i] < 0.0));
+        let is_free =
+            |&i: &usize| axes[i].end_at(point.place[i]).is_none_or(|end| (end == 0) == (point.gradient[i] < 0.0));
         let free: Vec<usize> = (0..axes.len()).filter(is_free).collect();
         let step = step_within(&eigenpairs(&point.information, &free), &point.gradient, LONGEST_STEP);
         let gains = |share: f64| {
