@@ -186,15 +186,20 @@ class Analysis(Answer):
 class Price(Answer):
     """The answer of `Scenario.price`."""
 
+    start: float
     term: float
+    lives: float
     benefits: Figures
     vaccine_cost: float
     outgo: float
+    expenses: float
     payer_time: float
     premium: Figures
     reserve: Figures
     thresholds: Figures | None
     risk: Figures | None
+    cells: Figures | None
+    cash_flows: Figures
 
 
 class Catastrophe(Answer):

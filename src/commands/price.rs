@@ -43,11 +43,12 @@ impl Command for Price {
             let benefits = (Policy::BENEFITS..runs.totals.len()).map(total);
             let (vaccine, payer_time) = (total(Policy::VACCINE), total(Policy::PAYER_TIME));
             let outgo = benefits.clone().fold(vaccine, |sum, benefit| sum + benefit);
+            let lives = insurance::without_rounding_error(total(Policy::FIRST_PAYERS));
             let growth = (policy.force_of_interest * (term - policy.start)).exp();
             let reserve = growth * (policy.opening_reserve + price.reserve.premium * payer_time - outgo);
             let first = [run as f64 + 1.0].into_iter().chain(drawn.iter().map(|&(position, _)| params[position]));
             let last = [vaccine, outgo, payer_time, reserve, runs.highest[run].max(0.0)];
-            table.row(first.chain([term, total(Policy::FIRST_PAYERS)]).chain(benefits).chain(last))?;
+            table.row(first.chain([term, lives]).chain(benefits).chain(last))?;
         }
         Ok(price)
     }

@@ -83,9 +83,8 @@ pub(super) fn read(
 
 fn start(item: &KeyedValue, reader: &mut Reader, fit: Option<&FitPlan>, horizon: f64) -> Result<f64> {
     let start = if is_word(item, "latest", reader)? {
-        let rows =
-            fit.iter().flat_map(|plan| &plan.observations).flat_map(|series| series.times.iter().zip(&series.values));
-        rows.filter(|(_, value)| !value.is_nan()).map(|(time, _)| *time).reduce(f64::max).ok_or_else(|| {
+        let rows = fit.iter().flat_map(|plan| &plan.observations).flat_map(|series| &series.times);
+        rows.copied().reduce(f64::max).ok_or_else(|| {
             let error = item.error("\"latest\" is the time of the last observation, but the scenario has none");
             error.help("add [observations] and [fit], or give the start as a time")
         })?

@@ -9,6 +9,7 @@ mod centres;
 mod changes;
 mod cluster;
 mod command_line;
+mod contracts;
 mod data;
 mod differential;
 mod distributions;

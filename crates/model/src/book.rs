@@ -4,14 +4,9 @@
 //! There is one copy of the model's compartments and flows for each set of first events that a life may have had.
 //! The copies come after the model's own, which keep their numbers.
 
-use std::sync::Arc;
-
-use epicover_base::error::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::formula::Formula;
 use crate::ids::{Compartment, Flow, ObservableId, Scalar};
-use crate::spec::{FlowRule, Model, Roles, Stages};
 
 /// How a method counts the lives.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -58,39 +53,5 @@ impl Book {
     pub(crate) fn claims_after(&self, flow: Flow, claims: usize) -> usize {
         let sets = self.remembered.iter().enumerate();
         sets.fold(claims, |claims, (bit, flows)| claims | usize::from(flows.contains(&flow)) << bit)
-    }
-}
-
-impl Model {
-    /// This model with the compartments and flows of `book`, which is empty until the accumulators open.
-    pub fn with_book(&self, book: Book) -> Result<Self> {
-        let mut model = self.clone();
-        let never = Formula::parse("0", "portfolio.lapse")?;
-        let labelled =
-            |key: &str, text: &str| Arc::new(Formula { key: key.into(), text: text.into(), ..never.clone() });
-        for claims in 0..book.copies() {
-            let name = |name: &str| format!("{name} (insured{})", ", claimed".repeat(claims));
-            let copy = |compartment: Compartment| book.compartment(compartment, claims);
-            let roles = Roles { counter: true, ..Roles::default() };
-            model.compartments.extend(self.compartments.keys().map(|own| (name(own), roles)));
-            for (own, rule) in &self.flows {
-                let rate = labelled(&rule.rate.key, &rule.rate.text);
-                model.flows.insert(name(own), FlowRule { from: rule.from.map(copy), to: rule.to.map(copy), rate });
-            }
-            let staged = self.stages.iter().map(|(&each, own)| (copy(each), own.count));
-            model.stages.extend(staged.map(|(each, count)| (each, Stages { count, except: Vec::new() })));
-            for (migration, own) in model.migration.iter_mut().zip(&self.migration) {
-                migration.who.extend(own.who.iter().copied().map(copy));
-            }
-        }
-        let others = FlowRule { from: None, to: None, rate: labelled("portfolio.lapse", "per insured life") };
-        model.flows.insert("lapse (insured)".to_owned(), others);
-        model.book = Some(book);
-        Ok(model)
-    }
-
-    /// Whether the flow is a built-in's death that a birth makes good.
-    pub(crate) fn is_turnover(&self, flow: Flow) -> bool {
-        self.built_in.is_some() && self.flow_name(flow).starts_with("turnover_")
     }
 }

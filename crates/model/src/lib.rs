@@ -42,6 +42,7 @@ mod rhs;
 mod setting_order;
 mod spec;
 mod spell;
+mod spell_annuity;
 mod split;
 mod stoichiometry;
 mod switched_rates;

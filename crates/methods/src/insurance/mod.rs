@@ -21,4 +21,4 @@ mod shape;
 
 pub use cover::Cover;
 pub use policy::{Benefit, BenefitKind, Expenses, Policy, Portfolio, RiskTerms};
-pub use premium::{PricedRuns, Wanted, price};
+pub use premium::{PricedRuns, Wanted, price, without_rounding_error};

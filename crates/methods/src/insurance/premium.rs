@@ -74,7 +74,7 @@ pub fn price(simulator: &Simulator, policy: &Policy, wanted: Wanted) -> Result<P
     let estimates = PriceEstimates {
         start: Estimate::exact(policy.start),
         term: terms.estimate(),
-        lives: lives.estimate(),
+        lives: Estimate { value: without_rounding_error(lives.mean), ..lives.estimate() },
         benefits: benefits.map(|(each, index)| (&*each.name, PresentValue::of(&accounts, index).estimate())).collect(),
         vaccine_cost: vaccine.estimate(),
         outgo: outgo.estimate(),
@@ -152,6 +152,11 @@ fn run(cover: &Cover, policy: &Policy, wanted: Wanted) -> Result<(AccumulatorSpe
         (accounts.by_cell, accounts.variances_by_cell) = (first.by_cell, first.variances_by_cell);
     }
     Ok((spec, accounts))
+}
+
+/// Lives are shared out and discounted, which leaves a whole number slightly off.
+pub fn without_rounding_error(lives: f64) -> f64 {
+    if (lives - lives.round()).abs() <= 1e-12 * lives { lives.round() } else { lives }
 }
 
 fn warn_of_gaps(simulator: &Simulator, policy: &Policy, accounts: &AccumulatorResults) -> Result<()> {

@@ -3,18 +3,55 @@
 //! Each life is then a Markov chain whose intensities come from the epidemic. See R. Feng and J. Garrido (2011),
 //! "Actuarial applications of epidemiological models", North American Actuarial Journal 15, 112-136.
 
+use std::sync::Arc;
+
 use epicover_base::error::Result;
 
 use super::builder::NetworkBuilder;
 use super::per_person::intensity;
 use crate::book::{Book, Counting};
-use crate::formula::{Binary, Input, Node};
-use crate::ids::Flow;
+use crate::formula::{Binary, Formula, Input, Node};
+use crate::ids::{Compartment, Flow};
 use crate::lowering::Lowering;
 use crate::network::{Action, Channel, Move};
+use crate::spec::{FlowRule, Model, Roles, Stages};
 
 /// The most lives for each payer. As a queue empties, this bounds the quotient of two rounding errors.
 pub const MAX_LIVES_PER_PAYER: f64 = 100.0;
+
+impl Model {
+    /// This model with the compartments and flows of `book`, which is empty until the accumulators open.
+    pub fn with_book(&self, book: Book) -> Result<Self> {
+        let mut model = self.clone();
+        let never = Formula::parse("0", "portfolio.lapse")?;
+        let labelled =
+            |key: &str, text: &str| Arc::new(Formula { key: key.into(), text: text.into(), ..never.clone() });
+        for claims in 0..book.copies() {
+            let name = |name: &str| format!("{name} (insured{})", ", claimed".repeat(claims));
+            let copy = |compartment: Compartment| book.compartment(compartment, claims);
+            let roles = Roles { counter: true, ..Roles::default() };
+            model.compartments.extend(self.compartments.keys().map(|own| (name(own), roles)));
+            for (own, rule) in &self.flows {
+                let rate = labelled(&rule.rate.key, &rule.rate.text);
+                model.flows.insert(name(own), FlowRule { from: rule.from.map(copy), to: rule.to.map(copy), rate });
+            }
+            let staged = self.stages.iter().map(|(&each, own)| (copy(each), own.count));
+            model.stages.extend(staged.map(|(each, count)| (each, Stages { count, except: Vec::new() })));
+            for (migration, own) in model.migration.iter_mut().zip(&self.migration) {
+                migration.who.extend(own.who.iter().copied().map(copy));
+            }
+        }
+        let others = FlowRule { from: None, to: None, rate: labelled("portfolio.lapse", "per insured life") };
+        model.flows.insert("lapse (insured)".to_owned(), others);
+        model.book = Some(book);
+        Ok(model)
+    }
+
+    /// Whether the flow is a built-in's death that a birth makes good.
+    pub(crate) fn is_turnover(&self, flow: Flow) -> bool {
+        self.built_in.is_some() && self.flow_name(flow).starts_with("turnover_")
+    }
+}
 
 pub(crate) fn lower(lowering: &mut Lowering, network: &mut NetworkBuilder) -> Result<()> {
     let Some(book) = &lowering.model.book else { return Ok(()) };

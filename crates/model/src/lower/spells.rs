@@ -5,6 +5,7 @@ use epicover_base::error::Result;
 use super::builder::NetworkBuilder;
 use super::per_person::intensity;
 use crate::formula::{Node, Program};
+use crate::ids::Compartment;
 use crate::lowering::Lowering;
 use crate::network::{Channel, MigrationChannel};
 use crate::spell::{Spell, SpellChain};
@@ -20,8 +21,9 @@ pub(crate) fn chain(
     slots.sort_unstable();
     let position = |slot: Option<usize>| slots.binary_search(&slot?).ok();
     let served = network.queues.iter().flat_map(|queue| queue.service.sources.iter().chain(&queue.followers));
+    let served: Vec<usize> = served.flat_map(|&(taken, failed)| [taken].into_iter().chain(failed)).collect();
     let mut unaffected = Vec::new();
-    for channel in network.impulses.iter().chain(served.map(|&(taken, _)| &network.channels[taken])) {
+    for channel in network.impulses.iter().chain(served.iter().map(|&index| &network.channels[index])) {
         let Some(from) = position(channel.from) else { continue };
         let to = position(channel.to).ok_or_else(|| spell.refusal("a campaign or a transfer can end the spell"))?;
         unaffected.push((from, to));
@@ -34,9 +36,10 @@ pub(crate) fn chain(
         if is_fixed { Ok(()) } else { Err(spell.refusal(&format!("{} changes with time or with the state", what()))) }
     };
     let goes_on = |channel: &Channel| position(channel.to).filter(|_| !model.is_turnover(channel.flow));
-    for (channel, &rate) in network.channels.iter().zip(&network.rates) {
-        let Some(from) = position(channel.from) else { continue };
-        let name = model.compartment_name(layout.parts[slots[from] / layout.groups].compartment);
+    let own = model.book.as_ref().map_or(model.compartments.len(), |book| book.compartments);
+    for (index, (channel, &rate)) in network.channels.iter().zip(&network.rates).enumerate() {
+        let Some(from) = position(channel.from).filter(|_| !served.contains(&index)) else { continue };
+        let name = model.compartment_name(Compartment(layout.parts[slots[from] / layout.groups].compartment.0 % own));
         fixed(rate, slots[from], &|| format!("the rate per person of leaving `{name}`"))?;
         moves.push((from, goes_on(channel)));
     }

@@ -87,7 +87,8 @@ impl<'a> Intensities<'a> {
             sample.extend(match supply {
                 Supply::Off => [0.0, 1.0],
                 Supply::Full => [capacity, waiting(system, queue, centre).map(|place| values[place]).sum()],
-                Supply::DemandLimited => [capacity, dynamics.unit()],
+                // Whoever arrives is served at once.
+                Supply::DemandLimited => [capacity, 0.0],
             });
         }
         sample
