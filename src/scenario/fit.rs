@@ -6,6 +6,7 @@ mod observations;
 mod reports;
 mod saved;
 mod sums;
+mod window;
 
 use std::sync::Arc;
 
@@ -14,25 +15,14 @@ use epicover_engine::Method;
 use epicover_methods::fit::{EstimatedParam, FitMethod, FitPlan, Observations};
 use epicover_model::{Distribution, Marginal, Value};
 
+#[cfg(test)]
+pub(super) use self::observations::OBSERVATION_KEYS;
+use self::window::Window;
 use super::Reader;
 use super::keyed_value::{KeyedValue, Section};
 
 pub(super) const KEYS: &[&str] =
     &["method", "process", "particles", "noise", "dispersion", "deviation", "from", "until", "estimate", "saved"];
-
-/// Beside those that pick a series out of a file.
-#[rustfmt::skip]
-pub(super) const OBSERVATION_KEYS: &[&str] = &[
-    "times", "values", "counts", "level", "cumulative", "reporting", "cell", "noise", "dispersion", "deviation", "delay",
-    "weekday", "sum_by", "dated", "covers",
-];
-
-/// The times between which observations are used.
-#[derive(Clone, Copy)]
-struct Window {
-    from: f64,
-    until: f64,
-}
 
 pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Option<FitPlan>> {
     let section = root.optional("fit", |item| item.section(KEYS))?;

@@ -2,7 +2,7 @@
 
 use epicover_base::numeric::rounded;
 
-use super::Window;
+use super::window::Window;
 
 /// What was counted from `since` to `time`; NaN where the cell is empty.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -6,8 +6,8 @@ use epicover_tables::{Dated, Period, Series, Times};
 use jiff::ToSpan;
 use jiff::civil::Date;
 
-use super::Window;
 use super::counts::Count;
+use super::window::Window;
 use crate::scenario::Calendar;
 use crate::scenario::keyed_value::Section;
 

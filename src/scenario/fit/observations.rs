@@ -10,10 +10,17 @@ use jiff::civil::Date;
 use super::counts::{self, Count};
 use super::coverage::Coverage;
 use super::sums::SumBy;
-use super::{OBSERVATION_KEYS, Window};
+use super::window::Window;
 use crate::scenario::cell_choice::chosen_cells;
 use crate::scenario::keyed_value::{KeyedValue, Section};
 use crate::scenario::{Calendar, Reader, series};
+
+/// Beside those that pick a series out of a file.
+#[rustfmt::skip]
+pub(in crate::scenario) const OBSERVATION_KEYS: &[&str] = &[
+    "times", "values", "counts", "level", "cumulative", "reporting", "cell", "noise", "dispersion", "deviation", "delay",
+    "weekday", "sum_by", "dated", "covers",
+];
 
 pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Result<Observations> {
     let section = item.section(&[series::KEYS, OBSERVATION_KEYS].concat())?;
@@ -173,11 +180,4 @@ fn read_flows(item: &KeyedValue, reader: &Reader) -> Result<(String, Vec<Flow>)>
         return Err(item.expected("the name of a flow"));
     }
     Ok((flows.iter().map(|&flow| reader.model.flow_name(flow)).collect::<Vec<_>>().join(" + "), flows))
-}
-
-impl Window {
-    /// Times made from dates are rounded, so the ends have a little give.
-    pub(super) fn holds(self, time: f64) -> bool {
-        self.from * (1.0 - 1e-12) <= time && time * (1.0 - 1e-12) <= self.until
-    }
 }

@@ -15,6 +15,7 @@ use super::results::Fit;
 use super::saved_format::{FORMAT, SavedDraw, SavedFit, SavedSeries};
 use super::series::SeriesParams;
 use super::space::ParameterSpace;
+use super::walk;
 
 /// Two solutions of one model agree far better than this, under any solver.
 const TOLERANCE: f64 = 1e-6;
@@ -39,7 +40,7 @@ pub(super) fn save(
     let space = ParameterSpace::new(simulator, plan);
     SavedFit {
         format: FORMAT,
-        settings: settings(plan),
+        settings: settings(simulator, plan),
         priors: priors(&space),
         model: behaviour(&space, fit),
         draws: draws.iter().map(draw).collect(),
@@ -70,12 +71,12 @@ pub(super) fn restore(
             return Err(refusal(format!("was made for other data: the rows of `{}` have changed", series.label)));
         }
     }
-    let now = settings(plan);
+    let now = settings(simulator, plan);
     if let Some(setting) = saved.settings.iter().find(|setting| !now.contains(setting)) {
         return Err(refusal(format!("was made for another model: it has {setting}")));
     }
     if saved.settings != now || !agree(&saved.priors, &priors(&space), 1e-9) {
-        return Err(refusal("was made for another model: its bounds, priors or noise differ".into()));
+        return Err(refusal("was made for another model: its bounds, priors, noise or `particles` differ".into()));
     }
     if !is_whole(stored, saved, plan) {
         return Err(damaged());
@@ -84,6 +85,10 @@ pub(super) fn restore(
         return Err(refusal(
             "was made for another model: this one runs differently before the last observation".into(),
         ));
+    }
+    let steps: usize = walk::steps(simulator.model(), plan.horizon())?.iter().map(|(_, walks)| walks.len()).sum();
+    if walk::applies(simulator, plan) && saved.draws[0].walk.len() != steps {
+        return Err(damaged());
     }
     saved.warnings.iter().for_each(|warning| control.warn(warning));
     let series = |saved: &SavedSeries| SeriesParams {
@@ -127,9 +132,10 @@ fn agree(was: &[f64], is: &[f64], tolerance: f64) -> bool {
 }
 
 /// These words are stored, so they must never change.
-fn settings(plan: &FitPlan) -> Vec<String> {
+fn settings(simulator: &Simulator, plan: &FitPlan) -> Vec<String> {
     let mut settings =
         vec![format!("method = \"{}\"", plan.method.name()), format!("process = \"{}\"", plan.process.name())];
+    settings.extend(walk::applies(simulator, plan).then(|| "random walks fitted without `particles`".to_owned()));
     settings.extend(plan.unknowns.iter().map(|unknown| format!("an estimate of `{}`", unknown.name)));
     for (number, series) in (1..).zip(&plan.observations) {
         settings.push(format!("noise = \"{}\" in series {number}", series.noise.name()));

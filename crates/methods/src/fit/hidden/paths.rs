@@ -1,8 +1,10 @@
 //! Draws paths of the hidden state given the observations, by tracing the last particles of a filter back through
 //! their ancestors. The forward algorithm keeps no paths, so its chain is sampled by Gillespie's method here.
 
+use std::collections::BTreeMap;
+
 use epicover_base::error::Result;
-use epicover_engine::{Control, Method};
+use epicover_engine::{Control, Method, State, advance};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
@@ -11,9 +13,14 @@ use super::likelihood::{HiddenLikelihood, MAX_PARTICLES, REPLICATES, process_sim
 use super::particle_filter::ParticleFilter;
 use crate::fit::job::FitJob;
 use crate::fit::plan::Draw;
+use crate::fit::walk;
 
 /// The most draws of the posterior that get a filter. It is about the chains' effective sample size.
 const MAX_FILTERS: usize = 500;
+
+/// There are fewer filters where each needs many particles, down to this many.
+const MIN_FILTERS: usize = 150;
+const MAX_WORK: usize = 500_000;
 
 /// About `count` equally likely paths: each with the number of its draw, and its states at the rising `times`.
 pub(in crate::fit) fn paths(
@@ -28,15 +35,20 @@ pub(in crate::fit) fn paths(
     job.plan.process = if job.plan.process == Method::Kolmogorov { Method::Gillespie } else { job.plan.process };
     let simulator = process_simulator(&job, control)?;
     let likelihood = HiddenLikelihood::new(&simulator, &job.plan);
-    let filter = ParticleFilter::new(&likelihood.space, &likelihood.probes, times);
+    let kept = kept_times(&job, times)?;
+    let filter = ParticleFilter::new(&likelihood.space, &likelihood.probes, &kept);
     let mut random = Xoshiro256PlusPlus::seed_from_u64(!job.run.seed);
     control.progress("drawing paths", 0.0);
     let needed = likelihood.particles_needed(&draws[draws.len() / 2], &mut random)?;
     // Few ancestors survive a long series, so even one draw of the parameters has several filters.
-    let filters = if draws.len() == 1 { 2 * REPLICATES } else { draws.len().min(MAX_FILTERS).min(count) };
+    let filters = if draws.len() == 1 {
+        2 * REPLICATES
+    } else {
+        (MAX_WORK / needed).clamp(MIN_FILTERS, MAX_FILTERS).min(draws.len()).min(count)
+    };
     let each = count.div_ceil(filters);
     let particles = match draws.len() {
-        1 => (30 * needed).max(given.unwrap_or(0) / filters),
+        1 => (10 * needed).max(given.unwrap_or(0) / filters),
         _ => 3 * needed,
     };
     let particles = particles.min(MAX_PARTICLES).max(4 * each);
@@ -53,13 +65,31 @@ pub(in crate::fit) fn paths(
             }
         };
         let first = random.random_range(0..particles / each);
-        let path = |number: usize| {
+        // Paths that share a knot share the solution that follows it, so that is found once, by the knot's address.
+        let (mut solved, mut paths) = (BTreeMap::new(), Vec::new());
+        for number in 0..each {
             let last = swarm.particles[first + number * particles / each].path.as_deref();
             let knots: Vec<_> = std::iter::successors(last, |knot| knot.earlier.as_deref()).collect();
-            let states = knots.iter().rev().flat_map(|knot| &knot.values).copied().collect();
-            (fit_draw, states)
-        };
-        Ok(Ok((0..each).map(path).collect()))
+            let mut states = Vec::new();
+            for (index, &knot) in knots.iter().rev().enumerate() {
+                states.extend(&knot.values);
+                let (time, next) = (kept[index], kept.get(index + 1).copied().unwrap_or(f64::INFINITY));
+                let between = &times[times.partition_point(|&t| t <= time)..times.partition_point(|&t| t < next)];
+                let address = std::ptr::from_ref(knot).addr();
+                if !between.is_empty() && !solved.contains_key(&address) {
+                    let start = State { time, values: knot.values.clone(), ..swarm.states[0].clone() };
+                    let (mut state, mut values) = ([start], Vec::<f64>::new());
+                    for &time in between {
+                        advance(&simulator, &mut state, time)?;
+                        values.extend(&state[0].values);
+                    }
+                    solved.insert(address, values);
+                }
+                states.extend(solved.get(&address).into_iter().flatten());
+            }
+            paths.push((fit_draw, states));
+        }
+        Ok(Ok(paths))
     };
     let tasks: Vec<(usize, u64)> =
         (0..filters).map(|number| (number * draws.len() / filters, random.random())).collect();
@@ -74,4 +104,16 @@ pub(in crate::fit) fn paths(
         }
     }
     Ok(traced.into_iter().flatten().flatten().collect())
+}
+
+/// The times at which particles keep their state. The differential equations leave nothing to chance between the steps
+/// of the walks, so the states between can be solved afterwards, for the chosen paths alone.
+fn kept_times(job: &FitJob, times: &[f64]) -> Result<Vec<f64>> {
+    if job.plan.process != Method::Ode {
+        return Ok(times.to_vec());
+    }
+    let mut kept = vec![0.0];
+    kept.extend(walk::steps(&job.model, job.plan.horizon())?.into_iter().map(|(time, _)| time));
+    kept.push(job.plan.horizon());
+    Ok(times.iter().copied().filter(|time| kept.binary_search_by(|other| other.total_cmp(time)).is_ok()).collect())
 }
