@@ -66,7 +66,7 @@ fn limits_and_contradictions_are_refused() {
         (&["run.every=1e-9"], "1,000,000"),
         (&["run.method=rk4"], "run.step"),
         (&["run.method=gillespie", "initial.I=0.5"], "whole"),
-        (&["policy.benefits.pay.amount=t"], "stay the same"),
+        (&["policy.benefits.pay.amount=I"], "state of the epidemic"),
         (&["vaccination={ doses = 1, efficacy = 67 }"], "0.67"),
         (&["centres={ a = {}, b = {} }", "vaccination={ doses = 1, shares = { a = 0.5 } }"], "add up to 0.5"),
         (&["centres={ north = {}, south = {} }", "migration=[{ to = \"suoth\", rate = 1 }]"], "`south`"),
