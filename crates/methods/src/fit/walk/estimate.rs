@@ -34,7 +34,7 @@ const MAX_STATES: usize = 400;
 /// Whether the fit is made here, and not by a particle filter.
 pub(in crate::fit) fn applies(simulator: &Simulator, plan: &FitPlan) -> bool {
     let has_walks = !simulator.model().random_walks.is_empty();
-    has_walks && plan.process == Method::Ode && plan.particles.is_none() && simulator.system.states() <= MAX_STATES
+    has_walks && plan.process == Method::Ode && simulator.system.states() <= MAX_STATES
 }
 
 /// The first free parameters of `simulator` are the plan's unknowns. Every draw has a path of its own.
@@ -173,7 +173,7 @@ fn describe_sampling(fit: &mut Fit, weighted: &Weighted, control: &Control) {
     if size < 0.15 * ENOUGH {
         control.warn(format!(
             "the posterior is sampled poorly: the effective sample size is {size:.0} (400 is enough); give tighter \
-             priors, or set `particles` in [fit] to use particle MCMC"
+             priors, or fit process = \"tau-leap\" by particle MCMC"
         ));
     }
 }
