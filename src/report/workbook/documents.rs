@@ -138,6 +138,10 @@ fn shared_format(table: &Table, index: usize) -> Option<String> {
     let (mut sizes, styles): (Vec<f64>, Vec<Style>) = column(table, index).filter_map(number).unzip();
     let style = *styles.first().filter(|first| styles.iter().all(|style| style == *first))?;
     let largest = sizes.iter().copied().fold(0.0, f64::max);
+    // The decimals of the other rates would show a far smaller one as 0.
+    if style == Style::Money && largest < 100.0 && sizes.iter().any(|size| *size > 0.0 && *size < 0.01 * largest) {
+        return None;
+    }
     sizes.retain(|size| *size > 1e-4 * largest);
     sizes.sort_by(f64::total_cmp);
     sizes.truncate(sizes.len() / 2 + 1);

@@ -128,7 +128,7 @@ impl SheetWriter {
     /// Says at the foot of the printed page what a table holds.
     pub(super) fn footnote(&mut self, text: &str) {
         let text = printable(&shorten(text, 100)).replace('&', "&&");
-        self.sheet.set_footer(format!("&L&A: {text}&RPage &P of &N"));
+        self.sheet.set_footer(format!("&L{text}&RPage &P of &N"));
     }
 
     /// A line in a fixed-width face.
