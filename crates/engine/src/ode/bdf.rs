@@ -19,12 +19,12 @@ type Column = FaerVec<f64>;
 /// BDF's global error runs to a hundred times its tolerance, where the explicit method's stays near it.
 const TIGHTENING: f64 = 1e-2;
 
-/// The library's tolerances are fixed, so it starts afresh each time that a chain has shrunk by this factor.
+/// The library's tolerances are fixed, so it starts afresh each time that a chain has shrunk or grown by this factor.
 const SHRINKAGE: f64 = 1e-12;
 
 pub(super) enum Stop {
     Done(f64),
-    NeedsFinerTolerances(f64),
+    NeedsNewTolerances(f64),
 }
 
 pub(super) fn advance(
@@ -34,13 +34,13 @@ pub(super) fn advance(
     tolerances: &Tolerances,
     budget: &mut StepBudget,
 ) -> Result<Stop, SolverError> {
-    let (mut absolute, mut speeds, mut least_sizes) = (tolerances.absolute.clone(), values.to_vec(), Vec::new());
+    let (mut absolute, mut speeds, mut sizes) = (tolerances.absolute.clone(), values.to_vec(), Vec::new());
     problem.rhs(start, values, &mut speeds);
     for chain in &tolerances.chains {
         let size = largest(chain, values).max(1e-9 * (end - start) * largest(chain, &speeds));
         let own = (SHRINKAGE * CHAIN_SHARE * tolerances.relative * size).max(LEAST_TOLERANCE);
         chain.iter().filter(|_| size > 0.0).for_each(|&index| absolute[index] = absolute[index].min(own));
-        least_sizes.push(SHRINKAGE * largest(chain, values));
+        sizes.push(SHRINKAGE * largest(chain, values)..=if size > 0.0 { size / SHRINKAGE } else { f64::INFINITY });
     }
     let mut context = FaerContext::default();
     context.par = faer::Par::Seq;
@@ -93,9 +93,9 @@ pub(super) fn advance(
         if let Some(stop) = conclude(problem, Step { ends, inside: &mut inside }, end, values)? {
             return Ok(Stop::Done(stop));
         }
-        if tolerances.chains.iter().zip(&least_sizes).any(|(chain, &least)| largest(chain, &after) < least) {
+        if tolerances.chains.iter().zip(&sizes).any(|(chain, sizes)| !sizes.contains(&largest(chain, &after))) {
             values.copy_from_slice(&after);
-            return Ok(Stop::NeedsFinerTolerances(reached));
+            return Ok(Stop::NeedsNewTolerances(reached));
         }
         time = reached;
         std::mem::swap(&mut before, &mut after);

@@ -14,9 +14,9 @@ use super::troughs::largest;
 const WIDTH: usize = 4;
 pub(super) type Block = [f64; WIDTH];
 
-/// The interpolant's error stays below about a thousandth of its highest term. Past this share of a component's size,
+/// The interpolant's error stays below a few thousandths of its highest term. Past this share of a component's size,
 /// as when a step is too long for a fast mode that is at rest, a point inside is found by a step of its own.
-const MAX_HIGHEST_TERM: f64 = 5e-4;
+const MAX_HIGHEST_TERM: f64 = 2e-4;
 
 /// Highest terms below this are noise in a component that is all but empty.
 const NEGLIGIBLE_TERM: f64 = 1e-6;

@@ -230,6 +230,16 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
         self.outbreak_end.is_none() && (has_infected || self.driver.calendar.last_import.is_infinite())
     }
 
+    /// Checks the part of `step` that is kept.
+    fn check_up_to(&mut self, step: &mut Step, time: f64) -> Result<()> {
+        let [mut values, mut derivatives] = [(); 2].map(|()| vec![0.0; self.dynamics.length]);
+        step.at(&mut self.dynamics, time, 0, &mut values);
+        self.dynamics.rhs(time, &values, &mut derivatives);
+        let mut kept = step.ends;
+        (kept.times[1], kept.values[1], kept.derivatives[1]) = (time, &values, &derivatives);
+        self.validity.check_step(&mut self.dynamics, kept)
+    }
+
     /// When, in `step` up to `end`, the condition of an event first holds or a rate first switches.
     fn find_trigger(&mut self, step: &mut Step, end: f64) -> Option<f64> {
         let (events, margins, dynamics) = (&mut self.driver.events, self.margins.as_mut(), &mut self.dynamics);
@@ -348,6 +358,9 @@ impl<O: Observer> Problem for OdeDriver<'_, O> {
         let mut stop = first_crossing(&crossings, step, &mut self.dynamics);
         if self.driver.events.has_conditions() || self.dynamics.surfaces.is_some() {
             stop = self.find_trigger(step, stop.unwrap_or(step.ends.times[1])).or(stop);
+        }
+        if let Some(time) = stop.filter(|&time| checked.is_err() && time > step.ends.times[0]) {
+            self.check_up_to(step, time)?;
         }
         if stop.is_none() {
             checked?;

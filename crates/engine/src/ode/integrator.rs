@@ -149,8 +149,8 @@ impl<'a> Integrator<'a> {
             Err(SolverError::StepSizeUnderflow { mut time }) => loop {
                 match bdf::advance(problem, values, [time, end], &self.tolerances, &mut self.budget)? {
                     bdf::Stop::Done(time) => return Ok(time),
-                    bdf::Stop::NeedsFinerTolerances(reached) if has_room(reached, end) => time = reached,
-                    bdf::Stop::NeedsFinerTolerances(_) => return Ok(end),
+                    bdf::Stop::NeedsNewTolerances(reached) if has_room(reached, end) => time = reached,
+                    bdf::Stop::NeedsNewTolerances(_) => return Ok(end),
                 }
             },
             result => result,
@@ -224,7 +224,7 @@ mod tests {
         };
         let (library, _) = solve(&|sir, values, budget| {
             bdf::advance(sir, values, [0.0, 100.0], &tolerances, budget)
-                .map(|(bdf::Stop::Done(time) | bdf::Stop::NeedsFinerTolerances(time))| time)
+                .map(|(bdf::Stop::Done(time) | bdf::Stop::NeedsNewTolerances(time))| time)
         });
         let (kernel, steps) =
             solve(&|sir, values, budget| Dop853::new(&tolerances).advance(sir, values, [0.0, 100.0], budget));
