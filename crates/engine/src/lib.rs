@@ -2,6 +2,7 @@
 //! [`advance`] a [`State`]. The ODE also gives sensitivities and an adjoint.
 
 mod accumulator;
+mod accumulator_results;
 mod advance;
 mod book;
 mod cluster;
@@ -27,9 +28,10 @@ mod variates;
 mod weights;
 
 pub use accumulator::{
-    Accumulator, AccumulatorResults, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Balance, BalancePath,
-    BalancePoint, BalanceResolution, Breakdown, Role, RunningMax, Runs, StoppingRule, dot,
+    Accumulator, AccumulatorSource, AccumulatorSpec, AccumulatorTerm, Balance, Breakdown, Role, RunningMax,
+    StoppingRule, dot,
 };
+pub use accumulator_results::{AccumulatorResults, BalancePath, BalancePoint, BalanceResolution, Runs};
 pub use advance::advance;
 pub use cluster::Cluster;
 pub use config::{Method, RunConfig};

@@ -200,7 +200,7 @@ impl CompiledModel {
     pub fn partials(&self) -> &Partials {
         self.partials.get_or_init(|| {
             let inputs: Vec<Input> = (0..self.slots).map(Input::State).chain([Input::Time]).collect();
-            Partials::new(self, &self.rates, &inputs, false)
+            Partials::new(&self.graph, self.slots, &self.rates, &inputs, false)
         })
     }
 

@@ -11,6 +11,7 @@
 //! state[slot * centres + centre]    =    state[part * cells + cell]
 //! ```
 
+mod bind;
 mod book;
 mod bound;
 mod breakpoints;
@@ -29,6 +30,7 @@ mod event_spec;
 pub mod formula;
 mod history;
 mod ids;
+mod lay_out;
 mod layout;
 mod lower;
 mod lowering;
@@ -39,6 +41,7 @@ mod parameter;
 mod partials;
 mod quantile;
 mod rhs;
+mod segments;
 mod setting_order;
 mod spec;
 mod spell;

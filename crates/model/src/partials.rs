@@ -1,7 +1,6 @@
 //! Exact partial derivatives of some of a system's nodes, inside one centre, as a program of their own.
 
-use super::CompiledModel;
-use crate::formula::{Input, Node, Program};
+use crate::formula::{Graph, Input, Node, Program};
 
 #[derive(Debug)]
 pub struct Partials {
@@ -13,8 +12,8 @@ pub struct Partials {
 
 impl Partials {
     /// With `hold_living`, `N` counts as a constant.
-    pub fn new(system: &CompiledModel, nodes: &[Node], inputs: &[Input], hold_living: bool) -> Self {
-        let mut graph = system.graph.clone();
+    pub fn new(graph: &Graph, slots: usize, nodes: &[Node], inputs: &[Input], hold_living: bool) -> Self {
+        let mut graph = graph.clone();
         let (mut entries, mut outputs) = (Vec::new(), Vec::new());
         for (input, derivatives) in graph.derivatives(nodes, inputs, hold_living).into_iter().enumerate() {
             for (node, derivative) in
@@ -24,6 +23,6 @@ impl Partials {
                 outputs.push(derivative);
             }
         }
-        Self { entries, program: Program::compile(&graph, &outputs, system.slots) }
+        Self { entries, program: Program::compile(&graph, &outputs, slots) }
     }
 }

@@ -4,11 +4,8 @@
 
 use std::sync::Arc;
 
-use epicover_base::error::{Error, Result};
-use epicover_model::formula::{Dependence, Interval, Stage};
-use epicover_model::{Action, BoundModel, EventCalendar, Trigger};
-
-use super::state_count;
+use epicover_model::formula::{Interval, Stage};
+use epicover_model::{BoundModel, EventCalendar};
 
 /// Rate number `index` of the system in `centre`, times `weight`.
 #[derive(Debug, Clone, Copy)]
@@ -68,33 +65,6 @@ pub(super) struct Ctmc<'a> {
 }
 
 impl<'a> Ctmc<'a> {
-    /// Refuses a chain that is sure to have too many states.
-    pub(super) fn new(instance: &'a BoundModel<'a>, opens_at: f64, horizon: f64) -> Result<Self> {
-        let system = instance.system;
-        state_count::check_counts(system.states())?;
-        check_events(instance)?;
-        let mut calendar = EventCalendar::new(instance, horizon)?;
-        calendar.open_at(opens_at);
-        let mut chain = Self {
-            instance,
-            horizon,
-            calendar: Arc::new(calendar),
-            start: instance.initial.iter().map(|&count| count as i64).collect(),
-            transitions: all_transitions(instance),
-            infected: system.infected.iter().flat_map(|&each| system.block(each)).collect(),
-            infection_can_return: false,
-            axis: TileAxis { rising: 0, falling: None },
-            depth: None,
-        };
-        let mut occupied = chain.keep_possible_transitions();
-        chain.infected.iter().for_each(|&count| occupied[count] = false);
-        let infects = |to: Option<usize>| to.is_some_and(|to| chain.infected.contains(&to));
-        chain.infection_can_return = chain.possible(&occupied).iter().any(|transition| infects(transition.to))
-            || chain.impulses().any(|(from, to)| infects(to) && !infects(from));
-        chain.axis = state_count::check_states(&chain)?;
-        Ok(chain)
-    }
-
     pub(super) fn depth(&self) -> f64 {
         self.depth.unwrap_or(1.0)
     }
@@ -104,7 +74,7 @@ impl<'a> Ctmc<'a> {
     }
 
     /// The counts between which events can move people.
-    fn impulses(&self) -> impl Iterator<Item = (Option<usize>, Option<usize>)> {
+    pub(super) fn impulses(&self) -> impl Iterator<Item = (Option<usize>, Option<usize>)> {
         let (system, centres) = (self.instance.system, self.instance.system.centres);
         let ends = system.impulses.iter().flat_map(|each| [(each.from, each.to), (each.from, each.counter)]);
         ends.flat_map(move |(from, to)| {
@@ -119,7 +89,7 @@ impl<'a> Ctmc<'a> {
     }
 
     /// Drops the transitions that can never happen, and says which counts can ever be above 0.
-    fn keep_possible_transitions(&mut self) -> Vec<bool> {
+    pub(super) fn keep_possible_transitions(&mut self) -> Vec<bool> {
         let mut occupied: Vec<bool> = self.start.iter().map(|&count| count > 0).collect();
         // Events set the slots after those of people, and a book is filled as the accumulators open.
         occupied[self.instance.system.layout.population_slots * self.instance.system.centres..].fill(true);
@@ -138,7 +108,7 @@ impl<'a> Ctmc<'a> {
     }
 
     /// The transitions whose rates interval arithmetic cannot show to be 0 while only `occupied` counts are above 0.
-    fn possible(&self, occupied: &[bool]) -> Vec<Transition> {
+    pub(super) fn possible(&self, occupied: &[bool]) -> Vec<Transition> {
         let system = self.instance.system;
         let program = &system.program;
         let rates_in = |centre: usize| -> Vec<bool> {
@@ -161,52 +131,4 @@ impl<'a> Ctmc<'a> {
         };
         self.transitions.iter().filter(is_possible).copied().collect()
     }
-}
-
-fn all_transitions(instance: &BoundModel) -> Vec<Transition> {
-    let (system, centres) = (instance.system, instance.system.centres);
-    let mut transitions = Vec::new();
-    for (index, channel) in system.channels.iter().enumerate() {
-        transitions.extend((0..centres).map(|centre| {
-            let slots = [channel.from, channel.to, channel.stock, channel.counter];
-            let [from, to, stock, counter] = slots.map(|slot| slot.map(|slot| slot * centres + centre));
-            Transition { from, to, stock, counter, cause: RateSource { index, centre, weight: 1.0 } }
-        }));
-    }
-    for (index, route) in (system.channels.len()..).zip(&system.routes) {
-        let mut weights = vec![route.network.everywhere; centres * centres];
-        route.network.links().for_each(|(from, to, weight)| weights[from * centres + to] += weight);
-        for (pair, weight) in weights.into_iter().enumerate() {
-            let (centre, destination) = (pair / centres, pair % centres);
-            if weight > 0.0 && centre != destination {
-                let [from, to] = [centre, destination].map(|centre| Some(route.slot * centres + centre));
-                transitions.push(Transition {
-                    from,
-                    to,
-                    stock: None,
-                    counter: None,
-                    cause: RateSource { index, centre, weight },
-                });
-            }
-        }
-    }
-    transitions
-}
-
-/// Refuses the events that would make the state more than a list of counts.
-fn check_events(instance: &BoundModel) -> Result<()> {
-    let system = instance.system;
-    let is_timed = system.trigger.as_ref().is_some_and(|trigger| trigger.depends_on(Dependence::TIME));
-    let cause = |event: &epicover_model::Event| match (event.trigger, &event.action) {
-        (Trigger::Timer { .. }, _) => Some("a `delay` or `lasts` that follows a condition"),
-        (Trigger::Crossing, Action::Set { .. }) if is_timed => {
-            Some("a condition that compares the state with a formula of `t`")
-        }
-        _ => None,
-    };
-    let Some((cause, event)) = system.events.iter().find_map(|event| Some((cause(event)?, event))) else {
-        return Ok(());
-    };
-    let error = Error::input(format!("`kolmogorov` cannot follow {cause}"));
-    Err(error.help("use method = \"gillespie\", which samples the same process").at(&event.key))
 }

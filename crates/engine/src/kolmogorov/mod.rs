@@ -4,14 +4,18 @@
 //! special, and a long horizon after the outbreak costs next to nothing. What is dropped is added up, and there is
 //! a warning if it passes [`TOLERANCE`].
 
+mod build_chain;
 mod conditioning;
 mod ctmc;
 mod dopri5;
 mod expectations;
 mod expected_accumulators;
 mod instants;
+mod limits;
+mod links;
 mod marginals;
 mod pmf;
+mod schemes;
 
 mod rates;
 mod reactions;
@@ -34,9 +38,7 @@ use super::{
     AccumulatorResults, AccumulatorSpec, Dispersion, Level, QUANTILE_LEVELS, Simulator, StoppingRule, Trajectory,
     TrajectoryStats,
 };
-
-/// The most probability that may be dropped or misplaced without a warning.
-const TOLERANCE: f64 = 1e-8;
+use limits::TOLERANCE;
 
 pub(super) fn paths(simulator: &Simulator, times: &[f64]) -> Result<TrajectoryStats> {
     let instance = instance(simulator)?;
@@ -153,10 +155,4 @@ fn instance(simulator: &Simulator) -> Result<BoundModel<'_>> {
         return Err(error.help(help).at("run.method"));
     }
     simulator.instance()
-}
-
-/// The refusal of a chain that is too large to solve.
-fn too_large(cause: String) -> Error {
-    let help = "use method = \"gillespie\", which samples the same chain; or \"hybrid\" for a large population";
-    Error::input(cause).help(help).at("run.method")
 }

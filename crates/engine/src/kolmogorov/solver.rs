@@ -6,18 +6,14 @@ use epicover_base::error::Result;
 use epicover_base::numeric::rounded;
 use epicover_model::formula::Dependence;
 
-use super::ctmc::Ctmc;
-use super::dopri5::Dopri5;
 use super::expectations::Expectations;
 use super::expected_accumulators::ExpectedAccumulators;
+use super::limits::{TOLERANCE, too_large};
 use super::state_space::{ProbabilityVector, TruncatedStateSpace};
 use super::tile::Tile;
-use super::uniformisation::Uniformiser;
-use super::{TOLERANCE, too_large};
 use crate::Control;
 use crate::control::duration;
 use crate::driver::Driver;
-use crate::events::EventProcessor;
 
 /// A sweep costs as much as this many tiles before it has swept any.
 const SWEEP_OVERHEAD: f64 = 16.0;
@@ -29,9 +25,13 @@ const LONG_WORK: f64 = 5e10;
 const TRIAL: f64 = 1.0;
 const SLOW: f64 = 60.0;
 
-enum Scheme {
-    Constant(Uniformiser),
-    TimeVarying(Dopri5),
+/// A way to take the probabilities forward inside one segment.
+pub(super) trait Scheme {
+    /// Goes some or all of the way to `target`.
+    fn advance(&mut self, solver: &mut MasterEquationSolver, target: f64, segment_end: f64) -> Result<()>;
+
+    /// Learns that the probabilities were changed from outside.
+    fn notice_change(&mut self) {}
 }
 
 pub(super) struct MasterEquationSolver<'a, 'b> {
@@ -46,64 +46,23 @@ pub(super) struct MasterEquationSolver<'a, 'b> {
     pub(super) segment_time: f64,
     pub(super) driver: Driver<'a>,
     /// Whether paths are to stop with the outbreak, once no import is to come.
-    will_stop: bool,
+    pub(super) will_stop: bool,
     /// Taken out while it works.
-    scheme: Option<Scheme>,
-    sweeps: f64,
-    tiles_swept: f64,
+    pub(super) scheme: Option<Box<dyn Scheme>>,
+    pub(super) sweeps: f64,
+    pub(super) tiles_swept: f64,
     /// When the work began, until the user has been told that it will be long.
-    began: Option<Instant>,
+    pub(super) began: Option<Instant>,
 }
 
 impl<'a, 'b> MasterEquationSolver<'a, 'b> {
-    /// At time 0, after any event then. With `stops`, a path stops for good once nobody is infected.
-    pub(super) fn new(
-        chain: &'a Ctmc<'a>,
-        stops: bool,
-        expected: Option<&'b mut ExpectedAccumulators<'a>>,
-        control: &'a Control,
-    ) -> Result<Self> {
-        let system = chain.instance.system;
-        let scheme = match system.is_time_varying()
-            || system.outputs.as_ref().is_some_and(|all| all.depends_on(Dependence::TIME))
-        {
-            true => Scheme::TimeVarying(Dopri5::default()),
-            false => Scheme::Constant(Uniformiser::default()),
-        };
-        let mut this = Self {
-            space: TruncatedStateSpace::new(chain),
-            probabilities: ProbabilityVector::new(),
-            time: 0.0,
-            elapsed: Expectations::zero(chain),
-            expected,
-            control,
-            segment_time: 0.0,
-            driver: Driver::new(chain.calendar.clone(), EventProcessor::new(chain.instance, &chain.instance.params)),
-            will_stop: stops,
-            scheme: Some(scheme),
-            sweeps: 0.0,
-            tiles_swept: 0.0,
-            began: Some(Instant::now()),
-        };
-        this.space.reactions.events.set_segment_time(this.driver.segment_time());
-        this.space.deposit(&mut this.probabilities, &chain.start, 1.0)?;
-        this.settle()?;
-        this.begin_segment()?;
-
-        Ok(this)
-    }
-
     pub(super) fn advance_to(&mut self, target: f64) -> Result<()> {
         while !self.driver.is_over() && self.time < target {
             let end = self.driver.segment_end();
             self.control.check_cancelled()?;
-            let mut scheme = self.scheme.take();
-            match &mut scheme {
-                Some(Scheme::Constant(uniformiser)) => uniformiser.leg(self, target.min(end), end)?,
-                Some(Scheme::TimeVarying(runge_kutta)) => runge_kutta.leg(self, target.min(end))?,
-                None => break,
-            }
-            self.scheme = scheme;
+            let Some(mut scheme) = self.scheme.take() else { break };
+            scheme.advance(self, target.min(end), end)?;
+            self.scheme = Some(scheme);
             self.space.check_rates(&self.probabilities, self.time)?;
             self.control.progress("solving the forward equations", self.time / self.space.chain.horizon);
             if self.time >= end {
@@ -115,9 +74,7 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
 
     /// It is due after the probabilities have been changed inside a segment, since they may have come to rest.
     pub(super) fn wake(&mut self) {
-        if let Some(Scheme::Constant(uniformiser)) = &mut self.scheme {
-            uniformiser.wake();
-        }
+        self.scheme.iter_mut().for_each(|scheme| scheme.notice_change());
     }
 
     pub(super) fn now(&self) -> Expectations {
@@ -207,7 +164,7 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
         (events.sum(), fastest)
     }
 
-    fn begin_segment(&mut self) -> Result<()> {
+    pub(super) fn begin_segment(&mut self) -> Result<()> {
         let (chain, time) = (self.space.chain, self.time);
         let is_priced = self.expected.is_some();
         let stopped_before = is_priced.then(|| self.people_stopped_and_all());

@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 use statrs::function::gamma::ln_gamma;
 
 use super::ctmc::{Ctmc, TileAxis};
-use super::too_large;
+use super::limits::too_large;
 use crate::events::apply_move;
 use crate::moves::Means;
 

@@ -13,11 +13,12 @@ use epicover_model::TotalsEvaluator;
 use indexmap::IndexSet;
 
 use super::ctmc::{Ctmc, RateSource};
+use super::limits::{TOLERANCE, too_large};
+use super::links::{Link, Links};
 use super::rates::Rates;
 use super::reactions::Reactions;
 use super::state_count::{MAX_STATES, past_the_limit};
 use super::tile::{LANES, Tile};
-use super::{TOLERANCE, too_large};
 
 /// A number for each state, by tile. It is 0 in every tile that is neither open nor in the fringe.
 pub(super) type ProbabilityVector = Vec<Tile>;
@@ -34,49 +35,6 @@ enum Status {
     Idle,
     Boundary,
     Open,
-}
-
-/// One transition out of one tile.
-#[derive(Clone, Copy)]
-pub(super) struct Link {
-    pub(super) transition: u32,
-    shift: i8,
-    /// A bit for each state of the tile that takes this link, and what follows the transition there.
-    lanes: u8,
-    pub(super) reaction: u16,
-    target: u32,
-    /// The tile that takes the one state which the shift pushes out of `target`.
-    spill: u32,
-}
-
-/// The links of all tiles, borrowed apart from the lattice so that a sweep can keep their addresses in registers.
-pub(super) struct Links<'a> {
-    spans: &'a [Range<u32>],
-    links: &'a [Link],
-    rates: &'a [Tile],
-}
-
-impl Links<'_> {
-    /// Adds to `into` what flows in and out of each state from `amounts` in one open tile, and `kept` to that tile.
-    #[inline(always)]
-    pub(super) fn spread(&self, tile: u32, amounts: Tile, mut kept: Tile, into: &mut [Tile]) {
-        let span = self.spans[tile as usize].start as usize..self.spans[tile as usize].end as usize;
-        for (link, rate) in self.links[span.clone()].iter().zip(&self.rates[span]) {
-            let mut moving = *rate * amounts;
-            kept = kept - moving;
-            if link.shift > 0 {
-                moving = moving.up(&mut into[link.spill as usize]);
-            } else if link.shift < 0 {
-                moving = moving.down(&mut into[link.spill as usize]);
-            }
-            if link.target == tile {
-                kept += moving;
-            } else {
-                into[link.target as usize] += moving;
-            }
-        }
-        into[tile as usize] += kept;
-    }
 }
 
 /// A state with a rate that is negative or not finite. Nothing leaves it, and it is an error to get there.

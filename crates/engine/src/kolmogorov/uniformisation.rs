@@ -6,8 +6,8 @@
 use epicover_base::error::Result;
 use epicover_base::numeric::vectorized;
 
-use super::TOLERANCE;
 use super::expectations::Expectations;
+use super::limits::TOLERANCE;
 use super::pmf::Pmf;
 use super::solver::MasterEquationSolver;
 use super::state_space::{ProbabilityVector, TruncatedStateSpace};

@@ -5,8 +5,8 @@ use epicover_model::BoundModel;
 
 use super::augmented::{AugmentedSystem, Integrals};
 use super::driver::{FinalState, Observer, OdeDriver, StopCondition};
-use super::integrator::{OdeSystem, Step};
 use super::levels::Levels;
+use super::problem::{OdeSystem, Step};
 use crate::events::Fired;
 use crate::exposure::Exposures;
 use crate::reweight::GAUSS;

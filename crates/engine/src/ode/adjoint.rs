@@ -10,17 +10,18 @@ mod backward;
 mod checkpoints;
 mod jumps;
 
-use backward::Backward;
-use checkpoints::ForwardSolution;
 use epicover_base::error::Result;
 use epicover_model::formula::Dependence;
 use epicover_model::{Action, BoundModel, CompiledModel, ScheduledEvent};
 
 use super::augmented::{AugmentedSystem, Integrals};
 use super::driver::{FinalState, OdeDriver, StopCondition};
-use super::integrator::{Integrator, OdeSystem, SolverError, Tolerances};
+use super::integrator::Integrator;
+use super::problem::{OdeSystem, SolverError, Tolerances};
 use super::queues::{each_queue, waiting};
 use crate::{Accumulator, AccumulatorSource, AccumulatorSpec, Simulator, StoppingRule, Weights, dot};
+use backward::Backward;
+use checkpoints::ForwardSolution;
 
 /// The derivative of a weighted sum of accumulators by each cell's stock.
 pub struct Gradient {

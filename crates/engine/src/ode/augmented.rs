@@ -4,7 +4,7 @@ use epicover_base::numeric::{fill_short, sum};
 use epicover_model::formula::Dependence;
 use epicover_model::{BoundModel, Rhs};
 
-use super::integrator::{OdeSystem, Tolerances};
+use super::problem::{OdeSystem, Tolerances};
 use super::queues::{Queues, apply_rates, mask_partials};
 use super::sliding::{Equations, Surfaces};
 use super::troughs::Troughs;

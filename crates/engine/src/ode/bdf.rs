@@ -7,7 +7,7 @@ use diffsol::{
     OdeBuilder, OdeEquations, OdeEquationsRef, OdeSolverMethod, OdeSolverStopReason, Op, UnitCallable, Vector,
 };
 
-use super::integrator::{
+use super::problem::{
     CHAIN_SHARE, Interpolant, LEAST_TOLERANCE, OdeSystem, Problem, SolverError, Step, StepBudget, StepEndpoints,
     Tolerances, conclude,
 };
@@ -22,7 +22,7 @@ const TIGHTENING: f64 = 1e-2;
 /// The library's tolerances are fixed, so it starts afresh each time that a chain has shrunk or grown by this factor.
 const SHRINKAGE: f64 = 1e-12;
 
-pub(super) enum Stop {
+pub(super) enum Ending {
     Done(f64),
     NeedsNewTolerances(f64),
 }
@@ -33,7 +33,7 @@ pub(super) fn advance(
     [start, end]: [f64; 2],
     tolerances: &Tolerances,
     budget: &mut StepBudget,
-) -> Result<Stop, SolverError> {
+) -> Result<Ending, SolverError> {
     let (mut absolute, mut speeds, mut sizes) = (tolerances.absolute.clone(), values.to_vec(), Vec::new());
     problem.rhs(start, values, &mut speeds);
     for chain in &tolerances.chains {
@@ -91,11 +91,11 @@ pub(super) fn advance(
             values.copy_from_slice(&read.map_or(&after[..], |()| as_slice(&scratch))[first..][..values.len()]);
         });
         if let Some(stop) = conclude(problem, Step { ends, inside: &mut inside }, end, values)? {
-            return Ok(Stop::Done(stop));
+            return Ok(Ending::Done(stop));
         }
         if tolerances.chains.iter().zip(&sizes).any(|(chain, sizes)| !sizes.contains(&largest(chain, &after))) {
             values.copy_from_slice(&after);
-            return Ok(Stop::NeedsNewTolerances(reached));
+            return Ok(Ending::NeedsNewTolerances(reached));
         }
         time = reached;
         std::mem::swap(&mut before, &mut after);

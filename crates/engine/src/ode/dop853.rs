@@ -3,7 +3,7 @@
 //! The library's explicit pair is of order 5 and takes several times the steps at our tolerance; see the benchmark.
 
 use super::dop853_step::{Block, Dop853Step, padded};
-use super::integrator::{Problem, SolverError, StepBudget, Tolerances};
+use super::problem::{Problem, SolverError, StepBudget, Tolerances};
 use super::step_control::StepSizeController;
 
 pub(super) struct Dop853 {

@@ -4,7 +4,7 @@ use epicover_base::numeric::{InstructionSet, with_simd};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x4};
 
-use super::integrator::{
+use super::problem::{
     CHAIN_SHARE, Interpolant, LEAST_TOLERANCE, OdeSystem, Problem, SolverError, Step, StepEndpoints, conclude,
 };
 use super::tableau::{DENSE, END, ERROR, FIRST_WEIGHED, STAGES, THIRD_ORDER, TIMES, Weights};

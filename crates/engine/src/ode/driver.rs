@@ -8,8 +8,9 @@ use epicover_model::{Compartment, EventCalendar, TotalsEvaluator};
 
 use super::augmented::AugmentedSystem;
 use super::crossings::{self, Condition};
-use super::integrator::{Integrator, OdeSystem, Problem, Step, Tolerances};
+use super::integrator::Integrator;
 use super::past;
+use super::problem::{OdeSystem, Problem, Step, Tolerances};
 use super::queues::first_crossing;
 use super::validity::ValidityCheck;
 use crate::driver::Driver;

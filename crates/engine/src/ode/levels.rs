@@ -6,7 +6,7 @@ use epicover_base::numeric::brent_max;
 use epicover_model::{BoundModel, TotalsEvaluator, TotalsProgram};
 
 use super::augmented::AugmentedSystem;
-use super::integrator::Step;
+use super::problem::Step;
 use crate::Level;
 
 const INTERVALS: usize = 8;

@@ -18,6 +18,7 @@ mod levels;
 mod lockstep;
 mod past;
 mod powers;
+mod problem;
 mod queues;
 mod resume;
 mod rk4;

@@ -1,7 +1,7 @@
 //! Shows an observer the recorded part of a run, as steps along straight lines.
 
 use super::augmented::{AugmentedSystem, Integrals};
-use super::integrator::{Interpolant, OdeSystem, Step, StepEndpoints};
+use super::problem::{Interpolant, OdeSystem, Step, StepEndpoints};
 use crate::accumulator::dot;
 use crate::recorded::RecordedPath;
 

@@ -3,7 +3,7 @@
 use epicover_base::numeric::find_root;
 use epicover_model::{BoundModel, CompiledModel, Queue, Rhs};
 
-use super::integrator::{OdeSystem, Step};
+use super::problem::{OdeSystem, Step};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Supply {

@@ -4,7 +4,7 @@ use epicover_base::error::Result;
 
 use super::augmented::{AugmentedSystem, Integrals};
 use super::driver::{Observer, OdeDriver, StopCondition};
-use super::integrator::Step;
+use super::problem::Step;
 use crate::{Simulator, State};
 
 impl Observer for () {

@@ -1,6 +1,6 @@
 //! The classical Runge-Kutta method at a fixed step, with cubic interpolation inside a step.
 
-use super::integrator::{Interpolant, OdeSystem, Problem, SolverError, Step, StepEndpoints, conclude};
+use super::problem::{Interpolant, OdeSystem, Problem, SolverError, Step, StepEndpoints, conclude};
 use crate::Control;
 
 /// Steps end on multiples of `step`; one that would cross `end` is cut short there.

@@ -1,18 +1,19 @@
 //! What observations of a solution should show, and how that changes with the free parameters.
 
 mod directions;
+mod programs;
 mod tangent;
 
 use epicover_base::error::{Error, Result};
 use epicover_model::formula::Program;
 use epicover_model::{BoundModel, ConstExprId, Evaluator, Flow, ObservableId};
 use serde::{Deserialize, Serialize};
-use tangent::SensitivityPrograms;
 
 use super::augmented::{AugmentedSystem, Integrals};
 use super::driver::{Observer, OdeDriver, StopCondition};
-use super::integrator::{OdeSystem, Step};
+use super::problem::{OdeSystem, Step};
 use crate::{Simulator, Weights};
+use programs::SensitivityPrograms;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum Quantity {

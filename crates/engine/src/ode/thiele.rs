@@ -11,17 +11,18 @@
 mod backward;
 mod intensities;
 
-use backward::Backward;
 use epicover_base::error::{Error, Result};
 use epicover_model::{Action, BoundModel, ScheduledEvent};
-use intensities::Intensities;
 
 use super::augmented::{AugmentedSystem, Integrals};
 use super::driver::{OdeDriver, StopCondition};
-use super::integrator::{Integrator, SolverError};
+use super::integrator::Integrator;
+use super::problem::SolverError;
 use crate::events::apply_move;
 use crate::moves::{self, Means, Size};
 use crate::{AccumulatorSpec, Method, RunConfig, Simulator};
+use backward::Backward;
+use intensities::Intensities;
 
 /// For a life in the first part of each compartment of the book's first copy, the expected sum of the accumulators,
 /// each times its factor, after each of `times` and valued then: `[time][compartment * cells + cell]`.

@@ -6,8 +6,8 @@ use epicover_model::BoundModel;
 
 use super::augmented::{AugmentedSystem, Integrals};
 use super::driver::{Observer, OdeDriver, StopCondition, total_at};
-use super::integrator::Step;
 use super::levels::Levels;
+use super::problem::Step;
 use crate::{RunConfig, Simulator, Trajectory};
 
 /// Solves `instance` up to the last of `times`, with the run settings and control of `simulator`.

@@ -5,7 +5,7 @@ use epicover_base::numeric::rounded;
 use epicover_model::CompiledModel;
 
 use super::augmented::AugmentedSystem;
-use super::integrator::{OdeSystem, SolverError, StepEndpoints};
+use super::problem::{OdeSystem, SolverError, StepEndpoints};
 use crate::{Method, RunConfig};
 
 /// More people than this is a solution that blows up.

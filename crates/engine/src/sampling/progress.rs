@@ -5,11 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Instant;
 
-use epicover_base::error::{Error, ErrorKind, Result};
-use epicover_base::numeric::rounded;
+use epicover_base::error::{Error, Result};
 use epicover_model::{BoundModel, Rhs};
 
-use super::{Ensemble, Replicate};
 use crate::control::duration;
 use crate::{Method, RunConfig, Simulator, ode};
 
@@ -20,7 +18,7 @@ const TRIAL: f64 = 0.5;
 const SLOW: f64 = 60.0;
 
 /// One run of more events than this takes hours.
-const MAX_EVENTS: f64 = 1e12;
+pub(super) const MAX_EVENTS: f64 = 1e12;
 
 pub(super) struct Progress<'a> {
     simulator: &'a Simulator,
@@ -103,7 +101,7 @@ impl<'a> Progress<'a> {
 }
 
 /// The flows of the ODE up to `horizon`, with migration at its starting rate.
-fn expected_events(simulator: &Simulator, instance: &BoundModel, horizon: f64) -> Result<f64> {
+pub(super) fn expected_events(simulator: &Simulator, instance: &BoundModel, horizon: f64) -> Result<f64> {
     let run = RunConfig { method: Method::Ode, until: horizon, tolerance: 1e-4, ..simulator.run };
     let rough = Simulator { run, control: simulator.control.without_listeners(), ..simulator.clone() };
     let flows = ode::total_flows(instance, &rough, horizon)?;
@@ -122,43 +120,13 @@ pub(super) fn migration_rate(instance: &BoundModel) -> f64 {
 /// What one run remembers between looks at whether it can end.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct ExplosionGuard {
-    time: f64,
+    pub(super) time: f64,
     /// Past this many people the run may be growing without bound.
-    population_limit: f64,
+    pub(super) population_limit: f64,
 }
 
 impl ExplosionGuard {
     pub(super) fn new(people: f64) -> Self {
         Self { time: 0.0, population_limit: 2.0 * people + 1e5 }
-    }
-}
-
-impl Replicate<'_> {
-    /// Fails if the run cannot reach its end event by event. It has come to `time` and to this many `people`, by
-    /// `events` since the last look.
-    pub(super) fn check_for_explosion(&mut self, time: f64, people: f64, events: u64) -> Result<()> {
-        let Ensemble { simulator, horizon, .. } = *self.ensemble;
-        let has_stalled = time - self.guard.time <= 1e-14 * time * events as f64;
-        let mut is_hopeless = false;
-        self.guard.time = time;
-        if people > self.guard.population_limit && simulator.run.method == Method::Gillespie {
-            self.guard.population_limit = f64::INFINITY;
-            is_hopeless = match expected_events(simulator, &self.setup.instance, horizon) {
-                Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
-                // The ODE may also fail for reasons of its own, such as a rate that is negative for half a person.
-                Err(_) => false,
-                Ok(events) => events > MAX_EVENTS,
-            };
-        }
-        if !(has_stalled || is_hopeless) {
-            return Ok(());
-        }
-        let (people, time) = (rounded(people, 3), rounded(time, 6));
-        let error = Error::computation(format!(
-            "the process blows up: at time {time} there are {people} people, and events come too fast to reach the end one by one"
-        ));
-        let help =
-            "look for a flow that grows without limit, or shorten the run; for growth that is meant, use `tau-leap`";
-        Err(error.help(help).at("model.flows"))
     }
 }

@@ -12,16 +12,15 @@ use epicover_base::error::Result;
 use epicover_model::CompiledModel;
 
 use super::accumulator_observer::AccumulatorObserver;
-use super::accumulators;
 use super::levels::LevelTracker;
 use super::progress::ExplosionGuard;
 use super::reduce::BlockBuffer;
 use super::trajectories::{self, TrajectoryObserver};
-use super::{Ensemble, ReplicateInputs, Request, direct_method};
+use super::{Ensemble, ReplicateInputs, Request, accumulators, run_summary};
 use crate::driver::Driver;
 use crate::events::{EventProcessor, Fired};
-use crate::recorded::{RecordedPath, round_people};
-use crate::{Generator, Level, State, StoppingRule};
+use crate::recorded::RecordedPath;
+use crate::{Generator, Level, State, StoppingRule, Trajectory};
 
 pub(super) enum Recorder<'a> {
     Paths(TrajectoryObserver),
@@ -111,67 +110,6 @@ impl<'a> Replicate<'a> {
         Ok(this)
     }
 
-    /// Goes along `path` from where the accumulators open to its end. People move half-way between its times.
-    fn follow(&mut self, path: &RecordedPath) -> Result<()> {
-        let from = if let Recorder::Accumulators(observer) = &self.recorder { observer.spec.start } else { 0.0 };
-        let (times, mut earlier, mut counts) = (path.times(from, self.ensemble.horizon), Vec::new(), Vec::new());
-        let mut before = Vec::new();
-        for (number, &time) in times.iter().enumerate() {
-            let is_first = number == 0;
-            self.pass_to(if is_first { time } else { 0.5 * (self.time + time) });
-            before.clone_from(&self.state);
-            path.read(time, &mut self.state, &mut counts);
-            if !is_first {
-                if let Recorder::Accumulators(observer) = &mut self.recorder {
-                    let changes = self.state.iter().zip(&before).map(|(now, before)| now - before);
-                    let changes = changes.take(self.system.people_states()).enumerate();
-                    changes.for_each(|(index, change)| observer.add_people(&self.setup, index, change));
-                }
-                self.count_recorded(path, counts.iter().zip(&earlier).map(|(now, before)| now - before));
-                self.count_events();
-                self.mark_all_changed();
-                self.read_levels();
-                self.pass_to(time);
-            }
-            path.read_discrete(self.system, time, &mut self.state, |flow, starts| {
-                if let Recorder::Paths(trajectories) = &mut self.recorder {
-                    trajectories.flows[flow.0] += starts;
-                }
-            });
-            if number + 1 == times.len() {
-                round_people(&self.setup.instance, &mut self.state, &mut self.rng);
-            }
-            self.count_events();
-            self.driver.resume_at(time);
-            self.handle_instant()?;
-            if time == 0.0 {
-                self.count_recorded(path, counts.iter().copied());
-            }
-            if self.is_over() {
-                break;
-            }
-            std::mem::swap(&mut earlier, &mut counts);
-        }
-        Ok(())
-    }
-
-    fn count_recorded(&mut self, path: &RecordedPath, counts: impl Iterator<Item = f64>) {
-        for (total, count) in path.totals.iter().zip(counts) {
-            match &mut self.recorder {
-                Recorder::Paths(trajectories) => trajectories.flows[total.flow.0] += count,
-                Recorder::Accumulators(observer) if total.is_impulse => {
-                    let (impulse, centre) =
-                        (total.position / self.system.centres, total.position % self.system.centres);
-                    observer.count_impulse(&self.setup, self.time, Fired { impulse, centre, count });
-                    // The people have been moved already.
-                    observer.expose_move(&self.system.impulses[impulse], self.system.centres, centre, -count);
-                }
-                Recorder::Accumulators(observer) => observer.count_flow(&self.setup, total.position, count),
-                Recorder::State(_) => {}
-            }
-        }
-    }
-
     /// Sets `infected` and `sick` from `people`.
     pub(super) fn count_roles(&mut self) {
         (self.infected, self.sick) = (0.0, 0.0);
@@ -211,7 +149,7 @@ impl<'a> Replicate<'a> {
     }
 
     /// Lets the events that are due happen, and opens the accumulators if it is time.
-    fn handle_instant(&mut self) -> Result<()> {
+    pub(super) fn handle_instant(&mut self) -> Result<()> {
         let opens =
             matches!(&mut self.recorder, Recorder::Accumulators(observer) if observer.is_due_to_open(self.time));
         if let Recorder::Accumulators(observer) = &mut self.recorder
@@ -231,7 +169,7 @@ impl<'a> Replicate<'a> {
             && opens
         {
             observer.open(&self.setup, &self.state);
-            direct_method::expect_opening_events(self)?;
+            self.expect_opening_events()?;
         }
         self.levels.iter_mut().for_each(|levels| levels.evaluator.set_segment_time(self.driver.segment_time()));
         self.mark_all_changed();
@@ -240,7 +178,7 @@ impl<'a> Replicate<'a> {
     }
 
     /// Brings the sums up to date with a state that events have changed.
-    fn count_events(&mut self) {
+    pub(super) fn count_events(&mut self) {
         let system = self.system;
         self.people.iter_mut().zip(system.series(&self.state)).for_each(|(sum, cells)| *sum = cells.iter().sum());
         self.count_roles();
@@ -361,7 +299,7 @@ impl<'a> Replicate<'a> {
 
     /// Notes the peaks, the running maximum and the outbreak's end.
     #[inline]
-    fn note(&mut self) {
+    pub(super) fn note(&mut self) {
         match &mut self.recorder {
             Recorder::Paths(trajectories) => trajectories.note_sick(self.sick, self.time),
             Recorder::Accumulators(observer) => observer.watch(),
@@ -395,5 +333,25 @@ impl<'a> Replicate<'a> {
                 buffer.states[self.run] = state;
             }
         }
+    }
+}
+
+impl TrajectoryObserver {
+    pub(super) fn ending(&self, replicate: &Replicate) -> Vec<f64> {
+        let (transitions, until) = (&replicate.ensemble.transitions, replicate.ensemble.horizon);
+        let last = |values: &[f64]| values.iter().map(|&value| vec![value]).collect();
+        let mut trajectory = Trajectory {
+            series: if replicate.system.layout.switches.is_empty() { Vec::new() } else { last(&replicate.people) },
+            flows: last(&self.flows),
+            person_time: self.person_time.clone(),
+            peak: transitions.has_sick.then_some(self.peak),
+            peak_time: transitions.has_sick.then_some(self.peak_time),
+            outbreak_end: transitions.has_infected.then_some(replicate.outbreak_end.unwrap_or(until)),
+            unfinished: transitions.has_infected.then_some(f64::from(replicate.outbreak_end.is_none())),
+            levels: replicate.levels.as_ref().map_or_else(Vec::new, |levels| levels.so_far.clone()),
+            ..Trajectory::default()
+        };
+        trajectory.summarise(replicate.system, self.population, until);
+        run_summary::numbers(&trajectory, until)
     }
 }

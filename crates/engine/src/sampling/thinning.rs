@@ -8,7 +8,7 @@ use epicover_base::numeric::rounded;
 use epicover_model::formula::{Interval, Stage};
 
 use super::Replicate;
-use super::direct_method::Propensities;
+use super::propensities::Propensities;
 use super::sum_tree::SumTree;
 
 /// A window this short, as a share of the horizon, is not halved again: its rates are taken as constant.

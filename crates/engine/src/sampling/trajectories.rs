@@ -11,7 +11,7 @@ use super::moments::Moments;
 use super::quantile_sketch::MAX_BINS;
 use super::reduce::{BlockBuffer, EnsembleStats, OutputShape};
 use super::run_summary::{self, KEPT};
-use super::{Ensemble, Replicate, Request};
+use super::{Ensemble, Request};
 use crate::{Dispersion, QUANTILE_LEVELS, Simulator, Trajectory, TrajectoryStats};
 
 /// The bytes that the rows may take at worst. Past it, the same runs are made again for each group of output times.
@@ -69,7 +69,7 @@ pub(super) struct TrajectoryObserver {
     pub(super) peak: f64,
     pub(super) peak_time: f64,
     /// N0.
-    population: f64,
+    pub(super) population: f64,
 }
 
 impl TrajectoryObserver {
@@ -93,24 +93,6 @@ impl TrajectoryObserver {
         if sick > self.peak {
             (self.peak, self.peak_time) = (sick, time);
         }
-    }
-
-    pub(super) fn ending(&self, replicate: &Replicate) -> Vec<f64> {
-        let (transitions, until) = (&replicate.ensemble.transitions, replicate.ensemble.horizon);
-        let last = |values: &[f64]| values.iter().map(|&value| vec![value]).collect();
-        let mut trajectory = Trajectory {
-            series: if replicate.system.layout.switches.is_empty() { Vec::new() } else { last(&replicate.people) },
-            flows: last(&self.flows),
-            person_time: self.person_time.clone(),
-            peak: transitions.has_sick.then_some(self.peak),
-            peak_time: transitions.has_sick.then_some(self.peak_time),
-            outbreak_end: transitions.has_infected.then_some(replicate.outbreak_end.unwrap_or(until)),
-            unfinished: transitions.has_infected.then_some(f64::from(replicate.outbreak_end.is_none())),
-            levels: replicate.levels.as_ref().map_or_else(Vec::new, |levels| levels.so_far.clone()),
-            ..Trajectory::default()
-        };
-        trajectory.summarise(replicate.system, self.population, until);
-        run_summary::numbers(&trajectory, until)
     }
 }
 

@@ -3,9 +3,9 @@
 use epicover_base::error::Result;
 use epicover_model::{BoundModel, Queue, Rhs};
 
-use super::super::integrator::{OdeSystem, Problem, Step};
 use super::super::queues::{Supply, each_queue, mask_partials, waiting};
 use super::checkpoints::{ForwardSolution, Piece};
+use crate::ode::problem::{OdeSystem, Problem, Step};
 use crate::{AccumulatorSpec, Weights};
 
 /// How many routes over one network are priced at once, since fetching the links is most of the cost.

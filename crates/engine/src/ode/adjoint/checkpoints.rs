@@ -4,8 +4,8 @@ use epicover_model::BoundModel;
 
 use super::super::augmented::AugmentedSystem;
 use super::super::driver::Observer;
-use super::super::integrator::Step;
 use super::super::queues::{Supply, each_queue};
+use crate::ode::problem::Step;
 
 /// Where in a step the state is kept: Chebyshev points, through which a polynomial stays close to the solution.
 const POINTS: [f64; 6] = [0.0, 0.095_491_5, 0.345_491_5, 0.654_508_5, 0.904_508_5, 1.0];

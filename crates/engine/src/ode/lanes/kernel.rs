@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 
 use super::integrands::Integrands;
 use super::registers::{ABSOLUTE, AFTER, BEFORE, BatchRegisters, ROWS_OF_COMPONENT};
-use crate::ode::integrator::{CHAIN_SHARE, LEAST_TOLERANCE};
+use crate::ode::problem::{CHAIN_SHARE, LEAST_TOLERANCE};
 use crate::ode::step_control::StepSizeController;
 use crate::ode::tableau::{END, ERROR, STAGES, THIRD_ORDER, TIMES, Weights};
 use crate::ode::troughs::{LOW, Troughs};
@@ -22,7 +22,7 @@ pub(super) type Row = numeric::LaneVec<VECTORS>;
 pub(super) type Component = [Row; ROWS_OF_COMPONENT];
 
 /// A bit for each lane.
-pub(super) struct Outcome {
+pub(super) struct LaneFlags {
     pub(super) notable: u64,
     pub(super) rejected: u64,
     /// At the end of the segment, or stuck.
@@ -121,7 +121,7 @@ impl Kernel {
 
     /// Moves on to the end of the last step, and tries the next.
     #[inline(always)]
-    pub(super) fn step_all<S: Simd>(&mut self, simd: S) -> Outcome {
+    pub(super) fn step_all<S: Simd>(&mut self, simd: S) -> LaneFlags {
         (self.time, self.reached) = (self.reached, self.next);
         let mut step = Row::ZERO;
         for k in 0..VECTORS {
@@ -149,7 +149,7 @@ impl Kernel {
                 self.tighten_chains(simd);
             }
         }
-        let mut outcome = Outcome { notable: self.look_over(simd, &step), rejected: 0, stopped: 0 };
+        let mut outcome = LaneFlags { notable: self.look_over(simd, &step), rejected: 0, stopped: 0 };
         self.judge(&step);
         for k in 0..VECTORS {
             outcome.rejected |= (!self.error_ratio.get(simd, k).simd_le(1.0)).to_bitmask() << (8 * k);

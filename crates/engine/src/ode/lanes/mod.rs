@@ -13,13 +13,14 @@ use epicover_base::numeric::{InstructionSet, each_lane, with_simd};
 use epicover_model::BoundModel;
 
 use self::integrands::Integrands;
-use self::kernel::{Kernel, Outcome, Row};
+use self::kernel::{Kernel, LaneFlags, Row};
 use self::observer::LaneObserver;
 use self::registers::{ABSOLUTE, AFTER, BEFORE};
 use super::accumulate::{self, AccumulatorObserver, accounts};
 use super::dop853_step::Dop853Step;
 use super::driver::{FinalState, OdeDriver};
-use super::integrator::{OdeSystem, StepBudget, has_room};
+use super::integrator::has_room;
+use super::problem::{OdeSystem, StepBudget};
 use super::tableau::END;
 use super::trajectory::{TrajectoryObserver, trajectory};
 use crate::{AccumulatorResults, AccumulatorSpec, Method, Simulator, StoppingRule, Trajectory};
@@ -170,7 +171,7 @@ impl<'a, 't, O: LaneObserver> BatchSolver<'a, 't, O> {
         while self.busy != 0 {
             self.simulator.control.check_cancelled()?;
             self.turns += 1;
-            let Outcome { notable, rejected, stopped } = with_simd!(level, simd => self.kernel.step_all(simd));
+            let LaneFlags { notable, rejected, stopped } = with_simd!(level, simd => self.kernel.step_all(simd));
             each_lane(self.busy & rejected).for_each(|lane| self.kernel.undo(lane));
             let mut failed = if self.turns.is_multiple_of(MAX_ITERATIONS) { self.crawling() } else { 0 };
             for lane in each_lane(self.busy & notable & !rejected) {

@@ -3,8 +3,7 @@
 //! At an event of the calendar, s is multiplied by the Jacobian of that event. This is exact only while no jump moves with the free parameter, so a free parameter that can move one is not followed.
 
 use epicover_base::error::Result;
-use epicover_model::formula::{Dependence, Expr, Input};
-use epicover_model::{BoundModel, CompiledModel, Evaluator, EventCalendar, Partials};
+use epicover_model::{BoundModel, Evaluator, EventCalendar, Partials};
 
 use super::directions::Directions;
 use super::{ObservationOperator, ObservationRecorder, ObservationTime, Quantity};
@@ -12,47 +11,11 @@ use crate::driver::Driver;
 use crate::events::EventProcessor;
 use crate::moves::Means;
 use crate::ode::augmented::AugmentedSystem;
-use crate::ode::integrator::{Integrator, OdeSystem, Problem, Step};
+use crate::ode::integrator::Integrator;
+use crate::ode::problem::{OdeSystem, Problem, Step};
 use crate::ode::troughs::{LOW, largest};
 use crate::ode::validity::ValidityCheck;
-use crate::{Simulator, Weights, dot};
-
-/// The free parameters that are followed, and the derivatives by them.
-pub(super) struct SensitivityPrograms {
-    params: Vec<usize>,
-    rates: Partials,
-    fixed: Partials,
-    /// By each free parameter, and then by each slot.
-    measures: Partials,
-}
-
-impl SensitivityPrograms {
-    pub(super) fn new(simulator: &Simulator, free: usize) -> Self {
-        let system = &simulator.system;
-        // Any free parameter may move the moment at which a condition holds or a queue runs out.
-        let has_events = system.trigger.is_some() || !system.queues.is_empty() || !system.layout.walks.is_empty();
-        let params: Vec<usize> = (0..free).filter(|&param| !has_events && !moves_a_jump(system, param)).collect();
-        let inputs: Vec<Input> = params.iter().map(|&param| Input::FreeParam(param)).collect();
-        let with_slots: Vec<Input> = inputs.iter().copied().chain((0..system.slots).map(Input::State)).collect();
-        Self {
-            params,
-            rates: Partials::new(system, &system.rates, &inputs, false),
-            fixed: Partials::new(system, &system.fixed, &inputs, false),
-            measures: Partials::new(system, &system.measures.concat(), &with_slots, false),
-        }
-    }
-}
-
-/// Whether a rate holds a test on the state, or a test on time that reads `param`.
-fn moves_a_jump(system: &CompiledModel, param: usize) -> bool {
-    let graph = &system.graph;
-    let is_param = |&node: &_| graph.expr(node) == Expr::Input(Input::FreeParam(param));
-    let tests = graph.needed_by(&system.rates).into_iter();
-    tests.filter(|&node| graph.expr(node).is_discontinuous()).any(|test| {
-        let dependence = graph.dependence(test);
-        dependence.on(Dependence::STATE) || (!dependence.is_fixed() && graph.needed_by(&[test]).iter().any(is_param))
-    })
-}
+use crate::{Weights, dot};
 
 /// An event is piecewise bilinear in the state and its own numbers, so this step gives its Jacobian to as many digits.
 const NUDGE: f64 = 1e-7;

@@ -4,7 +4,7 @@ use epicover_base::error::Result;
 use epicover_model::{BoundModel, Compartment, CompiledModel};
 
 use super::intensities::{Intensities, Segment};
-use crate::ode::integrator::{OdeSystem, Problem, Step, Tolerances};
+use crate::ode::problem::{OdeSystem, Problem, Step, Tolerances};
 use crate::{AccumulatorSpec, RunConfig, Weights};
 
 pub(super) struct Backward<'a> {

@@ -7,7 +7,7 @@ use epicover_model::BoundModel;
 use crate::dot;
 use crate::ode::augmented::AugmentedSystem;
 use crate::ode::driver::Observer;
-use crate::ode::integrator::{OdeSystem, Step};
+use crate::ode::problem::{OdeSystem, Step};
 use crate::ode::queues::{Supply, each_queue, waiting};
 use crate::profile::{NODES, basis, coefficients, nodes};
 

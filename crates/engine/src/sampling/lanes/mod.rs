@@ -25,7 +25,7 @@ use self::centres::Centres;
 pub(super) use self::register_map::RegisterMap;
 use self::rng::SimdRng;
 use super::accumulators::TAYLOR_THRESHOLD;
-use super::direct_method::Propensities;
+use super::propensities::Propensities;
 use super::reduce::BlockBuffer;
 use super::{Ensemble, Replicate, ReplicateInputs, Request};
 use crate::{AccumulatorSpec, RunningMax, StoppingRule};

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::each_lane;
+use epicover_model::formula::Stage;
 
-use super::exposures;
 use super::rate_bounds::ceiling;
 use super::register_map::{CentreVariable, DerivedCounter, Increment};
-use super::{SimdDirectMethod, TURNS_BETWEEN_CHECKS};
+use super::watched::Watched;
+use super::{SimdDirectMethod, TURNS_BETWEEN_CHECKS, exposures};
 use crate::sampling::accumulators::{self, annuity};
-use crate::sampling::direct_method::Propensities;
+use crate::sampling::propensities::Propensities;
 use crate::sampling::replicate::Recorder;
 use crate::sampling::thinning::RateBound;
 use crate::sampling::{DirectMethod, Replicate};
@@ -284,5 +285,20 @@ impl CentreVariable {
 
             Self::Outflow(route) => replicate.system.routes[route].network.outflow[centre],
         }
+    }
+}
+
+impl Watched {
+    /// Gives `set` each of its rows with the value for `replicate`.
+    pub(super) fn load(&self, replicate: &Replicate, mut set: impl FnMut(usize, f64)) {
+        let (system, program) = (replicate.system, &self.program);
+        let mut registers = replicate.setup.instance.registers(program, 0);
+        for (slot, (register, centres)) in registers.iter_mut().zip(replicate.state.chunks(system.centres)).enumerate()
+        {
+            *register = [if slot < system.layout.first_discrete { centres.iter().sum() } else { centres[0] }];
+        }
+        registers[program.segment_time_register()] = [replicate.segment_time()];
+        [Stage::Segment, Stage::Step].into_iter().for_each(|stage| program.run(stage, &mut registers));
+        (self.first_row..).zip(registers).for_each(|(row, [value])| set(row, value));
     }
 }

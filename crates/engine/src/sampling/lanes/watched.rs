@@ -6,12 +6,10 @@
 use epicover_model::CompiledModel;
 use epicover_model::formula::{Opcode, Operation, Program, Stage};
 
-use crate::sampling::Replicate;
-
 pub(super) struct Watched {
-    program: Program,
+    pub(super) program: Program,
     /// The row of the program's first register.
-    first_row: usize,
+    pub(super) first_row: usize,
     /// Where each of its values then is.
     pub(super) outputs: Vec<usize>,
 }
@@ -41,19 +39,6 @@ impl Watched {
             program: program.clone(),
             first_row,
         }
-    }
-
-    /// Gives `set` each of its rows with the value for `replicate`.
-    pub(super) fn load(&self, replicate: &Replicate, mut set: impl FnMut(usize, f64)) {
-        let (system, program) = (replicate.system, &self.program);
-        let mut registers = replicate.setup.instance.registers(program, 0);
-        for (slot, (register, centres)) in registers.iter_mut().zip(replicate.state.chunks(system.centres)).enumerate()
-        {
-            *register = [if slot < system.layout.first_discrete { centres.iter().sum() } else { centres[0] }];
-        }
-        registers[program.segment_time_register()] = [replicate.segment_time()];
-        [Stage::Segment, Stage::Step].into_iter().for_each(|stage| program.run(stage, &mut registers));
-        (self.first_row..).zip(registers).for_each(|(row, [value])| set(row, value));
     }
 }
 

@@ -9,7 +9,7 @@ use rand::RngExt;
 use rand_distr::Exp1;
 
 use super::propensities::{LeapPropensities, ends};
-use super::{MAX_STEPS, check_step};
+use super::step_limit::{MAX_STEPS, check_step};
 use crate::sampling::Replicate;
 use crate::sampling::transitions::Transition;
 

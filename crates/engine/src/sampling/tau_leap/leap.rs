@@ -17,9 +17,9 @@ use rand_distr::Exp1;
 use super::half_leap::HalfLeap;
 use super::propensities::{LeapPropensities, ends};
 use super::small_outbreaks::SmallOutbreaks;
+use super::step_limit::{MAX_STEPS, check_step};
 use super::tau_selection::TauSelector;
 use super::worth::cost_of_a_leap;
-use super::{MAX_STEPS, check_step};
 use crate::sampling::transitions::Transition;
 use crate::sampling::{DirectMethod, Replicate};
 

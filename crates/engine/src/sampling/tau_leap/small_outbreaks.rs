@@ -10,7 +10,7 @@ use rand_distr::Exp1;
 
 use super::propensities::ends;
 use crate::sampling::Replicate;
-use crate::sampling::direct_method::Propensities;
+use crate::sampling::propensities::Propensities;
 use crate::sampling::transitions::Transition;
 
 pub(super) struct SmallOutbreaks {

@@ -11,7 +11,7 @@ use epicover_base::error::{Error, Result};
 use epicover_engine::{ForwardPass, with_forward_pass};
 use epicover_model::formula::cumulated_flow;
 
-use super::outcome::{Outcome, Prediction, Row};
+use super::outcome::{Outcome, Prediction, RowId};
 use super::schedule::{Stop, stops};
 use crate::fit::plan::{Draw, FitPlan};
 use crate::fit::predictive;
@@ -47,9 +47,9 @@ pub(super) fn run(
                     outcome.predictions[reading.series][row] = prediction(means);
                 }
                 outcome.log_likelihood += log;
-                outcome.note(Row { series: reading.series, row }, log.exp());
+                outcome.note(RowId { series: reading.series, row }, log.exp());
                 if log == f64::NEG_INFINITY {
-                    outcome.hardest = Row { series: reading.series, row };
+                    outcome.hardest = RowId { series: reading.series, row };
                     return Ok(());
                 }
             }

@@ -10,7 +10,7 @@ pub(super) struct Outcome {
     /// Minus infinity where the filter collapsed.
     pub(super) log_likelihood: f64,
     /// The observation that the model found hardest to give.
-    pub(super) hardest: Row,
+    pub(super) hardest: RowId,
     /// How hard: the effective share of the particles that were left, or the observation's probability.
     pub(super) support: f64,
     /// By series and row, where they were asked for.
@@ -18,7 +18,7 @@ pub(super) struct Outcome {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(super) struct Row {
+pub(super) struct RowId {
     pub(super) series: usize,
     pub(super) row: usize,
 }
@@ -36,10 +36,10 @@ impl Outcome {
     pub(super) fn new(plan: &FitPlan, with_predictions: bool) -> Self {
         let series = plan.observations.iter().filter(|_| with_predictions);
         let predictions = series.map(|series| vec![Prediction::default(); series.times.len()]).collect();
-        Self { log_likelihood: 0.0, hardest: Row::default(), support: f64::INFINITY, predictions }
+        Self { log_likelihood: 0.0, hardest: RowId::default(), support: f64::INFINITY, predictions }
     }
 
-    pub(super) fn note(&mut self, row: Row, support: f64) {
+    pub(super) fn note(&mut self, row: RowId, support: f64) {
         if support < self.support {
             (self.hardest, self.support) = (row, support);
         }
@@ -74,7 +74,7 @@ impl Outcome {
     }
 }
 
-impl Row {
+impl RowId {
     /// As in "observation 3 of `I` (26 at time 3)".
     pub(super) fn describe(self, plan: &FitPlan) -> String {
         let series = &plan.observations[self.series];

@@ -19,7 +19,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
-use super::outcome::{Outcome, Prediction, Row};
+use super::outcome::{Outcome, Prediction, RowId};
 use super::schedule::{Stop, stops};
 use crate::fit::noise::Density;
 use crate::fit::plan::Draw;
@@ -121,8 +121,8 @@ impl<'a> ParticleFilter<'a> {
         let (mut weights, mut means, mut is_resampled) = (vec![0.0; count], Vec::new(), true);
         for stop in &self.stops {
             simulator.control.check_cancelled()?;
-            let complete = stop.readings.iter().filter_map(|each| Some(Row { series: each.series, row: each.row? }));
-            let rows: Vec<Row> = complete.collect();
+            let complete = stop.readings.iter().filter_map(|each| Some(RowId { series: each.series, row: each.row? }));
+            let rows: Vec<RowId> = complete.collect();
             let width = rows.len().max(1);
             means.resize(count * width, 0.0);
             let streams: Vec<_> =
@@ -165,8 +165,8 @@ impl<'a> ParticleFilter<'a> {
         Ok(outcome)
     }
 
-    fn observed(&self, rows: &[Row], draw: &Draw) -> Vec<Observed> {
-        let observed = |&Row { series, row }: &Row| {
+    fn observed(&self, rows: &[RowId], draw: &Draw) -> Vec<Observed> {
+        let observed = |&RowId { series, row }: &RowId| {
             let (observations, params) = (&self.space.plan.observations[series], &draw.series[series]);
             let value = Some(observations.values[row]).filter(|value| !value.is_nan());
             let density = value.map(|value| observations.noise_at(params).density_of(value));
@@ -179,7 +179,7 @@ impl<'a> ParticleFilter<'a> {
     fn weigh(
         &self,
         stop: &Stop,
-        rows: &[Row],
+        rows: &[RowId],
         (instance, draw): (&BoundModel, &Draw),
         (states, particles): (&[State], &mut [Particle]),
         weights: &mut [f64],
@@ -237,7 +237,7 @@ impl<'a> ParticleFilter<'a> {
     }
 
     /// Of `rows`, the one that the fewest particles can give.
-    fn least_likely(&self, rows: &[Row], draw: &Draw, means: &[f64]) -> Row {
+    fn least_likely(&self, rows: &[RowId], draw: &Draw, means: &[f64]) -> RowId {
         let observed = self.observed(rows, draw);
         let able = |&position: &usize| {
             let can_give =

@@ -3,7 +3,7 @@
 use epicover_base::error::Result;
 use epicover_model::BoundModel;
 
-use super::problem::{Autoregression, Problem};
+use super::problem::{Autoregression, WalkProblem};
 use super::schedule::Stage;
 use super::solver::Solver;
 use crate::fit::likelihood::LEAST_COUNT;
@@ -12,13 +12,13 @@ use crate::fit::plan::Draw;
 use crate::fit::readings::Reader;
 
 pub(super) struct Dynamics<'a> {
-    pub(super) problem: &'a Problem<'a>,
+    pub(super) problem: &'a WalkProblem<'a>,
     pub(super) laws: Vec<Autoregression>,
     /// The path at time 0.
     pub(super) initial: Vec<f64>,
     /// A number of people too small to matter, which keeps logarithms finite.
     pub(super) offset: f64,
-    pub(super) rows: Vec<Row>,
+    pub(super) rows: Vec<ObservedValue>,
     instance: &'a BoundModel<'a>,
     draw: &'a Draw,
     solver: Solver<'a>,
@@ -26,7 +26,7 @@ pub(super) struct Dynamics<'a> {
 }
 
 /// One observed value.
-pub(super) struct Row {
+pub(super) struct ObservedValue {
     observed: f64,
     noise: Noise,
     density: Density,
@@ -34,12 +34,12 @@ pub(super) struct Row {
 }
 
 impl<'a> Dynamics<'a> {
-    pub(super) fn new(problem: &'a Problem<'a>, instance: &'a BoundModel<'a>, draw: &'a Draw) -> Result<Self> {
+    pub(super) fn new(problem: &'a WalkProblem<'a>, instance: &'a BoundModel<'a>, draw: &'a Draw) -> Result<Self> {
         let (system, all_series) = (instance.system, &problem.plan.observations);
         let mut rows = Vec::new();
         for (series, params) in all_series.iter().zip(&draw.series) {
             let noise = series.noise_at(params);
-            rows.extend(series.values.iter().enumerate().map(|(row, &observed)| Row {
+            rows.extend(series.values.iter().enumerate().map(|(row, &observed)| ObservedValue {
                 observed,
                 noise,
                 density: noise.density_of(observed),
@@ -106,7 +106,7 @@ impl<'a> Dynamics<'a> {
     }
 }
 
-impl Row {
+impl ObservedValue {
     fn mean(&self, reports: f64) -> f64 {
         match self.noise.kind {
             ObservationModel::Normal => self.weekday * reports,

@@ -10,7 +10,7 @@ use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::importance::{self, ENOUGH, Weighted, effective_size, resample};
 use super::laplace::Laplace;
-use super::problem::Problem;
+use super::problem::WalkProblem;
 use super::smoother::Smoothed;
 use crate::fit::cost::{Cost, Evaluated, eigenpairs};
 use crate::fit::plan::{Draw, FitMethod, FitPlan};
@@ -41,7 +41,7 @@ pub(in crate::fit) fn applies(simulator: &Simulator, plan: &FitPlan) -> bool {
 pub(in crate::fit) fn fit(simulator: &Simulator, plan: &FitPlan, control: &Control) -> Result<(Fit, Vec<Draw>)> {
     let (space, seed) = (ParameterSpace::new(simulator, plan).with_spreads(), simulator.run.seed);
     let is_bayesian = plan.method == FitMethod::Bayes && !space.axes.is_empty();
-    let problem = Problem::new(simulator, plan, if is_bayesian { 2e-4 } else { 1e-9 })?;
+    let problem = WalkProblem::new(simulator, plan, if is_bayesian { 2e-4 } else { 1e-9 })?;
     let mut laplace = Laplace { problem: &problem, space: &space, anchor: Smoothed::default() };
     let peak = search(&mut laplace, control)?;
     let (mut fit, centre, posterior) = if is_bayesian {
@@ -147,7 +147,7 @@ fn equally_likely(weighted: &Weighted, seed: u64) -> (Vec<Draw>, Vec<&[f64]>) {
 
 /// No observation follows a step at the very end, and yet every forecast begins with it. So it is drawn afresh for each
 /// draw, from a stratum of its own.
-fn stratify_last_steps(problem: &Problem, draws: &mut [Draw], seed: u64) {
+fn stratify_last_steps(problem: &WalkProblem, draws: &mut [Draw], seed: u64) {
     let last = problem.schedule.stages.last().filter(|stage| stage.rows.is_empty());
     let (mut random, mut strata) = (Xoshiro256PlusPlus::seed_from_u64(seed ^ 1), Vec::from_iter(0..draws.len()));
     for back in 1..=last.map_or(0, |stage| stage.walks.len()) {

@@ -5,7 +5,7 @@ use faer::Mat;
 use rayon::prelude::*;
 
 use super::dynamics::Dynamics;
-use super::problem::Problem;
+use super::problem::WalkProblem;
 use super::smoother::Smoothed;
 use crate::fit::cost::{Cost, Evaluated, eigenpairs};
 use crate::fit::plan::{Draw, FitMethod};
@@ -13,7 +13,7 @@ use crate::fit::space::ParameterSpace;
 use crate::fit::transform::ParamTransform;
 
 pub(super) struct Laplace<'a> {
-    pub(super) problem: &'a Problem<'a>,
+    pub(super) problem: &'a WalkProblem<'a>,
     pub(super) space: &'a ParameterSpace<'a>,
     /// Every search for a path begins from this one, so that the cost depends on the place alone.
     pub(super) anchor: Smoothed,

@@ -80,7 +80,7 @@ impl Autoregression {
     }
 }
 
-pub(super) struct Problem<'a> {
+pub(super) struct WalkProblem<'a> {
     pub(super) plan: &'a FitPlan,
     pub(super) steered: Steered,
     pub(super) schedule: Schedule,
@@ -89,7 +89,7 @@ pub(super) struct Problem<'a> {
     pub(super) coordinates: Vec<Vec<usize>>,
 }
 
-impl<'a> Problem<'a> {
+impl<'a> WalkProblem<'a> {
     pub(super) fn new(simulator: &Simulator, plan: &'a FitPlan, tolerance: f64) -> Result<Self> {
         let schedule = Schedule::new(simulator.model(), plan)?;
         let mut model = simulator.model().clone();
