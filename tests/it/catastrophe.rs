@@ -86,7 +86,8 @@ fn an_exponential_severity_matches_its_closed_forms() {
     let beyond = |loss: f64| 1.5 * (-0.1 * loss).exp();
     let at_risk = 10.0 * (1.5 / -(-1.0_f64 / 30.0).ln_1p()).ln();
     let excess: f64 = (0..20_000).map(|k| -0.01 * (-beyond(at_risk + 0.01 * (f64::from(k) + 0.5))).exp_m1()).sum();
-    let checks: [(fn(&Catastrophe) -> f64, f64); 7] = [
+    type Figure = fn(&Catastrophe) -> f64;
+    let checks: [(Figure, f64); 7] = [
         (|it| it.event.sd, 10.0),
         (|it| it.gross.oep["30"], at_risk),
         (|it| it.net.oep["30"], at_risk - 20.0),

@@ -113,7 +113,8 @@ fn annuity(rate: f64, length: f64) -> f64 {
 }
 
 fn simpson(function: impl Fn(f64) -> f64, from: f64, to: f64) -> f64 {
-    let (step, weight) = ((to - from) / 2000.0, |k: u32| if k % 2000 == 0 { 1.0 } else { f64::from(2 + 2 * (k % 2)) });
+    let (step, weight) =
+        ((to - from) / 2000.0, |k: u32| if k.is_multiple_of(2000) { 1.0 } else { f64::from(2 + 2 * (k % 2)) });
     (0..=2000).map(|k| weight(k) * function(from + step * f64::from(k))).sum::<f64>() * step / 3.0
 }
 

@@ -66,10 +66,12 @@ pub fn r0(simulator: &Simulator) -> Result<Option<f64>> {
     Ok(Notes { control, notes: Vec::new() }.attempt("r0", number)?.flatten())
 }
 
+type MaybeNumber = Result<Option<f64>>;
+
 /// What gives the effective reproduction number at a time and a state, where it has one; none without infected.
 pub(crate) fn reproduction_number(
     simulator: &Simulator,
-) -> Option<impl Fn(&BoundModel, f64, &[f64]) -> Result<Option<f64>> + Sync> {
+) -> Option<impl Fn(&BoundModel, f64, &[f64]) -> MaybeNumber + Sync> {
     let (transmission, control) = (Transmission::new(&simulator.system)?, &simulator.control);
     Some(move |instance: &BoundModel, time: f64, state: &[f64]| {
         let number =

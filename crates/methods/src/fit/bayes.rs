@@ -98,7 +98,7 @@ impl Tasks for NutsChains {
 
 fn stream(seed: u64, chain: usize) -> Xoshiro256PlusPlus {
     let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
-    (0..chain).for_each(|_| drop(Xoshiro256PlusPlus::from_rng(&mut seeds)));
+    (0..chain).for_each(|_| _ = Xoshiro256PlusPlus::from_rng(&mut seeds));
     Xoshiro256PlusPlus::from_rng(&mut seeds)
 }
 

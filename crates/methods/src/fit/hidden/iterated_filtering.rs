@@ -33,7 +33,8 @@ pub(super) fn climb(likelihood: &HiddenLikelihood, start: &[f64], count: usize, 
     // The data can judge a starting value only if it stays as it was at the start.
     let is_start = |axis: usize| axis < space.plan.unknowns.len() && moves_start(space.simulator, axis);
     let is_start: Vec<bool> = (0..start.len()).map(is_start).collect();
-    let mut owners = vec![Arc::new((start.to_vec(), draw.clone())); count];
+    let first = Arc::new((start.to_vec(), draw.clone()));
+    let mut owners = vec![first; count];
     for pass in 0..PASSES {
         let reach = FIRST_REACH * COOLING.powi(pass);
         let moved = |place: &[f64], is_first: bool, random: &mut Xoshiro256PlusPlus| {

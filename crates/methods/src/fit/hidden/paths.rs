@@ -52,7 +52,7 @@ pub(in crate::fit) fn paths(
         _ => 3 * needed,
     };
     let particles = particles.min(MAX_PARTICLES).max(4 * each);
-    let trace = |&(fit_draw, seed): &(usize, u64)| -> Result<Result<Vec<(usize, Vec<f64>)>>> {
+    let trace = |&(fit_draw, seed): &(usize, u64)| -> Result<Result<Vec<_>>> {
         let (draw, mut random) = (&draws[fit_draw], Xoshiro256PlusPlus::seed_from_u64(seed));
         let mut particles = particles;
         let swarm = loop {
