@@ -143,7 +143,7 @@ impl<'a> Centres<'a> {
             .collect();
         if !unused.is_empty() {
             reader.warnings.push(format!(
-                "{}: columns that name nothing in the model are passed over: {}",
+                "{}: columns that name nothing in the model are ignored: {}",
                 table.file,
                 listing(&unused)
             ));

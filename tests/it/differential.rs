@@ -118,8 +118,11 @@ fn premiums_are_the_integrals_of_the_simulated_series() {
 fn sampled_books_agree_with_the_forward_equations() {
     on_generated(16, &[(6.0, 20.0), (8.0, 16.0)], |case| {
         let book = ["portfolio={ lives = 3, lapse = 0.01 }", "policy.start=1", "policy.benefits.case.once=true"];
-        let priced = |method: &[&str]| price(&scenario(&case.text, &[&book, method].concat())).map_err(|error| error.to_string());
-        let other: &[&str] = if case.is_a_small_chain { &["run.method=kolmogorov"] } else { &["run.method=hybrid", "run.runs=1000"] };
+        let priced = |method: &[&str]| {
+            price(&scenario(&case.text, &[&book, method].concat())).map_err(|error| error.to_string())
+        };
+        let other: &[&str] =
+            if case.is_a_small_chain { &["run.method=kolmogorov"] } else { &["run.method=hybrid", "run.runs=1000"] };
         let both = [priced(&["run.method=gillespie", "run.runs=2000"])?, priced(other)?];
         let [first, second] = both.each_ref().map(|it| it.standard_error.as_ref().map_or(0.0, |errors| errors.outgo));
         let [a, b] = both.each_ref().map(|it| it.outgo);

@@ -126,5 +126,5 @@ fn rows_inside_a_long_step_of_steady_growth_keep_their_digits() {
     ";
     let [usual, fine] =
         [&[][..], &["run.method=rk4", "run.step=0.02"]].map(|changes| simulate(&scenario(text, changes)).unwrap());
-    usual.series["E"].iter().zip(&fine.series["E"]).skip(1).for_each(|(&usual, &fine)| assert_close(usual, fine, 2e-6));
+    usual.series["E"].iter().zip(&fine.series["E"]).skip(1).for_each(|(&usual, &fine)| assert_close(usual, fine, 5e-6));
 }

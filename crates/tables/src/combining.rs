@@ -40,9 +40,9 @@ impl Combined<'_> {
             return Some(warning);
         }
         if let Some((header, [first, second])) = varying.filter(|_| are_copies) {
-            let mend = ways_to_drop(header, second);
+            let fix = ways_to_drop(header, second);
             return Some(format!(
-                "the rows with `{second}` under `{header}` repeat those with `{first}`, so people may be counted twice; {mend}"
+                "the rows with `{second}` under `{header}` repeat those with `{first}`, so people may be counted twice; {fix}"
             ));
         }
         // Columns of numbers, such as ages, may still tell the rows apart.

@@ -1,4 +1,4 @@
-//! The charts of an allocation: the best split against its baselines, its doses, and how the objective hangs on them.
+//! The charts of an allocation: the best split against its baselines, its doses, and how the objective depends on them.
 
 use epicover_methods::allocation::results::{Allocation, Baselines, Objective, Profile};
 

@@ -1,6 +1,9 @@
 //! A leg where rates change smoothly with time: a few equal steps of the Dormand-Prince 5(4) pair.
 //!
 //! The step is mostly held down by stability and not by accuracy, so a pair of higher order would only cost memory.
+//!
+//! See J. R. Dormand and P. J. Prince (1980), "A family of embedded Runge-Kutta formulae", Journal of Computational and
+//! Applied Mathematics 6, 19-26.
 
 use epicover_base::error::Result;
 use epicover_base::numeric::vectorized;

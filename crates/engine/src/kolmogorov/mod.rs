@@ -3,6 +3,9 @@
 //! Only the states that hold probability are kept ([`state_space`]), so a model with no bound on its states needs nothing
 //! special, and a long horizon after the outbreak costs next to nothing. What is dropped is added up, and there is
 //! a warning if it passes [`TOLERANCE`].
+//!
+//! This is an adaptive finite state projection. See B. Munsky and M. Khammash (2006), "The finite state projection
+//! algorithm for the solution of the chemical master equation", Journal of Chemical Physics 124, 044104.
 
 mod build_chain;
 mod conditioning;

@@ -2,6 +2,8 @@
 //!
 //! L is the fastest rate at which any open state is left, so every term is a distribution and nothing cancels.
 //! It is chosen afresh for each leg; a leg that opens a faster state is taken again.
+//!
+//! See W. K. Grassmann (1977), "Transient solutions in Markovian queueing systems", Computers & Operations Research 4, 47-53.
 
 use epicover_base::error::Result;
 use epicover_base::numeric::vectorized;

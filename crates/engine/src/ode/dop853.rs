@@ -1,6 +1,9 @@
 //! The explicit Dormand-Prince 8(5,3) method over one segment, with a test for stiffness.
 //!
 //! The library's explicit pair is of order 5 and takes several times the steps at our tolerance; see the benchmark.
+//!
+//! A step is y + h sum b_i k_i, with k_i = f(t + c_i h, y + h sum a_ij k_j). See E. Hairer, S. P. Norsett and G. Wanner
+//! (1993), "Solving Ordinary Differential Equations I", second edition, Springer, section II.10.
 
 use super::dop853_step::{Block, Dop853Step, padded};
 use super::problem::{Problem, SolverError, StepBudget, Tolerances};

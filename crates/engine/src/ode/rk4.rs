@@ -1,4 +1,7 @@
 //! The classical Runge-Kutta method at a fixed step, with cubic interpolation inside a step.
+//!
+//! A step is y + h (k1 + 2 k2 + 2 k3 + k4) / 6. See E. Hairer, S. P. Norsett and G. Wanner (1993), "Solving Ordinary
+//! Differential Equations I", second edition, Springer, section II.1.
 
 use super::problem::{Interpolant, OdeSystem, Problem, SolverError, Step, StepEndpoints, conclude};
 use crate::Control;

@@ -1,6 +1,9 @@
 //! How long the explicit method's next step is to be, in each of `LANES` solutions.
 //!
 //! What runs at every step chooses between values rather than paths, so that a loop over lanes becomes vectors.
+//!
+//! See K. Gustafsson (1994), "Control-theoretic techniques for stepsize selection in implicit Runge-Kutta methods", ACM
+//! Transactions on Mathematical Software 20, 496-517.
 
 /// The eighth root of 0.01: errors below that say little about how they are growing.
 const MIN_ERROR_RATIO: f64 = 0.562_341_325_190_349_1;

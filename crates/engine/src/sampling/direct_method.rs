@@ -2,6 +2,10 @@
 //!
 //! A sum tree picks the centre and a scan picks what happens there, so an event costs the formulas of one centre, or
 //! of two for a migrant. Where rates drift with time, the tree holds bounds on them, and candidates are thinned.
+//!
+//! With propensities a_j, the wait is exponential at the rate sum a_j, and event j has the probability a_j / sum a_j. See
+//! D. T. Gillespie (1977), "Exact stochastic simulation of coupled chemical reactions", Journal of Physical Chemistry 81,
+//! 2340-2361.
 
 use epicover_base::error::Result;
 use epicover_base::numeric::bisect;

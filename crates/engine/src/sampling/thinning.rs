@@ -1,7 +1,10 @@
 //! Bounds on rates that drift with time, over a window that adapts.
 //!
 //! Candidates come at the bound's rate, and each is kept with the probability rate / bound, which is exact for any window
-//! (thinning, after Lewis and Shedler). The width only trades rejected candidates against bounding every centre again.
+//! (thinning). The width only trades rejected candidates against bounding every centre again.
+//!
+//! See P. A. W. Lewis and G. S. Shedler (1979), "Simulation of nonhomogeneous Poisson processes by thinning", Naval
+//! Research Logistics Quarterly 26, 403-413.
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::rounded;

@@ -1,6 +1,7 @@
 //! Forward sensitivities: beside the solution y, each s = dy/dk follows s' = (df/dy) s + df/dk.
 //!
-//! At an event of the calendar, s is multiplied by the Jacobian of that event. This is exact only while no jump moves with the free parameter, so a free parameter that can move one is not followed.
+//! At an event of the calendar, s is multiplied by the Jacobian of that event. This is exact only while no jump moves
+//! with the free parameter, so a free parameter that can move one is not followed.
 
 use epicover_base::error::Result;
 use epicover_model::{BoundModel, Evaluator, EventCalendar, Partials};
