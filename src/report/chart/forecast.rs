@@ -11,7 +11,8 @@ use super::plot::Plot;
 use super::quantity::Quantity;
 use crate::scenario::Calendar;
 
-const INTERVALS: &str = "50% and 90% intervals";
+const WIDE: &str = "90% interval";
+const NARROW: &str = "50% interval";
 
 /// A forecast is drawn after this many of the last observations, or four times its own length if that is more.
 const RECENT: usize = 26;
@@ -21,8 +22,8 @@ fn axis_of(series: &Observations) -> &'static str {
 }
 
 fn draw_fan(plot: &mut Plot, name: &str, times: &[f64], quantiles: &ByName<Vec<f64>>) {
-    for levels in [["0.05", "0.95"], ["0.25", "0.75"]] {
-        plot.band(name, INTERVALS, BLUE, levels.map(|level| points(times, &quantiles[level])));
+    for (meaning, levels) in [(WIDE, ["0.05", "0.95"]), (NARROW, ["0.25", "0.75"])] {
+        plot.band(name, meaning, BLUE, levels.map(|level| points(times, &quantiles[level])));
     }
     plot.line(name, BLUE, Stroke::Solid, points(times, &quantiles["0.5"]));
 }
@@ -60,8 +61,8 @@ pub(crate) fn past_forecasts(backtest: &Backtest, index: usize, all: &Observatio
                 [(all.times[known], all.values[known])].into_iter().chain(ahead).unzip();
             points(&times, &values)
         };
-        plot.band("median", INTERVALS, ORANGE, [0, 1].map(|side| curve(&|each| each.interval_90[side])));
-        plot.band("median", INTERVALS, ORANGE, [0, 1].map(|side| curve(&|each| each.interval_50[side])));
+        plot.band("median", WIDE, ORANGE, [0, 1].map(|side| curve(&|each| each.interval_90[side])));
+        plot.band("median", NARROW, ORANGE, [0, 1].map(|side| curve(&|each| each.interval_50[side])));
         plot.trace("median", ORANGE, curve(&|each| each.median));
     }
     plot.dots("observed", INK, Symbol::Dot, points(&all.times, &all.values));

@@ -172,6 +172,10 @@ fn warn_of_gaps(simulator: &Simulator, policy: &Policy, accounts: &AccumulatorRe
     if accounts.totals[Policy::PAYER_TIME] <= 0.0 {
         control.warn("nobody pays a premium during the term, so there is no premium rate; check `policy.payers`");
     }
+    let starts_in_past = simulator.model().history.as_ref().is_some_and(|history| policy.start < history.end());
+    if starts_in_past && simulator.system.cells() > 1 && !simulator.run.method.is_stochastic() {
+        control.warn("the cover starts before the last observation, so the rate book by cell is approximate for that time; set `policy.start = \"latest\"`, or use a stochastic method");
+    }
     if policy.risk.is_some() && accounts.runs.is_none() {
         control.warn("[policy.risk] needs sampled runs: use a method such as `gillespie`, or [uncertain] parameters");
     }
