@@ -55,8 +55,8 @@ pub(super) fn advance(
         .build_from_eqn(adapter)
         .map_err(stuck)?;
     library_problem.ode_options.min_timestep = 1e-30 * (end - start);
-    // The library counts these over the whole solution; the budget of steps guards against crawling.
-    library_problem.ode_options.max_nonlinear_solver_failures = usize::MAX;
+
+    library_problem.ode_options.max_nonlinear_solver_failures = 10_000;
     let mut solver = library_problem.bdf::<FaerSparseLU<f64>>().map_err(stuck)?;
     let (mut time, mut after) = (start, before.clone());
     let mut derivatives = [before.clone(), before.clone()];

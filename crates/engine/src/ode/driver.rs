@@ -61,6 +61,8 @@ pub(super) struct OdeDriver<'a, O> {
     pub(super) outbreak_end: Option<f64>,
     pub(super) goal: StopCondition,
     pub(super) validity: ValidityCheck,
+    /// The most steps that the solution may take.
+    pub(super) step_limit: usize,
     pub(super) driver: Driver<'a>,
     margins: Option<TotalsEvaluator<'a>>,
     /// When the accumulators open, until they have.
@@ -88,6 +90,7 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
             driver: Driver::new(Arc::new(EventCalendar::new(instance, goal.until)?), events),
             margins: instance.system.margins.as_ref().map(|program| TotalsEvaluator::new(instance, program)),
             opens_at: Some(0.0),
+            step_limit: usize::MAX,
             ends_below: instance.ends_below()?.unwrap_or(run.ends_below),
             has_been_above: false,
             outbreak_end: None,
@@ -157,6 +160,7 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
 
     pub(super) fn go_from(&mut self, simulator: &Simulator, mut time: f64, mut values: Vec<f64>) -> Result<FinalState> {
         let mut integrator = Integrator::new(self.tolerances(&simulator.run), &simulator.run, &simulator.control);
+        integrator.budget.limit = self.step_limit;
 
         while let Some(end) = self.next_leg(time, &mut values)? {
             time = integrator

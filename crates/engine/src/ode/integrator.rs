@@ -20,7 +20,7 @@ impl<'a> Integrator<'a> {
             explicit: Dop853::new(&tolerances),
             tolerances,
             fixed_step: run.step.filter(|_| run.method == Method::Rk4),
-            budget: StepBudget { control, steps: 0, last_checked: 0.0 },
+            budget: StepBudget { control, steps: 0, limit: usize::MAX, last_checked: 0.0 },
         }
     }
 
@@ -100,7 +100,7 @@ mod tests {
             Tolerances { relative: 1e-9, absolute: vec![1e-14; 2], longest_step: f64::INFINITY, chains: Vec::new() };
         let solve = |method: Solver| {
             let (mut sir, mut values) = (Sir { at_thirty: [0.0] }, [0.999, 0.001]);
-            let mut budget = StepBudget { control: &control, steps: 0, last_checked: 0.0 };
+            let mut budget = StepBudget { control: &control, steps: 0, limit: usize::MAX, last_checked: 0.0 };
             assert_eq!(method(&mut sir, &mut values, &mut budget).unwrap(), 100.0);
             ([values[0], values[1], sir.at_thirty[0]], budget.steps)
         };

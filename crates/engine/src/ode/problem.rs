@@ -90,6 +90,7 @@ pub(super) struct Tolerances {
 pub(super) struct StepBudget<'a> {
     pub(super) control: &'a Control,
     pub(super) steps: usize,
+    pub(super) limit: usize,
     pub(super) last_checked: f64,
 }
 
@@ -100,6 +101,9 @@ impl StepBudget<'_> {
     pub(super) fn count(&mut self, time: f64, end: f64) -> Result<(), SolverError> {
         self.control.check_cancelled()?;
         self.steps += 1;
+        if self.steps > self.limit {
+            return Err(SolverError::TooManySteps { time });
+        }
         if self.steps.is_multiple_of(Self::CHECK_EVERY) {
             let covered = (time - std::mem::replace(&mut self.last_checked, time)).abs();
             if self.steps as f64 + Self::CHECK_EVERY as f64 * (end - time) / covered > Self::MAX_STEPS {

@@ -7,6 +7,9 @@ use super::driver::{Observer, OdeDriver, StopCondition};
 use super::problem::Step;
 use crate::{Simulator, State};
 
+/// A fit takes many states from one observation to the next. An absurd draw of its parameters must fail, and not crawl.
+const STEP_LIMIT: usize = 50_000;
+
 impl Observer for () {
     fn step(&mut self, _: &mut AugmentedSystem, _: &mut Step, _: f64, _: bool) {}
 }
@@ -16,6 +19,7 @@ pub(crate) fn advance(simulator: &Simulator, state: &mut State, to: f64) -> Resu
     let dynamics = AugmentedSystem::new(&instance, Integrals::Accumulators { weights: Vec::new(), discount: 0.0 });
     let goal = StopCondition { until: to.max(state.time), stops_with_outbreak: false };
     let mut driver = OdeDriver::new(dynamics, &simulator.run, goal, ())?;
+    driver.step_limit = STEP_LIMIT;
     if state.has_begun {
         driver.resume_at(state.time);
     }
