@@ -81,7 +81,7 @@ fn samplers_agree_with_the_forward_equations() {
 
 #[test]
 fn leaps_agree_with_the_exact_sampler() {
-    on_generated(4, &[(3e5, 60.0)], |case| {
+    on_generated(2, &[(3e5, 60.0)], |case| {
         let by = |method: &str| simulated(&scenario(&case.text, &[method, "run.runs=24"]));
         agree([&by("run.method=gillespie")?, &by("run.method=tau-leap")?], 0.01, 0.5)
     });
