@@ -69,7 +69,7 @@ def test_each_answer_is_that_of_the_installed_command(question, example):
     assert len(answer.to_pandas()) > 0
     assert question == "check" or "<svg" in answer._repr_html_()
     missing = set(type(answer).__annotations__) - set(answer)
-    assert missing <= {"sd", "quantiles", "distribution", "sum_of_squares", "dispersion", "rhat", "ess"}
+    assert missing <= {"sd", "quantiles", "distribution", "sum_of_squares", "dispersion", "rhat", "ess", "particles"}
 
 
 def test_every_command_that_takes_a_scenario_is_a_method():
