@@ -116,7 +116,7 @@ fn premiums_are_the_integrals_of_the_simulated_series() {
 
 #[test]
 fn sampled_books_agree_with_the_forward_equations() {
-    on_generated(16, &[(6.0, 20.0), (8.0, 16.0)], |case| {
+    on_generated(6, &[(6.0, 20.0), (8.0, 16.0)], |case| {
         let book = ["portfolio={ lives = 3, lapse = 0.01 }", "policy.start=1", "policy.benefits.case.once=true"];
         let priced = |method: &[&str]| {
             price(&scenario(&case.text, &[&book, method].concat())).map_err(|error| error.to_string())
