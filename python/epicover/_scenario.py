@@ -173,9 +173,9 @@ class Scenario:
         """The `[strategies]` side by side, and which of them is worth its cost."""
         return self._ask("compare", Comparison, client)
 
-    def fit(self) -> Fit:
-        """The estimates that `[fit]` asks for."""
-        return self._ask("fit", Fit)
+    def fit(self, *, client: Client | None = None) -> Fit:
+        """The estimates that `[fit]` asks for. A `client` shares the chains of a Bayesian fit."""
+        return self._ask("fit", Fit, client)
 
     def forecast(self, *, client: Client | None = None) -> Forecast:
         """The next values of each series of observations, with prediction intervals."""

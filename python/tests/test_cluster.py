@@ -65,6 +65,14 @@ def test_a_year_of_outbreaks_and_a_comparison_are_those_of_one_machine(client):
 
 
 @pytest.mark.filterwarnings("ignore::epicover.EpicoverWarning")
+def test_the_chains_of_a_fit_go_to_the_workers(client, monkeypatch):
+    scenario = Scenario.example("boarding-school").with_(fit={"method": "bayes"})
+    tasks, submit = [], client.submit
+    monkeypatch.setattr(client, "submit", lambda *given, **named: tasks.append(given) or submit(*given, **named))
+    assert scenario.fit(client=client).to_json() == scenario.fit().to_json()
+    assert len(tasks) > 2
+
+
 def test_a_sweep_is_that_of_one_machine_and_its_files_travel(client):
     # The example's tables are in no folder at all.
     scenario = Scenario.example("ring")
