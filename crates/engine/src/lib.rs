@@ -9,6 +9,7 @@ mod cluster;
 mod config;
 mod control;
 mod distributed;
+mod dopri5_tableau;
 mod driver;
 mod events;
 mod exposure;

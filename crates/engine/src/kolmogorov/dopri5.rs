@@ -13,22 +13,7 @@ use super::solver::MasterEquationSolver;
 use super::state_space::ProbabilityVector;
 use super::tile::Tile;
 use crate::PiecewisePolynomial;
-
-const STAGES: usize = 7;
-const TIMES: [f64; STAGES] = [0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
-
-/// The last row gives the end of the step.
-const ROWS: [&[f64]; STAGES] = [
-    &[],
-    &[0.2],
-    &[3.0 / 40.0, 9.0 / 40.0],
-    &[44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0],
-    &[19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0],
-    &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0],
-    &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0],
-];
-const ERRORS: [f64; STAGES] =
-    [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339_200.0, 22.0 / 525.0, -1.0 / 40.0];
+use crate::dopri5_tableau::{ERRORS, ROWS, STAGES, TIMES};
 
 /// The probability that one step may misplace, by the estimate of order four.
 const STEP_TOLERANCE: f64 = 1e-10;

@@ -14,21 +14,9 @@ use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
 use super::powers::powers;
+use crate::dopri5_tableau::{ERRORS, ROWS, TIMES};
 
 type Lanes = LaneVec<1>;
-
-const NODES: [f64; 7] = [0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
-const WEIGHTS: [&[f64]; 7] = [
-    &[],
-    &[0.2],
-    &[3.0 / 40.0, 9.0 / 40.0],
-    &[44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0],
-    &[19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0],
-    &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0],
-    &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0],
-];
-const ERROR: [f64; 7] =
-    [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
 
 /// A span that needs more steps than this is stiff, and better left to the general solver.
 const MAX_STEPS: usize = 5000;
@@ -135,7 +123,7 @@ impl<'a> LockstepSolver<'a> {
             let (mut squares, mut lowest) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 0.0));
             for ((slopes, before), after) in self.slopes.iter().zip(&self.state).zip(&self.registers) {
                 let scale = before.get(simd, 0).abs() + after.get(simd, 0).abs() + self.few;
-                let error = combination(simd, &ERROR, slopes) / scale;
+                let error = combination(simd, &ERRORS, slopes) / scale;
                 squares += error * error;
                 lowest = lowest.min(after.get(simd, 0));
             }
@@ -167,11 +155,11 @@ impl<'a> LockstepSolver<'a> {
     fn evaluate<S: Simd>(&mut self, simd: S, stage: usize, time: f64, step: f64) {
         let program = &self.system.program;
         for ((slopes, state), register) in self.slopes.iter_mut().zip(&self.state).zip(&mut self.registers) {
-            let value = state.get(simd, 0) + combination(simd, WEIGHTS[stage], slopes) * step;
+            let value = state.get(simd, 0) + combination(simd, ROWS[stage], slopes) * step;
             register.set(0, if self.system.needs_clamping { value.max(0.0) } else { value });
             slopes[stage] = Lanes::ZERO;
         }
-        self.registers[program.time_register()] = Lanes::splat(time + NODES[stage] * step);
+        self.registers[program.time_register()] = Lanes::splat(time + TIMES[stage] * step);
         let is_power = |operation: &Operation| matches!(operation.code, Opcode::Binary(Binary::Power));
         for operations in program.operations(Stage::Step).split_inclusive(is_power) {
             let (others, power) =
