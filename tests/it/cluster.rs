@@ -1,18 +1,8 @@
 //! Runs that are computed elsewhere, against the same runs computed here.
 
-use epicover::{Cluster, Control, compute_blocks, fit, simulate};
+use epicover::{Control, fit, simulate};
 
-use crate::support::scenario;
-
-/// Asks for one block at a time, as if each went to another machine.
-struct OneByOne;
-
-impl Cluster for OneByOne {
-    fn compute(&self, task: &[u8], blocks: usize, take: &mut dyn FnMut(&[u8]) -> bool) -> Result<(), String> {
-        let all_taken = (0..blocks).all(|block| take(&compute_blocks(task, block..block + 1, &Control::new())));
-        if all_taken { Ok(()) } else { Err("a reply was refused".into()) }
-    }
-}
+use crate::support::{OneByOne, scenario};
 
 #[test]
 fn a_warning_from_a_worker_reaches_the_answer() {

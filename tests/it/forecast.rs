@@ -3,13 +3,13 @@
 use std::fmt::Write;
 use std::fs;
 
-use epicover::{Cluster, Control, Scenario, backtest, compute_blocks, fit, forecast, price, simulate};
+use epicover::{Control, Scenario, backtest, fit, forecast, price, simulate};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Poisson, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use statrs::distribution::{Discrete, DiscreteCDF};
 
-use crate::support::{assert_close, epicover, scenario, try_scenario};
+use crate::support::{OneByOne, assert_close, epicover, scenario, try_scenario};
 
 const ARRIVALS: &str = r#"
     model = { compartments = ["C"], flows = { arrival = "-> C: rate" } }
@@ -167,15 +167,6 @@ fn runs_pass_through_the_data_and_go_on_by_the_method() {
         assert_close(inside.outgo, 2.0 * (expected[2] + expected[3]), 0.01);
         let at_start = 1.0 + expected[0] + expected[1];
         assert_close(inside.payer_time, 10.0 * at_start + 7.5 * expected[2] + 2.5 * expected[3], 0.01);
-    }
-}
-
-struct OneByOne;
-
-impl Cluster for OneByOne {
-    fn compute(&self, task: &[u8], blocks: usize, take: &mut dyn FnMut(&[u8]) -> bool) -> Result<(), String> {
-        let all_taken = (0..blocks).all(|block| take(&compute_blocks(task, block..block + 1, &Control::new())));
-        if all_taken { Ok(()) } else { Err("a reply was refused".into()) }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Output;
 
-use epicover::{Scenario, ScenarioBuilder};
+use epicover::{Cluster, Control, Scenario, ScenarioBuilder, compute_blocks};
 
 /// The scenario in `text`, with each change given as `path=value`.
 pub fn try_scenario(text: &str, changes: &[&str]) -> epicover::Result<Scenario> {
@@ -48,4 +48,14 @@ pub fn examples() -> &'static Path {
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
     proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}
+
+/// Asks for one block at a time, as if each went to another machine.
+pub struct OneByOne;
+
+impl Cluster for OneByOne {
+    fn compute(&self, task: &[u8], blocks: usize, take: &mut dyn FnMut(&[u8]) -> bool) -> Result<(), String> {
+        let all_taken = (0..blocks).all(|block| take(&compute_blocks(task, block..block + 1, &Control::new())));
+        if all_taken { Ok(()) } else { Err("a reply was refused".into()) }
+    }
 }
