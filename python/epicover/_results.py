@@ -64,7 +64,7 @@ class Figures:
         # The JSON leaves out what the method or the scenario does not give.
         if any(name in vars(kind).get("__annotations__", ()) for kind in type(self).__mro__):
             return None
-        raise AttributeError(f"there is no figure `{name}`; there are: {', '.join(list(self._plain)[:30])}")
+        raise AttributeError(f"there is no result `{name}`; there are: {', '.join(list(self._plain)[:30])}")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._plain)

@@ -63,7 +63,7 @@ pub(crate) fn interruptibly<T: Send>(py: Python, dask: Dask, job: impl FnOnce(Co
                 match receiver.recv_timeout(SIGNAL_CHECK_EVERY) {
                     Ok(result) => return Ok(result),
                     Err(mpsc::RecvTimeoutError::Disconnected) => {
-                        return Err(PyRuntimeError::new_err("the work ended without an answer"));
+                        return Err(PyRuntimeError::new_err("the computation ended without a result"));
                     }
                     Err(mpsc::RecvTimeoutError::Timeout) => Python::attach(|py| dask.check(py, &switch))?,
                 }

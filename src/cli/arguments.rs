@@ -31,7 +31,7 @@ pub(super) enum Command {
     Import(super::import::ImportArgs),
     #[command(flatten)]
     Listed(ListedCommand),
-    /// Vary any keys and tabulate any figures
+    /// Vary any keys and tabulate any results, for a sensitivity analysis
     Sweep {
         #[command(flatten)]
         question: CommonArgs,
@@ -107,7 +107,7 @@ impl FromArgMatches for ListedCommand {
 pub(super) struct CommonArgs {
     /// The scenario file
     scenario: PathBuf,
-    /// Print JSON in place of the report for a person
+    /// Print JSON instead of the text report
     #[arg(long)]
     pub(super) json: bool,
     /// Change any key, as in --set parameters.beta=0.3; repeatable
@@ -119,13 +119,13 @@ pub(super) struct CommonArgs {
     /// How many runs to sample
     #[arg(long)]
     runs: Option<String>,
-    /// The seed of the runs
+    /// The random seed
     #[arg(long)]
     seed: Option<String>,
     /// How many threads to use [default: all cores]; the output is the same for any number
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Also write the answer to a file, of the kind that its extension names: .json, .csv, .txt or .svg
+    /// Also write the result to a file, of the kind that its extension names: .json, .csv, .txt or .svg
     #[arg(long, value_name = "FILE")]
     pub(super) out: Option<PathBuf>,
 }

@@ -22,7 +22,7 @@ pub(super) struct DataArgs {
     file: String,
     #[command(flatten)]
     series: SeriesArgs,
-    /// Print JSON in place of the report for a person
+    /// Print JSON instead of the text report
     #[arg(long)]
     json: bool,
     /// Also write the series to a .json or .csv file, or its chart to an .svg file
@@ -51,7 +51,7 @@ pub(super) struct SeriesArgs {
     /// How weeks are numbered
     #[arg(long, value_parser = ["iso", "mmwr"], default_value = "iso")]
     weeks: String,
-    /// Whether the day or the month comes first, where the file leaves it open
+    /// Whether the day or the month comes first, where the file is ambiguous
     #[arg(long, value_parser = ["dmy", "mdy"])]
     dates: Option<String>,
     /// Each row is one case; count them by day
@@ -60,10 +60,10 @@ pub(super) struct SeriesArgs {
     /// The year from which serial dates count: Excel's two, that of SAS and Stata, or R's
     #[arg(long, value_name = "YEAR", value_parser = Origin::NAMED.map(|(name, _)| name))]
     origin: Option<String>,
-    /// What becomes of several rows of one time [default: sum]
+    /// How to combine several rows with the same time [default: sum]
     #[arg(long, value_parser = Combine::NAMED.map(|(name, _)| name))]
     combine: Option<String>,
-    /// A further mark of a missing value, such as "<5"; repeatable
+    /// Another marker of a missing value, such as "<5"; repeatable
     #[arg(long, value_name = "TEXT", allow_negative_numbers = true)]
     missing: Vec<String>,
     /// Which of several tables in the file, from 1

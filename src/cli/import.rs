@@ -13,7 +13,7 @@ use crate::exchange::import_model;
 pub(super) struct ImportArgs {
     /// The model: SBML level 2 or 3, or XMILE
     model: PathBuf,
-    /// Write the scenario to this file, in place of printing it
+    /// Write the scenario to this file, instead of printing it
     #[arg(long, value_name = "FILE.toml")]
     out: Option<PathBuf>,
     /// Print JSON with the scenario's text and the warnings

@@ -90,8 +90,7 @@ fn ask(
     })?;
     exported.iter().flat_map(|model| &model.warnings).for_each(|warning| terminal.warn(warning));
     let render = |kind: &str| {
-        let nothing =
-            || Error::input(format!("this answer has nothing to write as .{kind}")).help("write .json or .csv");
+        let nothing = || Error::input(format!("this result cannot be written as .{kind}")).help("write .json or .csv");
         answer.render(kind).map(|text| if kind == "json" { text + "\n" } else { text }).ok_or_else(nothing)
     };
     if let Some(out) = out {
@@ -104,7 +103,7 @@ fn ask(
 }
 
 fn write_report(question: &CommonArgs, terminal: &Terminal) -> Result<()> {
-    let missing = || Error::input("a report needs a file to go to").help("add --out report.html or --out report.xlsx");
+    let missing = || Error::input("a report needs an output file").help("add --out report.html or --out report.xlsx");
     let out = output::Target::new(question.out.as_deref().ok_or_else(missing)?, &["html", "xlsx"])?;
     let contents = question.work(terminal, |scenario| match out.kind.as_str() {
         "html" => report::html_report(scenario).map(String::into_bytes),

@@ -42,7 +42,8 @@ pub(super) fn run(arguments: &NewArgs) -> Result<()> {
     match (&arguments.name, &arguments.data, arguments.population) {
         (Some(name), Some(file), Some(population)) => write_for_data(arguments, name, file, population),
         _ if arguments.series.request("")? != SeriesRequest::default() => {
-            Err(Error::input("these flags pick a series out of a file, and there is none").help("add --data FILE"))
+            Err(Error::input("these flags select a series from a data file, but no file is given")
+                .help("add --data FILE"))
         }
         (name, ..) => write_example(name.as_deref(), &arguments.folder),
     }
@@ -59,7 +60,7 @@ fn write_for_data(arguments: &NewArgs, name: &str, file: &str, population: f64) 
     let options = DataOptions { population, latent, infectious, reporting };
     let text = from_data(&Files::in_folder(PathBuf::new()), &request, &options)?;
     if would_be_lost(&path, &text) {
-        let error = Error::input(format!("`{}` exists, and would be lost", path.display()));
+        let error = Error::input(format!("`{}` already exists, and would be overwritten", path.display()));
         return Err(error.help("move it, or choose another name"));
     }
     folder.map(make_folder).transpose()?;
@@ -97,7 +98,7 @@ fn write_example(name: Option<&str>, folder: &Path) -> Result<()> {
         .map(|(name, text)| (folder.join(name), text))
         .collect();
     if let Some((path, _)) = files.iter().find(|(path, text)| would_be_lost(path, text)) {
-        let error = Error::input(format!("`{}` exists, and would be lost", path.display()));
+        let error = Error::input(format!("`{}` already exists, and would be overwritten", path.display()));
         return Err(error.help(format!("move it, or name another folder: epicover new {} DIR", example.name)));
     }
     make_folder(folder)?;

@@ -12,7 +12,7 @@ pub(super) fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Error::computation(format!("cannot print the answer: {cause}")))
+            Err(Error::computation(format!("cannot print the result: {cause}")))
         }
         _ => Ok(()),
     }

@@ -12,10 +12,10 @@ pub(super) struct SweepArgs {
     /// A command and the keys of its JSON, as in price.premium.net; repeatable
     #[arg(long, value_name = "PATH")]
     figure: Vec<String>,
-    /// Change one key at a time, and rank the keys by their effect on each figure
+    /// Change one key at a time, and rank the keys by their effect on each result
     #[arg(long, visible_alias = "tornado")]
     one_at_a_time: bool,
-    /// Step the lists of --vary side by side, in place of taking every combination
+    /// Step the lists of --vary side by side, instead of taking every combination
     #[arg(long)]
     together: bool,
 }

@@ -15,7 +15,7 @@ pub struct Answer<T> {
     /// The fit that came first, where the scenario has `[fit]`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fit: Option<Fit>,
-    /// The `run.method` that gave the figures, where they hang on it.
+    /// The `run.method` that gave the results, where they depend on it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub method: Option<&'static str>,
     /// How many runs were sampled.

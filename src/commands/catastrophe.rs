@@ -20,7 +20,8 @@ impl Command for Catastrophe {
         if simulator.run.method == Method::Kolmogorov {
             simulator.run.method = Method::Gillespie;
             simulator.control.warn(
-                "the forward equations give only the mean loss, so the same Markov chain is sampled by `gillespie`",
+                "the Kolmogorov forward equations give only the mean loss, so the same Markov chain is sampled by \
+                 `gillespie`",
             );
         }
         catastrophe(&simulator, policy, plan)

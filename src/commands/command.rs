@@ -19,7 +19,7 @@ use crate::report::RunTable;
 use crate::scenario::{Inputs, Scenario, StrategyInputs};
 
 pub(crate) trait Command: Sized {
-    /// Whether the figures hang on `run.method`.
+    /// Whether the results depend on `run.method`.
     const USES_METHOD: bool = true;
 
     /// Whether the simulator has the fitted model. A command that makes fits of its own takes the model as written.

@@ -25,17 +25,17 @@ pub(crate) fn commands<R: FromCommand>() -> Vec<R> {
     vec![
         R::of::<Outline>(Listing::new("check", "Check a scenario and show its equations (--out also writes .mmd, .dot, .svg, .tex and .sbml)")
             .exporting(&["mmd", "dot", "tex", "sbml"]).reported(90, "Model", |_| Shown::Live)),
-        R::of::<Simulation>(Listing::new("simulate", "Run the epidemic")
+        R::of::<Simulation>(Listing::new("simulate", "Simulate the epidemic, with differential equations or a stochastic method")
             .reported(60, "Epidemic", |_| Shown::Live)),
-        R::of::<Analysis>(Listing::new("analyse", "Find r0, the growth rate and the equilibria")
+        R::of::<Analysis>(Listing::new("analyse", "Find the basic reproduction number R0, the growth rate and the equilibria")
             .alias("analyze").reported(70, "Analysis", analysis_shown)),
         R::of::<Price>(Listing::new("price", "Find the premiums, reserve and risk of the policy")
             .using_policy().reported(40, "Price", |scenario| Shown::Live.when(scenario.inputs.policy.is_some()))),
-        R::of::<Catastrophe>(Listing::new("catastrophe", "Find the year's loss at each return period, and what treaties pay of it")
+        R::of::<Catastrophe>(Listing::new("catastrophe", "Find the annual loss at each return period (AEP and OEP), and the recoveries from treaties")
             .using_policy().reported(10, "Catastrophe", |scenario| Shown::Report.when(scenario.inputs.catastrophe.is_some()))),
-        R::of::<Allocation>(Listing::new("allocate", "Find the best split of the doses among centres and age groups")
+        R::of::<Allocation>(Listing::new("allocate", "Find the best allocation of vaccine doses among centres and age groups")
             .using_policy().reported(20, "Allocation", |scenario| Shown::Report.when(scenario.inputs.allocation.is_some()))),
-        R::of::<Evaluation>(Listing::new("evaluate", "Weigh the campaign's cost against what it saves")
+        R::of::<Evaluation>(Listing::new("evaluate", "Find the costs, benefits and cost-effectiveness of the vaccination campaign")
             .reported(30, "Economics", evaluation_shown)),
         R::of::<Comparison>(Listing::new("compare", "Compare strategies by their epidemics, costs and QALYs")
             .using_policy().reported(15, "Strategies", |scenario| Shown::Report.when(!scenario.inputs.strategies.is_empty()))),
@@ -43,7 +43,7 @@ pub(crate) fn commands<R: FromCommand>() -> Vec<R> {
             .reported(80, "Fit", |scenario| Shown::Live.when(scenario.inputs.fit.is_some()))),
         R::of::<Forecast>(Listing::new("forecast", "Forecast the next observations, with prediction intervals (--out FILE.csv is in the forecast hubs' format)")
             .reported(35, "Forecast", |scenario| Shown::Report.when(scenario.inputs.forecast.is_asked_for && scenario.inputs.fit.is_some()))),
-        R::of::<Backtest>(Listing::new("backtest", "Score forecasts from past dates against what then happened")),
+        R::of::<Backtest>(Listing::new("backtest", "Score forecasts from past dates against the later observations")),
     ]
 }
 

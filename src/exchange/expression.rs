@@ -226,7 +226,7 @@ impl Expr {
         if self.depth() <= MAX_DEPTH && self.size() <= MAX_SIZE {
             return Ok(self);
         }
-        let message = format!("a formula, written out, is past the limit of {MAX_DEPTH} deep or 100,000 parts");
+        let message = format!("a formula, written out, exceeds the limit of {MAX_DEPTH} levels or 100,000 parts");
         Err(Error::input(message).help("give its inner parts names of their own in the model"))
     }
 

@@ -68,7 +68,7 @@ fn check_size(bytes: usize, name: &str) -> Result<()> {
     if bytes <= MAX_BYTES {
         return Ok(());
     }
-    let error = Error::input("the model is past the limit of 64 MB").in_file(name, None);
+    let error = Error::input("the model exceeds the limit of 64 MB").in_file(name, None);
     Err(error.help("export it without its diagrams and saved runs"))
 }
 

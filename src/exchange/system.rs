@@ -242,8 +242,8 @@ impl System {
         let left: Vec<&String> =
             self.variables.keys().zip(unmet).filter(|(_, n)| *n > 0).map(|(name, _)| name).collect();
         let message =
-            format!("an algebraic loop cannot be imported: the definitions of {} go in a circle", listing(&left));
-        Err(Error::input(message).help("break the circle with a stock or a species"))
+            format!("an algebraic loop cannot be imported: the definitions of {} are circular", listing(&left));
+        Err(Error::input(message).help("break the loop with a stock or a species"))
     }
 
     /// The variables that can change during a run.

@@ -110,10 +110,12 @@ impl Source<'_> {
             let malformed = |cause: &str| refuse(format!("the file is not well-formed XML: {}", shorten(cause, 200)));
             match reader.read_event().map_err(|cause| malformed(&cause.to_string()))? {
                 Event::Start(_) if open.len() > MAX_DEPTH => {
-                    return Err(refuse(format!("the XML is nested past the limit of {MAX_DEPTH} deep")));
+                    return Err(refuse(format!(
+                        "the XML is nested more than {MAX_DEPTH} levels deep, which is the limit"
+                    )));
                 }
                 Event::Start(_) if elements == MAX_ELEMENTS => {
-                    return Err(refuse("the XML is past the limit of 2,000,000 elements".into()));
+                    return Err(refuse("the XML exceeds the limit of 2,000,000 elements".into()));
                 }
                 Event::Start(tag) => {
                     elements += 1;
@@ -157,7 +159,7 @@ fn element(tag: &BytesStart, line: usize) -> Result<Element, String> {
     let mut element = Element { name: name.into(), prefix: prefix.into(), line, ..Element::default() };
     for attribute in tag.attributes() {
         if element.attributes.len() == MAX_ATTRIBUTES {
-            return Err(format!("an element is past the limit of {MAX_ATTRIBUTES} attributes"));
+            return Err(format!("an element exceeds the limit of {MAX_ATTRIBUTES} attributes"));
         }
         let attribute = attribute.map_err(|cause| cause.to_string())?;
         let value = attribute.normalized_value(XmlVersion::Implicit1_0).map_err(|cause| cause.to_string())?;

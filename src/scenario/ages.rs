@@ -138,8 +138,9 @@ pub(super) fn warn_unless_reciprocal(reader: &mut Reader) {
         pairs.fold((0.0, 0.0), |(gap, mean), (there, back)| (gap + (there - back).abs(), mean + 0.5 * (there + back)));
     if gap > IMBALANCE_ALLOWED * mean {
         reader.warnings.push(format!(
-            "the contact matrix is far from reciprocal for this population: meetings between groups differ by {:.0}% \
-             from one side to the other. It is used as given; check that a row is the person, and a column whom they meet",
+            "the contact matrix is far from reciprocal for this population: the total contacts between two groups \
+             differ by {:.0}% depending on which group reports them. It is used as given; check that a row is the \
+             person, and a column whom they meet",
             100.0 * gap / mean
         ));
     }

@@ -65,13 +65,13 @@ fn events(section: &Section, item: &KeyedValue, reader: &mut Reader, has_portfol
     flows.sort_unstable();
     let once = section.optional("once", KeyedValue::flag)?.unwrap_or(false);
     if once && !has_portfolio {
-        let error = Error::input("`once` needs [portfolio], whose lives remember their claims");
+        let error = Error::input("`once` needs [portfolio], which tracks the claims of each life");
         return Err(error.help("add [portfolio]; with no keys it insures all the payers").at(section.key_of("once")));
     }
     for &flow in flows.iter().filter(|flow| has_portfolio && model.flows[flow.0].from.is_none()) {
         let (flow, key) = (model.flow_name(flow), &section.key);
         reader.warnings.push(format!(
-            "the flow `{flow}` has no source, so no insured life takes it and `{key}` pays nothing for it"
+            "the flow `{flow}` has no source, so no insured life moves along it and `{key}` pays nothing for it"
         ));
     }
     Ok(BenefitKind::On { flows, once })

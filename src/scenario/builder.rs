@@ -83,7 +83,7 @@ fn check_size(bytes: usize, name: &str) -> Result<()> {
     if bytes <= LARGEST_FILE {
         return Ok(());
     }
-    let error = Error::input("the scenario is past the limit of 16 MB");
+    let error = Error::input("the scenario exceeds the limit of 16 MB");
     Err(error
         .help("move centres, migration or observations to data files, and name them with `file`")
         .in_file(name, None))

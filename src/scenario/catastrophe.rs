@@ -38,7 +38,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<Option<Catastr
     let years = section.optional("years", years)?.unwrap_or(YEARS);
     if frequency * years > MAX_OUTBREAKS {
         let help = format!("set `years` to at most {}", (MAX_OUTBREAKS / frequency).floor());
-        return Err(item.error("`frequency` x `years` is past the limit of 10,000,000,000 outbreaks").help(help));
+        return Err(item.error("`frequency` x `years` exceeds the limit of 10,000,000,000 outbreaks").help(help));
     }
     Ok(Some(CatastrophePlan {
         frequency,
@@ -105,7 +105,7 @@ fn trigger(section: &Section, item: &KeyedValue, reader: &mut Reader) -> Result<
         let share = share.number_where("a share of the limit, from 0 to 1", |share| (0.0..=1.0).contains(&share))?;
         let value = value.number()?;
         if points.last().is_some_and(|last| value <= last[0] || share < last[1]) {
-            let error = point.error(format!("the points of `{}` must rise", list.key));
+            let error = point.error(format!("the points of `{}` must be increasing", list.key));
             return Err(error.help("give each a higher value of the index than the last, and no smaller a share"));
         }
         points.push([value, share]);

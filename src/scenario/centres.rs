@@ -54,7 +54,7 @@ impl<'a> Centres<'a> {
         let cells = &mut reader.model.cells;
         cells.centre_names = Arc::new(names.into_values().collect());
         if cells.count() > MAX_CELLS {
-            let error = Error::input(format!("{} cells are past the limit of 100,000", cells.count()));
+            let error = Error::input(format!("{} cells exceed the limit of 100,000", cells.count()));
             return Err(error.help("merge centres, age groups or the groups of a stratum").at("centres"));
         }
         Ok(Self { typed, table })

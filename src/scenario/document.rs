@@ -138,7 +138,7 @@ fn entry_named(list: &Value, name: &str) -> Option<usize> {
 
 fn syntax_help(line: &str, is_repeated: bool) -> &'static str {
     if is_repeated {
-        "a key or a [section] may stand only once: merge the two"
+        "a key or a [section] may appear only once: merge the two"
     } else if line.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}', '\u{201e}', '\u{a0}']) {
         "a word processor has changed this line: use straight quotes (\") and plain spaces"
     } else if line.contains('\\') {

@@ -50,7 +50,7 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, has_strategies: bool)
         section.optional("attack_rate", |_| items.attack_rate(&section, campaign, &costs, &qalys))?.flatten();
     let willingness = section.optional("willingness_to_pay", |item| {
         if qalys.is_empty() && !has_strategies {
-            let error = item.error("a price for QALYs needs the QALYs that a case loses");
+            let error = item.error("a willingness to pay for a QALY needs the QALYs that a case loses");
             return Err(error.help("add qaly_loss = 0.01, or an item in [economics.qalys]"));
         }
         willingness(item)
@@ -218,7 +218,7 @@ fn willingness(item: &KeyedValue) -> Result<WtpGrid> {
     let Ok(list) = item.list() else { return item.positive().map(WtpGrid::Around) };
     let prices: Vec<f64> = list.iter().map(KeyedValue::not_negative).collect::<Result<_>>()?;
     if prices.is_empty() || !prices.is_sorted_by(|a, b| a < b) {
-        return Err(item.expected("one price for a QALY, or a list of prices that rise"));
+        return Err(item.expected("one price for a QALY, or a list of increasing prices"));
     }
     Ok(WtpGrid::At(prices))
 }

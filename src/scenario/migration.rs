@@ -38,7 +38,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
             None => (
                 &["scale", "people", "sheet", "table", "encoding", "missing", "where", "columns"][..],
                 "rate",
-                "it goes only with `file`",
+                "it applies only when there is a `file`",
             ),
         };
         if let Some(item) = strangers.iter().find_map(|key| section.get(key)) {

@@ -57,7 +57,8 @@ pub(super) fn read(
     let start = section.optional("start", |item| start(item, reader, fit, horizon))?.unwrap_or(0.0);
     if (force_of_interest * horizon).abs() > LARGEST_EXPONENT {
         let error = Error::input(format!(
-            "this interest compounds out of range over the term: it is a force per {}",
+            "this interest overflows when it is compounded over the term, as it is read as a force of interest per \
+             {}",
             reader.calendar.unit
         ));
         return Err(error.help("write a yearly rate as \"3% a year\"").at("policy.interest"));
@@ -191,7 +192,7 @@ fn period_ends(item: Option<KeyedValue>, calendar: &Calendar, [start, horizon]: 
 
 fn risk(section: &Section) -> Result<RiskTerms> {
     let chance = |item: &KeyedValue| {
-        item.number_where("a chance between 0 and 1, such as 0.995", |chance| 0.0 < chance && chance < 1.0)
+        item.number_where("a probability between 0 and 1, such as 0.995", |chance| 0.0 < chance && chance < 1.0)
     };
     let levels = section.optional("levels", |item| item.one_or_more().iter().map(chance).collect())?;
     let amount = |key: &str| section.optional(key, KeyedValue::not_negative);

@@ -70,7 +70,7 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<RunConfig> {
 pub(super) fn check_horizon(run: &RunConfig, horizon: f64) -> Result<()> {
     if horizon / run.every > MAX_TIMES * (1.0 + 1e-12) {
         let error = Error::input(format!(
-            "`every` gives {} output times, past the limit of 1,000,000",
+            "`every` gives {} output times, more than the limit of 1,000,000",
             rounded(horizon / run.every, 7)
         ));
         return Err(error

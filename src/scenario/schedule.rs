@@ -25,7 +25,7 @@ pub(super) fn read(section: &Section, item: &KeyedValue, calendar: &Calendar, mo
         };
         if time.as_number().is_some_and(|time| time <= std::mem::replace(&mut latest, time)) {
             return Err(point
-                .error("the times of a schedule must rise")
+                .error("the times of a schedule must be increasing")
                 .help("put the points in order, each time once"));
         }
         times.push(time);

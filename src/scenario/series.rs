@@ -43,7 +43,9 @@ pub(super) fn table_request(section: &Section, file: &KeyedValue) -> Result<Tabl
 /// Refuses the [`TABLE_KEYS`] in a section that names no file.
 pub(super) fn refuse_table_keys(section: &Section, help: &str) -> Result<()> {
     match TABLE_KEYS.iter().find_map(|key| Some((key, section.get(key)?))) {
-        Some((key, item)) => Err(item.error(format!("`{key}` goes with a `file`, and has no file here")).help(help)),
+        Some((key, item)) => {
+            Err(item.error(format!("`{key}` applies only to a `file`, and none is given here")).help(help))
+        }
         None => Ok(()),
     }
 }

@@ -55,7 +55,8 @@ pub(super) fn check(root: &Section, model: &Model) -> Result<()> {
             is_drawn || estimated.is_some_and(|all| all.get(name.as_str()).is_some())
         };
         if let Some(name) = names.iter().find(varies) {
-            let error = Error::input(format!("this time is the same in every run, but `{name}` is drawn or estimated"));
+            let error =
+                Error::input(format!("this time must be the same in every run, but `{name}` is drawn or estimated"));
             return Err(error.help("give a number, or a formula of fixed parameters").at(&formula.key));
         }
     }

@@ -35,12 +35,14 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
         let groups = group_names(&listed, "group")?;
         let in_a_centre = reader.model.cells.ages() * groups.len();
         if in_a_centre > MAX_GROUPS_IN_A_CENTRE {
-            let message =
-                format!("with `{name}`, ages and strata make {in_a_centre} cells in a centre, past the limit of 4,096");
+            let message = format!(
+                "with `{name}`, ages and strata make {in_a_centre} cells in a centre, more than the limit of \
+                     4,096"
+            );
             return Err(listed.error(message).help("merge groups, or leave out a stratum; places go in [centres]"));
         }
         if count == MAX_STRATA {
-            return Err(item.error(format!("the strata are past the limit of {MAX_STRATA}")).help("leave one out"));
+            return Err(item.error(format!("the strata exceed the limit of {MAX_STRATA}")).help("leave one out"));
         }
         groups.iter().try_for_each(|group| check_group_name(group, &listed, reader))?;
         let mixing = section.optional("mixing", |item| mixing(item, &groups))?;

@@ -31,7 +31,9 @@ pub(super) fn read(root: &Section, reader: &mut Reader) -> Result<()> {
             (Some(people), None) => (people, false),
             (None, Some(share)) if from.is_some() => (share, true),
             (None, Some(share)) => {
-                return Err(share.error("a share needs a `from` to be taken of").help("add it, or give `people`"));
+                return Err(share
+                    .error("a `share` needs a `from` compartment to be taken from")
+                    .help("add it, or give `people`"));
             }
             _ => {
                 let error = item.error(format!("the transfer `{name}` needs exactly one of `people` and `share`"));

@@ -104,7 +104,7 @@ fn recipients(section: &Section, model: &Model) -> Result<Recipients> {
     }
     if let Some(item) = section.get("who") {
         return Err(item
-            .error("`who` goes only with doses between two groups of a stratum")
+            .error("`who` applies only to doses between two groups of a stratum")
             .help("name the compartment in `from`"));
     }
     let from = section.optional("from", |item| compartment(model, item))?.or(model.susceptible()).ok_or_else(|| {

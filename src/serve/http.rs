@@ -57,8 +57,8 @@ pub(super) async fn read_body(mut body: Incoming) -> Result<Vec<u8>, HttpError> 
         // The hint is what is left of a declared length, so such a request is refused before any of it is read.
         if body.size_hint().lower().saturating_add(bytes.len() as u64) > MAX_BODY_BYTES as u64 {
             let reason = format!(
-                "the request is past the limit of {} MB: give the scenario to `epicover serve`, which then reads data \
-                 files from its folder",
+                "the request exceeds the limit of {} MB: give the scenario to `epicover serve`, which then reads \
+                 data files from its folder",
                 MAX_BODY_BYTES >> 20
             );
             return Err(HttpError(StatusCode::PAYLOAD_TOO_LARGE, reason));
@@ -70,7 +70,7 @@ pub(super) async fn read_body(mut body: Incoming) -> Result<Vec<u8>, HttpError> 
                 return Err(HttpError(StatusCode::BAD_REQUEST, format!("cannot read the request: {cause}")));
             }
             Err(_) => {
-                return Err(HttpError(StatusCode::REQUEST_TIMEOUT, "the rest of the request did not come".into()));
+                return Err(HttpError(StatusCode::REQUEST_TIMEOUT, "the rest of the request did not arrive".into()));
             }
         }
     }

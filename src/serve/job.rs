@@ -130,7 +130,7 @@ impl Job {
         } else if control.check_cancelled().is_err() {
             Err(Error::computation("the server was stopped").help("start it again with `epicover serve`"))
         } else if started.elapsed() > *time_limit {
-            Err(Error::computation(format!("the work is past the time limit of {} s", time_limit.as_secs()))
+            Err(Error::computation(format!("the computation exceeded the time limit of {} s", time_limit.as_secs()))
                 .help("lower `runs`, use the command line, or start the server with a higher --time-limit"))
         } else {
             Ok(())

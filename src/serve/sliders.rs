@@ -147,7 +147,7 @@ impl<'a> Finder<'a> {
         if by_final_size || self.at(&["fit", "estimate", &name]).is_some() {
             return Some("only a first guess: [fit] estimates it");
         }
-        self.at(&["uncertain", &name]).map(|_| "[uncertain] draws it afresh for each run")
+        self.at(&["uncertain", &name]).map(|_| "[uncertain] draws a new value for each run")
     }
 }
 

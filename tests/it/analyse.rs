@@ -176,7 +176,9 @@ fn missing_equilibria_come_with_their_reason() {
     let with =
         |flow: &str| analyse(&format!("{SIR}model.flows.extra = '{flow}'\nparameters = {{ beta = 0.3, gamma = 0.1 }}"));
     let (growing, imported) = (with("-> S: 0.01 * N"), with("S -> I: 0.001 * S"));
-    assert!(growing["disease_free"].is_null() && growing["endemic"].is_null() && notes(&growing).contains("for ever"));
+    assert!(
+        growing["disease_free"].is_null() && growing["endemic"].is_null() && notes(&growing).contains("without bound")
+    );
     assert!(imported["disease_free"].is_null() && notes(&imported).contains("even while nobody is"));
 }
 
@@ -282,5 +284,5 @@ fn the_text_tells_of_waves_in_a_fitting_unit() {
 #[test]
 fn a_count_that_explodes_is_not_said_to_settle_at_zero() {
     let analysis = analyse("model = { compartments = ['X'], flows = { growth = '-> X: X * X' } }\ninitial.X = 1");
-    assert!(analysis["disease_free"].is_null() && notes(&analysis).contains("for ever"));
+    assert!(analysis["disease_free"].is_null() && notes(&analysis).contains("without bound"));
 }

@@ -255,13 +255,13 @@ fn the_parameter_that_makes_the_loss_leads_the_drivers() {
 #[test]
 fn doubtful_results_come_with_warnings() {
     let cases = [
-        ("run.runs=100", "rests on too few outbreaks"),
-        ("catastrophe.years=100", "rests on too few years"),
+        ("run.runs=100", "estimated from too few outbreaks"),
+        ("catastrophe.years=100", "estimated from too few years"),
         ("treaties.high.attachment=7", "`high` never pays"),
         ("uncertain.cost='gpd(0, 1, 0.7)'", "no finite variance"),
         (
             "treaties.bond={ index = 'X', steps = [[1, 1]], limit = 100 }",
-            "exceed the loss in a year with a chance of 0.78",
+            "exceed the loss in a year with a probability of 0.78",
         ),
     ];
     for (change, words) in cases {
@@ -277,8 +277,8 @@ fn terms_that_make_no_sense_are_refused() {
         ("catastrophe.return_periods=[1]", "above 1"),
         ("treaties.layer.limit=0", "never pay"),
         ("treaties.layer.share=90", "write 90% as 0.9"),
-        ("treaties.count.linear=[[5, 0.5], [5, 1]]", "must rise"),
-        ("treaties.count.linear=[[5, 0.5], [9, 0.2]]", "must rise"),
+        ("treaties.count.linear=[[5, 0.5], [5, 1]]", "must be increasing"),
+        ("treaties.count.linear=[[5, 0.5], [9, 0.2]]", "must be increasing"),
         ("treaties.count.linear=[[5, 0]]", "never pay"),
         ("treaties.count.steps=[[5, 1]]", "exactly one of"),
         ("treaties.count.per='year'", "pays by outbreak"),

@@ -219,11 +219,11 @@ fn exact_gradients_and_differences_lead_to_one_optimum() {
 fn bounds_and_tangled_parameters_are_pointed_out() {
     let bounded = fitted(ARRIVALS, &["fit.estimate.k=[0, 4]"]);
     assert_eq!((bounded.estimates["k"], bounded.intervals["k"][1]), (4.0, None));
-    assert_warns(&bounded, "sits on its high bound");
+    assert_warns(&bounded, "is at its high bound");
     assert_warns(&fitted(ARRIVALS, &["fit.estimate.k=[4, 100]"]), "as far as its low bound");
     let tangled = fitted(ARRIVALS, &["observations.0.reporting=seen", "fit.estimate.seen=[0.01, 1]"]);
     assert_close(tangled.estimates["k"] * tangled.estimates["seen"], 5.0, 1e-5);
-    assert_warns(&tangled, "cannot tell apart");
+    assert_warns(&tangled, "not identifiable");
     assert_warns(&fitted(ARRIVALS, &["fit.estimate.initial.X=[1, 9]"]), "do not depend on initial.X");
     assert_warns(&fitted(SCHOOL, &["fit.noise=poisson"]), "negative-binomial");
 }

@@ -214,9 +214,11 @@ fn a_daily_file_with_weekend_dips_zeros_and_a_correction_gives_a_forecast_and_a_
     assert!(csv.starts_with("reference_date,target,horizon,target_end_date,output_type,output_type_id,value"));
     assert!(csv.contains("2025-09-26,report,4,2025-09-30,quantile,0.975,") && answer.to_svg().is_some());
     assert_eq!(price(&town).unwrap().reserve.times[0], 26.0);
-    for (flags, cause) in
-        [("5000 --reporting 40", "write 40% as 0.4"), ("30", "more than the population"), ("9000", "would be lost")]
-    {
+    for (flags, cause) in [
+        ("5000 --reporting 40", "write 40% as 0.4"),
+        ("30", "more than the population"),
+        ("9000", "would be overwritten"),
+    ] {
         let output = run(&format!("new town --data cases.csv --population {flags}"));
         assert!(String::from_utf8_lossy(&output.stderr).contains(cause), "{flags}");
     }

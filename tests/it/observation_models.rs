@@ -134,7 +134,7 @@ fn residuals_that_show_a_wrong_model_are_pointed_out() {
         let fit = fitted(&[&observations, "fit.estimate.k=[1, 1000]"]);
         assert!(fit.warnings.iter().any(|warning| warning.contains(says)), "{:?}", fit.warnings);
     };
-    warns(|day| 100.0 + 60.0 * (day / 5.0).sin(), "stay on one side");
+    warns(|day| 100.0 + 60.0 * (day / 5.0).sin(), "keep the same sign");
     warns(|day| if day % 7.0 == 4.0 { 20.0 } else { 100.0 }, "weekday = true");
 }
 

@@ -83,11 +83,11 @@ fn every_example_gives_a_whole_page_that_needs_no_other_file() {
         assert!(!page.contains(" src=") && !page.contains("url("));
         for (section, title) in [
             ("[model]", "How people move"),
-            ("[policy]", "What the insurer holds"),
+            ("[policy]", "The retrospective reserve"),
             ("[allocation]", "The best split"),
             match example.text.contains("[strategies") {
                 true => ("[strategies", "The epidemic under each strategy"),
-                false => ("[economics", "How many doses pay"),
+                false => ("[economics", "The benefit by the number of doses"),
             },
             ("[fit]", "The model against the data"),
             ("[centres", "Where and when"),
@@ -112,7 +112,7 @@ fn the_page_leads_with_the_commands_figures_and_ends_with_what_reproduces_it() {
         "{lead}"
     );
     assert!(lead.contains("200 runs are too few for risk"));
-    let marks = texts(chart(&page, "How large the outgo can be"));
+    let marks = texts(chart(&page, "The distribution of the outgo"));
     let mark = |name: &str| parse(marks.iter().find_map(|text| text.strip_prefix(name)).unwrap());
     assert_close(mark("VaR 95%: "), price.risk.as_ref().unwrap().var["0.95"], 1e-4);
     assert_close(mark("TVaR 99.5%: "), price.risk.as_ref().unwrap().tvar["0.995"], 1e-4);
@@ -355,7 +355,7 @@ fn a_data_file_has_a_chart() {
 fn a_section_that_fails_says_why_and_the_rest_stay() {
     let page = html_report(&scenario(TOWN, &["economics.costs.doctor.price=20"])).unwrap();
     assert!(page.contains("could not be computed") && page.contains("no [vaccination]"));
-    chart(&page, "What the insurer holds");
+    chart(&page, "The retrospective reserve");
     chart(&page, "The phase plane");
     let error = html_report(&scenario(TOWN, &["run.method=gillespie", "initial.I=0.5"])).unwrap_err();
     assert_eq!((error.kind(), error.key()), (ErrorKind::Input, Some("initial.population")));

@@ -281,7 +281,7 @@ fn a_faulty_change_is_an_error_at_its_own_line() {
         ("parameters.beta = [1, 2]", "list"),
         (r#""vaccination.doses.first" = 5"#, "single value"),
         (r#""interventions.lockdown.enabled" = false"#, "start"),
-        (r#""run.seed" = 5"#, "share their draws"),
+        (r#""run.seed" = 5"#, "common random numbers"),
     ];
     for (line, words) in cases {
         let text = format!("{TOWN}\"vaccination.efficacy\" = 0.9\n{line}\n");

@@ -266,7 +266,9 @@ fn values<T: Copy + PartialOrd + std::fmt::Display>(
             let what = "rows that repeat a time are added up (`combine` / `--combine` takes the last or the mean)";
             warn(&points, &|point| point.rows > 1, what);
         }
-        Some(&usual) => warn(&points, &|point| point.rows < usual, "the sum has fewer rows than at most times"),
+        Some(&usual) => {
+            warn(&points, &|point| point.rows < usual, "the sum has fewer rows than it has at most other times")
+        }
         None => {}
     }
     warn(&points, &|point| point.value < 0.0, "the value is negative");
@@ -295,7 +297,7 @@ fn fill_with_zeros<T: Copy + PartialOrd + std::fmt::Display>(
             values.push(0.0);
         }
         if let Some(before) = before.filter(|_| times.len() - filled_from > 1000 && warnings.is_empty()) {
-            warnings.push(format!("there is no case between {before} and {time}; check both for a slip"));
+            warnings.push(format!("there is no case between {before} and {time}; check both for a typing error"));
         }
         times.push(*time);
         values.push(point.value);

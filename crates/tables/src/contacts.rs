@@ -67,7 +67,7 @@ fn in_order_of(groups: &[String], matrix: Matrix, warnings: &mut Vec<String>) ->
         .find_map(|(labels, order)| labels.as_ref().filter(|labels| order.is_none() && !are_positions(labels)));
     if let Some(labels) = unmatched {
         warnings.push(format!(
-            "the labels {} do not match the `groups` {}, so they are taken in the order in which they stand; give the \
+            "the labels {} do not match the `groups` {}, so they are taken in the order of the file; give the \
              groups the same names or ages",
             listing(labels),
             listing(groups)
@@ -168,7 +168,7 @@ impl<'a> PairList<'a> {
             [only] => Ok(only),
             _ => Err(head
                 .error(*header_line, format!("cannot tell which of {} holds the contacts", listing(headers)))
-                .help("head that column, and no other, `contacts`")),
+                .help("name that column, and no other, `contacts`")),
         }
     }
 
@@ -193,7 +193,7 @@ impl<'a> PairList<'a> {
                         && !layout.headers[*column].is_empty()
                         && row.cell(*column) != earlier.cell(*column)
                 };
-                let message = format!("the contacts of `{person}` with `{contact}` stand on line {} too", earlier.line);
+                let message = format!("the contacts of `{person}` with `{contact}` are also on line {}", earlier.line);
                 return Err(head.error(row.line, message).help(match (0..layout.headers.len()).find(differs) {
                     Some(column) => ways_to_pick(&layout.headers[column], earlier.cell(column)),
                     None => "give each pair of groups one row".to_owned(),

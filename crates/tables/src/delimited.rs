@@ -7,7 +7,7 @@ use std::io::BufRead;
 
 use epicover_base::error::{Error, Result};
 
-use super::encoding::mend_utf8;
+use super::encoding::repair_utf8;
 use super::files::unreadable;
 use super::row::{Row, Rows};
 use super::separator::Separator;
@@ -72,7 +72,7 @@ impl<'a, R: BufRead> Delimited<'a, R> {
         }
         let mut continued = false;
         loop {
-            match split(&mend_utf8(&self.bytes), self.separator, continued, &mut self.quoted, row) {
+            match split(&repair_utf8(&self.bytes), self.separator, continued, &mut self.quoted, row) {
                 Ending::Complete => return Ok(true),
                 Ending::InQuotes if row.size() + self.quoted.len() < LONGEST_ROW && self.read_line()? => {}
                 Ending::InQuotes | Ending::Broken => {

@@ -184,7 +184,7 @@ impl Labels {
             let sketches: Vec<Sketch> = labels.values().map(|entry| entry.0).collect();
             let label = |index: usize| labels.get_index(index).map(|(label, entry)| (*label, entry.1));
             let (index, what) = match sum_of_rest(&sketches) {
-                Some(index) => (index, "come to the sum of the rest".to_owned()),
+                Some(index) => (index, "equal the sum of the rest".to_owned()),
                 None => twins(&sketches).and_then(|(first, second)| Some((second, same_as(label(first)?.0))))?,
             };
             label(index).map(|(label, line)| say(header, label, line, &what))

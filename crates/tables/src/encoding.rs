@@ -16,7 +16,7 @@ const ENOUGH_EVIDENCE: usize = 1 << 12;
 /// A whole file's text: UTF-8, UTF-16 with or without a byte-order mark, or a Windows code page.
 pub fn decode_text(bytes: &[u8]) -> String {
     match detect(bytes).unwrap_or(UTF_8) {
-        encoding if encoding == UTF_8 => mend_utf8(bytes).trim_start_matches('\u{feff}').to_owned(),
+        encoding if encoding == UTF_8 => repair_utf8(bytes).trim_start_matches('\u{feff}').to_owned(),
         encoding => encoding.decode_with_bom_removal(bytes).0.into_owned(),
     }
 }
@@ -123,7 +123,7 @@ fn is_evident(guessed: &'static Encoding, evidence: &[u8]) -> bool {
 }
 
 /// UTF-8, with any stray byte read as Windows-1252, as when one line was typed on another system.
-pub(crate) fn mend_utf8(bytes: &[u8]) -> Cow<'_, str> {
+pub(crate) fn repair_utf8(bytes: &[u8]) -> Cow<'_, str> {
     if let Ok(text) = str::from_utf8(bytes) {
         return Cow::Borrowed(text);
     }

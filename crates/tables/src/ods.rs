@@ -78,7 +78,7 @@ impl Ods {
                     "dde-links" | "shapes" | "tracked-changes" => _ = xml.read_to_end_into(tag.name(), &mut inner)?,
                     "table-row" => row_repeats = count(attribute(&tag, "number-rows-repeated")?)?,
                     "table-cell" | "covered-table-cell" => {
-                        let sheet = book.sheets.last_mut().ok_or("a cell stands outside any sheet")?;
+                        let sheet = book.sheets.last_mut().ok_or("a cell is outside any sheet")?;
                         let (cell, repeats, span) = read_cell(&mut xml, &tag, place, &mut inner)?;
                         let repeats = repeats.min(MAX_COLUMNS - place.1);
                         if cell.data != Data::Empty || cell.is_formula {

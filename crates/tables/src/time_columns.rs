@@ -69,7 +69,7 @@ impl TimeColumns {
                 Ok(Self::Week { year, week })
             }
             (Some(year), &[day, month] | &[month, day]) if is_month(month) => Ok(Self::Day { year, month, day }),
-            _ => Err(head.error(layout.header_line, format!("cannot make a time of {}", listing(names))).help(
+            _ => Err(head.error(layout.header_line, format!("cannot build a time from {}", listing(names))).help(
                 "`time` / `--time` takes one column, or a year and columns named `week`, `month`, or `month` and `day`",
             )),
         }

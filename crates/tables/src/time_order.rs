@@ -102,12 +102,12 @@ fn dots_mark_parts(head: &Preview, raw: &[(RawTime, usize)], header: &str, warni
         && times.iter().skip(1).all(|time| time.1 == 1 || has(time.0, time.1 - 1) || has(time.0, time.1 + 1));
     if !are_parts && counts_up {
         warnings.push(format!(
-            "`{year}.{part:02}` (line {line}) is read as a decimal year; if it is a week or a month, head its column \
-             `week` or `month`"
+            "`{year}.{part:02}` (line {line}) is read as a decimal year; if it is a week or a month, name its \
+             column `week` or `month`"
         ));
     } else if are_parts && !is_named && times.iter().all(|time| time.1 <= 12) {
         warnings.push(format!(
-            "times such as `{year}.10` are read as a year and its month; if they are weeks, head their column `week`"
+            "times such as `{year}.10` are read as a year and its month; if they are weeks, name their column `week`"
         ));
     }
     Ok(are_parts)

@@ -57,7 +57,7 @@ impl<'a> Grid<'a> {
                 (Design::Together, _) => count,
             };
             if rows > MAX_ROWS {
-                let error = Error::input("the sweep is past the limit of 1,000,000 rows");
+                let error = Error::input("the sweep exceeds the limit of 1,000,000 rows");
                 return Err(error.help("take fewer values, or change one key at a time with --one-at-a-time"));
             }
             axes.push(axis);

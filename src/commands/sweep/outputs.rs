@@ -91,7 +91,7 @@ fn times_of(figure: &Datum, figures: &impl Serialize, path: &str) -> Option<Vec<
 pub(super) fn commands(figures: &[String]) -> Result<Vec<SweptCommand>> {
     let example = "as in --figure simulate.summary.peak or --figure price.premium.net";
     if figures.is_empty() {
-        return Err(Error::input("the sweep has no figure to read").help(format!("name one, {example}")));
+        return Err(Error::input("the sweep has no result to tabulate").help(format!("name one, {example}")));
     }
     let mut commands = table::commands::<SweptCommand>();
     for (output, figure) in figures.iter().enumerate() {
@@ -100,11 +100,13 @@ pub(super) fn commands(figures: &[String]) -> Result<Vec<SweptCommand>> {
         let name = if name == "analyze" { "analyse" } else { name };
         let Some(command) = commands.iter_mut().find(|command| command.name == name) else {
             let names = commands.iter().map(|command| command.name);
-            return Err(Error::unknown("command", name, names).during(&format!("at the head of the figure `{figure}`")));
+            return Err(
+                Error::unknown("command", name, names).during(&format!("at the start of the result `{figure}`"))
+            );
         };
         if path.is_empty() {
-            let help = format!("go on with the keys that `epicover {name} --json` prints, {example}");
-            return Err(Error::input(format!("`{figure}` is a command, not a figure")).help(help));
+            let help = format!("continue with the keys that `epicover {name} --json` prints, {example}");
+            return Err(Error::input(format!("`{figure}` is a command, not one of its results")).help(help));
         }
         command.paths.push((output, path.to_owned()));
     }

@@ -44,7 +44,8 @@ impl SweepPlan {
         };
         if points.len() != grid.rows || !points.iter().enumerate().all(belongs) {
             let error = Error::input(format!("the parts do not hold each of this sweep's {} rows once", grid.rows));
-            return Err(error.help("make them from the same plan and scenario, with ranges that meet"));
+            return Err(error
+                .help("make them from the same plan and scenario, with ranges that leave no gap and do not overlap"));
         }
         self.answer(&grid, points.into_iter().map(|(_, point)| point).collect())
     }

@@ -17,7 +17,7 @@ pub(super) fn seek<T: Serialize + ?Sized>(value: &T, path: &str) -> Option<Datum
 /// Why `path` is not in `datum`, which stands at `place`.
 pub(super) fn explain(datum: &Datum, place: &str, path: &str) -> Error {
     let step = path.split('.').next().unwrap_or(path);
-    let absent = |help: String| Error::input(format!("there is no figure `{place}.{path}`")).help(help);
+    let absent = |help: String| Error::input(format!("there is no result `{place}.{path}`")).help(help);
     match datum {
         Datum::Table(table) if table.is_empty() => absent(format!("`{place}` is empty in this scenario")),
         Datum::Table(table) => {
@@ -37,7 +37,7 @@ pub(super) fn explain(datum: &Datum, place: &str, path: &str) -> Error {
             Some((index, rest)) => explain(&list[index], &format!("{place}.{step}"), rest),
             None => absent(format!("`{place}` is a list of {}: number them from 0, or from -1 at the end", list.len())),
         },
-        _ => absent(format!("`{place}` is a single figure")),
+        _ => absent(format!("`{place}` is a single value")),
     }
 }
 

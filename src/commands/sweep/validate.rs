@@ -77,7 +77,7 @@ pub(super) fn warn(grid: &Grid, figures: &[String], points: &[Point], control: &
     for (output, figure) in figures.iter().enumerate() {
         let is_null = |point: &Point| point.row.outputs[output] == Datum::Null;
         if points.iter().all(is_null) && points.iter().any(|point| point.gap(output).is_none()) {
-            control.warn(format!("`{figure}` is null in every row; the command by itself says why"));
+            control.warn(format!("`{figure}` is null in every row; run the command by itself to see why"));
         }
     }
     let mut counts: IndexMap<&str, usize> = IndexMap::new();
@@ -86,6 +86,6 @@ pub(super) fn warn(grid: &Grid, figures: &[String], points: &[Point], control: &
         control.warn(format!("in {}: {warning}", rows(count)));
     }
     if counts.len() > MAX_WARNINGS {
-        control.warn(format!("{} more warnings stand in the rows of the JSON", counts.len() - MAX_WARNINGS));
+        control.warn(format!("{} more warnings are in the rows of the JSON", counts.len() - MAX_WARNINGS));
     }
 }

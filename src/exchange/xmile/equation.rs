@@ -109,7 +109,8 @@ impl<'a> EquationParser<'a, '_> {
     fn signed_power(&mut self) -> Result<Expr> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
-            let error = Error::input(format!("the equation is nested past the limit of {MAX_DEPTH} deep"));
+            let error =
+                Error::input(format!("the equation is nested more than {MAX_DEPTH} levels deep, which is the limit"));
             return Err(error.help("give an inner part a name of its own"));
         }
         let expr = if self.take("-") {

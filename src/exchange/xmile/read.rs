@@ -111,7 +111,7 @@ fn only_model<'a>(root: &'a Element, source: Source) -> Result<&'a Element> {
 fn refuse_unsupported(variables: &[&Element], source: Source) -> Result<()> {
     if let Some(extra) = variables.get(MAX_VARIABLES) {
         return Err(source
-            .error(extra, "the model is past the limit of 100,000 variables")
+            .error(extra, "the model exceeds the limit of 100,000 variables")
             .help("import a part of it"));
     }
     for variable in variables {

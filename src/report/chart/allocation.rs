@@ -46,7 +46,7 @@ pub(crate) fn against_baselines(allocation: &Allocation, scenario: &Scenario) ->
         baseline("no vaccine", |each| each.none),
     ];
     let bars = bars.into_iter().flatten().collect();
-    Bars::new("The best split against plain ones", axis(allocation.minimised, scenario), bars).into()
+    Bars::new("The best split against the baselines", axis(allocation.minimised, scenario), bars).into()
 }
 
 pub(crate) fn doses(allocation: &Allocation) -> Chart {

@@ -32,5 +32,5 @@ pub(crate) fn elasticities(analysis: &Analysis) -> Option<Chart> {
         parts: vec![(value, if value > 0.0 { RED } else { BLUE })],
     };
     let measure = "Change in R0 when the parameter rises by 1% (%)";
-    (!known.is_empty()).then(|| Bars::new("What moves R0", measure, known.iter().map(bar).collect()).into())
+    (!known.is_empty()).then(|| Bars::new("The elasticities of R0", measure, known.iter().map(bar).collect()).into())
 }

@@ -39,7 +39,7 @@ pub(crate) fn break_even(evaluation: &Evaluation, scenario: &Scenario) -> Option
         }
     };
     let curve = Some(points(&curve.doses, &curve.net_benefit)).filter(|curve| curve.len() > 1)?;
-    let mut plot = Plot::new("How many doses pay", Quantity::new("Doses"), Units(scenario).axis(label));
+    let mut plot = Plot::new("The benefit by the number of doses", Quantity::new("Doses"), Units(scenario).axis(label));
     let line = static_line(evaluation, curve[curve.len() - 1][0]);
     let reaches = |doses: &f64| height_at(&curve, *doses).is_some();
     let places = [
@@ -70,8 +70,8 @@ fn static_line(evaluation: &Evaluation, most_doses: f64) -> Option<Vec<Point>> {
 
 pub(crate) fn acceptability(evaluation: &Evaluation, scenario: &Scenario) -> Option<Chart> {
     let curve = evaluation.dynamic.uncertainty.as_ref()?.acceptability.as_ref()?;
-    let across = Quantity::new(Units(scenario).axis("Worth of a QALY"));
-    let mut plot = Plot::new("The chance that the campaign is worth its cost", across, "Share of runs (%)");
+    let across = Quantity::new(Units(scenario).axis("Willingness to pay for a QALY"));
+    let mut plot = Plot::new("The probability that the campaign is cost-effective", across, "Share of runs (%)");
     let percent: Vec<f64> = curve.chance.iter().map(|chance| 100.0 * chance).collect();
     plot.reach([0.0, 100.0]);
     plot.line("dynamic view", BLUE, Stroke::Solid, points(&curve.willingness_to_pay, &percent));

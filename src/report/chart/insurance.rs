@@ -66,7 +66,7 @@ impl<'a> Reserves<'a> {
             "Reserve"
         };
         let time = Quantity::time(self.scenario.inputs.calendar);
-        let mut plot = Plot::new("What the insurer holds", time, Units(self.scenario).axis(what)).pinnable();
+        let mut plot = Plot::new("The retrospective reserve", time, Units(self.scenario).axis(what)).pinnable();
         for (name, colour, premium) in self.premiums() {
             plot.line(&format!("{name} premium ({})", amount(premium)), colour, Stroke::Solid, self.at(premium));
         }
@@ -118,7 +118,7 @@ pub(crate) fn outgo(price: &Price, scenario: &Scenario) -> Option<Chart> {
     let risk = price.risk.as_ref()?;
     let histogram = risk.histogram.as_ref()?;
     let across = Quantity::new(Units(scenario).axis("Present value of the outgo"));
-    let mut plot = Plot::new("How large the outgo can be", across, "Share of runs (%)");
+    let mut plot = Plot::new("The distribution of the outgo", across, "Share of runs (%)");
     plot.histogram("runs", SKY, &histogram.edges, &histogram.shares);
     plot.upright_rule(&format!("mean: {}", amount(price.outgo)), BLUE, Stroke::Solid, price.outgo);
     let levels = risk.var.iter().zip(risk.tvar.iter()).skip(risk.var.len().saturating_sub(3));

@@ -94,7 +94,7 @@ impl<'a> Grid<'a> {
         };
         match self.sweep.rows.iter().filter(|row| row.outputs[output].as_number().is_none()).count() {
             0 => chart,
-            missing => chart.noting(&format!("The figure has no value at {} of the points.", number(missing as f64))),
+            missing => chart.noting(&format!("The result has no value at {} of the points.", number(missing as f64))),
         }
     }
 
@@ -172,13 +172,13 @@ fn tornado(tornado: &Tornado, units: Units) -> Option<Chart> {
     let key =
         |side: &str, colour| Key { name: format!("{side} {}", significant(origin, 4)), colour, symbol: Symbol::Block };
     let bars = Bars {
-        title: format!("What moves {}", tornado.output),
+        title: format!("Sensitivity of {}", tornado.output),
         measure: with_unit(&tornado.output, units),
         origin,
         bars: tornado.bars.iter().map(bar).collect(),
         keys: vec![key("below", BLUE), key("above", ORANGE)],
     };
-    let note = if tornado.baseline.is_some() { "Bars start at the figure of the scenario as it stands." } else { "" };
+    let note = if tornado.baseline.is_some() { "Bars start at the result of the base case." } else { "" };
     (!tornado.bars.is_empty()).then(|| Chart::from(bars).noting(note))
 }
 

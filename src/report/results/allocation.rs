@@ -77,7 +77,9 @@ fn write_cells(allocation: &Allocation, document: &mut Document, units: Units) {
         (format!("The split that minimises the {label}"), ["Cell", "Doses", "Share", "Coverage", "Next dose"]);
     document.table(Table::new(caption, header, cells.into_iter().map(row)).at_most(MAX_ROWS));
     let unit = measured_in(allocation.minimised, units);
-    document.note(format!("Next dose: what one more dose there would take off the {label} ({unit})."));
+    document.note(format!(
+        "Next dose is the marginal benefit: how much one more dose in that cell would lower the {label} ({unit})."
+    ));
 }
 
 fn write_outcome(allocation: &Allocation, document: &mut Document, units: Units) {
@@ -124,7 +126,7 @@ fn write_baselines(allocation: &Allocation, document: &mut Document) {
     document.table(Table::new("Against the baselines", header, BASELINES.map(row)));
     for (_, words, _) in BASELINES.iter().filter(|(name, ..)| allocation.within_noise.contains(name)) {
         let words = words.to_lowercase();
-        document.note(format!("The gain over {words} is within the noise; more runs may tell them apart."));
+        document.note(format!("The gain over {words} is within the Monte Carlo error; more runs may resolve it."));
     }
 }
 
@@ -168,7 +170,11 @@ fn in_words(allocation: &Allocation, units: Units) -> String {
     );
     if let Some(plain) = allocation.baselines.by_population {
         let plain = about(plain, errors.and_then(|errors| errors.baselines.by_population));
-        let doubt = if allocation.within_noise.contains(&"by_population") { ", a gap that may be chance" } else { "" };
+        let doubt = if allocation.within_noise.contains(&"by_population") {
+            ", a difference that is within the Monte Carlo error"
+        } else {
+            ""
+        };
         words += &format!(", against {plain} with shares by population{doubt}");
     }
     words + "."

@@ -53,13 +53,17 @@ fn write_spread(analysis: &Analysis, document: &mut Document, calendar: &Calenda
         let verb = if rate > 0.0 { "double" } else { "halve" };
         format!(": the infected {verb} every {}", span(calendar, std::f64::consts::LN_2 / rate.abs()))
     });
-    let r0 = Metric::new("R0", Value::number(analysis.r0), "new cases per case, with everyone susceptible");
+    let r0 = Metric::new(
+        "R0",
+        Value::number(analysis.r0),
+        "basic reproduction number: new cases per case, with everyone susceptible",
+    );
     document.headlines([r0.clone()]);
     let metrics = [
         r0,
         Metric::new("R at the start", Value::number(analysis.r_initial), "the same, in the starting population"),
         Metric::new(
-            "Herd threshold",
+            "Herd immunity threshold",
             Value::percent(analysis.herd_threshold),
             "must be immune for the infection to decline",
         ),

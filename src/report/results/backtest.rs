@@ -21,7 +21,7 @@ impl Render for Backtest {
             None => "could not beat a flat baseline, which was perfect".to_owned(),
         };
         document.say(format!(
-            "Forecasts from {} past date{} {against}. Their 90% intervals held {} of the outcomes.",
+            "Forecasts from {} past date{} {against}. Their 90% prediction intervals covered {} of the outcomes.",
             self.origins.len(),
             if self.origins.len() == 1 { "" } else { "s" },
             held.about()
@@ -90,6 +90,8 @@ fn write_claims(claims: &[ClaimsCheck], document: &mut Document) {
     let total = ["In all".into(), "".into()].into_iter().chain(totals).chain([ratio(actual, expected)]).collect();
     let header = ["Cover", "Net premium", "Expected claims", "Actual claims", "Actual / expected"];
     document.table(Table::new("Claims against those expected", header, claims.iter().map(row).chain([total])));
-    document
-        .note("Each premium rests on the data up to its date. The actual claims are those of the fit to all the data.");
+    document.note(
+        "Each premium is based on the data up to its date. The actual claims are those of the fit to all the \
+             data.",
+    );
 }

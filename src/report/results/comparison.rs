@@ -205,5 +205,5 @@ fn write_acceptability(compared: Compared, document: &mut Document, units: Units
         vec![Value::money(curves.0.willingness_to_pay[index]), best.into(), chance, curves.money(|it| it.evpi[index])]
     });
     let header = [&units.money("", "per QALY"), "Best on average", "P(best)", "Value of perfect information"];
-    document.table(Table::new("At other prices on health", header, rows));
+    document.table(Table::new("Cost-effectiveness acceptability, by willingness to pay", header, rows));
 }

@@ -222,7 +222,7 @@ fn write_doses(evaluation: Evaluated, document: &mut Document, units: Units) {
         let doses = |which: usize| evaluation.count(|it| read(&it.dynamic)[which]);
         vec![
             Metric::new(best, doses(0), format!("doses, for a {benefit} of {gain}"))
-                .or("doses are free, so there is no telling where to stop"),
+                .or("doses are free, so there is no optimum"),
             Metric::new(format!("Break-even{suffix}"), doses(2), "doses, the most that pay").or("doses are free"),
         ]
     };
@@ -245,7 +245,7 @@ fn write_uncertainty(uncertainty: Estimates<Uncertainty>, document: &mut Documen
         Metric::new("Probability that it pays in money alone", uncertainty.percent(|it| it.chance_it_pays), ""),
         Metric::new("Value of perfect information", uncertainty.money(|it| it.evpi), knowing),
     ];
-    document.metrics("Over runs, in the dynamic view", metrics);
+    document.metrics("Probabilistic sensitivity analysis, in the dynamic view", metrics);
     let rows = RESULTS.iter().filter_map(|&(key, label, _, styled)| {
         let (bounds, errors) = (uncertainty.0.intervals.get(key)?, uncertainty.1.and_then(|it| it.intervals.get(key)));
         let bound = |side: usize| styled(Some(bounds[side])).error(errors.map(|errors| errors[side]));
@@ -263,6 +263,6 @@ fn write_acceptability(curve: Estimates<Acceptability>, document: &mut Document,
         let price = Value::money(curve.0.willingness_to_pay[index]);
         vec![price, curve.percent(|it| it.chance[index]), curve.money(|it| it.evpi[index])]
     });
-    let header = [&units.money("", "per QALY"), "Probability that it is worth it", "Value of perfect information"];
-    document.table(Table::new("With a price on health", header, rows));
+    let header = [&units.money("", "per QALY"), "P(cost-effective)", "Value of perfect information"];
+    document.table(Table::new("Cost-effectiveness acceptability, by willingness to pay", header, rows));
 }

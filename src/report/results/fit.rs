@@ -19,7 +19,10 @@ impl Render for Fit {
             let estimate = |(name, &value): (&str, &f64)| format!("{name} = {}", Value::number(value).about());
             let estimates: Vec<String> = self.estimates.iter().map(estimate).collect();
             if !estimates.is_empty() {
-                document.say(format!("These results rest on a fit to the data, which gives {}.", estimates.join(", ")));
+                document.say(format!(
+                    "These results are based on a fit to the data, which gives {}.",
+                    estimates.join(", ")
+                ));
             }
         }
         document.section("The fit to the data");
@@ -57,7 +60,7 @@ impl Render for Fit {
 fn write_estimates(fit: &Fit, document: &mut Document) {
     let caption = format!("Estimates {}", describe_fit(fit));
     if fit.method == "final-size" {
-        let note = "no interval: it rests on the last level of S alone, taken as the end of the outbreak";
+        let note = "no interval: it is based on the last level of S alone, taken as the end of the outbreak";
         let metric = |(name, &value): (&str, &f64)| Metric::new(name, Value::number(value), note);
         return document.metrics(caption, fit.estimates.iter().map(metric));
     }
@@ -69,11 +72,11 @@ fn write_estimates(fit: &Fit, document: &mut Document) {
         let ess = fit.ess.iter().map(|ess| Value::count(ess[name].round()));
         [name.into(), shown(value).error(error)].into_iter().chain(ends).chain(rhat).chain(ess).collect()
     };
-    let header = ["", "Estimate", "95% from", "to", "R-hat", "Effective draws"];
+    let header = ["", "Estimate", "95% from", "to", "R-hat", "Effective sample size"];
     let header = header.into_iter().take(if fit.rhat.is_some() { 6 } else { 4 });
     document.table(Table::new(caption, header, fit.estimates.iter().map(row)));
     if fit.intervals.iter().any(|(_, ends)| ends.contains(&None)) {
-        document.note("An end is open where the data do not close it inside the bounds.");
+        document.note("An end of an interval is open where the data allow values as far as the parameter's bound.");
     }
 }
 
@@ -91,7 +94,7 @@ fn write_quality(fit: &Fit, document: &mut Document) {
         Metric::new("Log-likelihood", Value::digits(fit.log_likelihood, 6).error(errors.log_likelihood), source),
         Metric::new("AIC", Value::digits(fit.aic, 6).error(errors.aic), "lower is better, among fits to the same data"),
         match fit.noise == Some("negative-binomial") && fit.fitted.iter().all(|series| series.dispersion.is_none()) {
-            true => dispersion.or("the data vary no more than Poisson counts do"),
+            true => dispersion.or("no overdispersion: the data vary no more than Poisson counts do"),
             false => dispersion,
         },
         Metric::new("Deviation", Value::number(fit.deviation), "of an observation about the model"),

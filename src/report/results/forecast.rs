@@ -40,7 +40,8 @@ impl Render for Forecast {
         document.main_charts(|| series.map(|(series, past)| fan(series, past, *calendar)));
         self.forecasts.iter().for_each(|series| write_series(series, document));
         document.note(
-            "The intervals include the noise of the observations. `epicover backtest` shows how often they have held.",
+            "The intervals include the noise of the observations. `epicover backtest` shows how often they have \
+             covered the outcome.",
         );
         if let Some(band) = &self.r_effective {
             write_reproduction(band, document);

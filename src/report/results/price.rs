@@ -118,8 +118,9 @@ fn write_premiums(price: Priced, document: &mut Document, units: Units) {
     let premiums = Estimates(&price.0.premium, price.1.map(|errors| &errors.premium));
     let reserve = if has_mean_path(units, price.0) { "mean reserve" } else { "reserve" };
     let metrics = [
-        Metric::new("Net", premiums.money(|it| it.net), "meets the outgo over the whole term").or("nobody pays"),
-        Metric::new("Gross", premiums.money(|it| it.gross), "meets the expenses too").when(price.0.expenses != 0.0),
+        Metric::new("Net", premiums.money(|it| it.net), "by the equivalence principle, over the whole term")
+            .or("nobody pays"),
+        Metric::new("Gross", premiums.money(|it| it.gross), "covers the expenses too").when(price.0.expenses != 0.0),
         Metric::new("Solvent", premiums.money(|it| it.solvent), format!("keeps the {reserve} from going below 0"))
             .or(why_no_solvent(price.0)),
         Metric::new("With loading", premiums.money(|it| it.loading), "the expected-value principle"),
@@ -239,7 +240,7 @@ pub(crate) fn spread_metrics(price: &Price, units: Units) -> Vec<Metric> {
         ]
     });
     let rest = [
-        Metric::new("Standard deviation", risk.money(|it| it.sd), &money).or("one run cannot tell"),
+        Metric::new("Standard deviation", risk.money(|it| it.sd), &money).or("needs more than one run"),
         Metric::new("Stop-loss layer", risk.money(|it| it.layer), &money),
     ];
     tail.chain(rest).filter(|metric| metric.value != Value::Missing).collect()
@@ -269,8 +270,8 @@ fn in_words(price: Priced, units: Units) -> String {
         let capital = amount(risk.money(|it| it.capital.get(key).copied())).unwrap_or_default();
         let ruin = risk.percent(|it| it.ruin_probability).about();
         return format!(
-            "At {premium}, the insurer needs an opening reserve of {capital} to stay solvent in {level} of outbreaks. \
-             The probability of ruin {} is {ruin}. {cost}",
+            "At {premium}, the insurer needs an opening reserve of {capital} to stay solvent in {level} of \
+             outbreaks. The ruin probability {} is {ruin}. {cost}",
             with_opening(units)
         );
     }

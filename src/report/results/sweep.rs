@@ -117,7 +117,7 @@ impl Sweep {
                 |&index: &usize| self.tornadoes.is_empty() || row.inputs[index] != self.rows[0].inputs[index];
             let place = |index: usize| format!("{} = {}", self.inputs[index], shown(&row.inputs[index], 10));
             let places: Vec<String> = (0..self.inputs.len()).filter(is_telling).map(place).collect();
-            let places = if places.is_empty() { "the scenario as it stands".into() } else { places.join(", ") };
+            let places = if places.is_empty() { "the base case".into() } else { places.join(", ") };
             document.note(format!("{places}: {reason}"));
         }
         if failures.len() > MAX_FAILURES {
@@ -128,7 +128,7 @@ impl Sweep {
 
 fn write_tornado(document: &mut Document, tornado: &Tornado) {
     let baseline = tornado.baseline.map_or("none".into(), number);
-    document.section(format!("What moves {}, which is {baseline} as the scenario stands", tornado.output));
+    document.section(format!("Sensitivity of {}, which is {baseline} in the base case", tornado.output));
     if tornado.bars.is_empty() {
         return document.note("No point gives it as a number.");
     }

@@ -78,7 +78,7 @@ impl SheetWriter {
     pub(super) fn table(name: &str, columns: Vec<(String, String)>) -> Result<Self> {
         if columns.len() > MAX_COLUMNS {
             let message = format!("the {name} sheet needs {} columns, and the limit is 16,384", columns.len());
-            return Err(Error::input(message).help("write the report as .html, or each answer as .csv"));
+            return Err(Error::input(message).help("write the report as .html, or each result as .csv"));
         }
         let mut this = Self::new(name, true)?;
         this.sheet.set_landscape().set_print_fit_to_pages(1, 1);

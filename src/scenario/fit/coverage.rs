@@ -56,8 +56,8 @@ impl Coverage {
     pub(super) fn read(section: &Section, is_cumulative: bool) -> Result<Self> {
         let stray = section.get("dated").or(section.get("covers")).filter(|_| section.get("counts").is_none());
         if let Some(item) = stray {
-            let error = item.error(format!("`{}` goes with `counts`", item.key));
-            return Err(error.help("remove it: a level is measured at an instant, so it covers no period"));
+            let error = item.error(format!("`{}` applies only to `counts`", item.key));
+            return Err(error.help("remove it: a level (prevalence) is measured at an instant, so it covers no period"));
         }
         let ends = [("start", Dated::Start), ("end", Dated::End)];
         let spans = [("period", Covers::Period), ("gap", Covers::Gap)];

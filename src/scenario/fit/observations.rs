@@ -42,8 +42,10 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Re
     let sum_by = SumBy::read(&section, is_dated, reader.calendar)?;
     let (mut label, quantity, rows): (_, _, Vec<(f64, f64)>) = match (section.get("level"), section.get("counts")) {
         (Some(_), None) if is_cumulative => {
-            let error = Error::input("`cumulative` goes with `counts`, not with `level`");
-            return Err(error.help("remove it: a level is compared as it stands").at(section.key_of("cumulative")));
+            let error = Error::input("`cumulative` applies only to `counts`, not to `level`");
+            return Err(error
+                .help("remove it: a level (prevalence) is compared with the model directly")
+                .at(section.key_of("cumulative")));
         }
         (Some(level), None) => {
             let rows =
@@ -72,14 +74,16 @@ pub(super) fn read(item: &KeyedValue, reader: &mut Reader, window: Window) -> Re
             )
         }
         _ => {
-            let help = "give one of the two: counts = \"infection\" for new cases, or level = \"I\" for those sick now";
+            let help = "give one of the two: counts = \"infection\" for incidence, or level = \"I\" for prevalence";
             return Err(item.error("observations need either `counts` or `level`").help(help));
         }
     };
     if rows.is_empty() {
         let [first, last] = [starts[0], starts[starts.len() - 1]].map(|time| epicover_base::numeric::rounded(time, 6));
-        let error =
-            item.error(format!("no observation of `{label}` is left: its rows run from time {first} to {last}"));
+        let error = item.error(format!(
+            "no observation of `{label}` is inside the period of the fit: its rows run from time {first} to \
+                 {last}"
+        ));
         return Err(error.help("check `start_date`, and `from` and `until` in [fit]; a running total needs two rows"));
     }
     if let Some(cell) = section.get("cell") {
@@ -108,7 +112,7 @@ fn read_rows(
     }
     let times = section.require("times", "times = [1, 2, 3] and values = [4, 9, 20], or file = \"cases.csv\"")?;
     if let Some(item) = series::KEYS.iter().find_map(|key| section.get(key)) {
-        return Err(item.error(format!("`{}` goes with `file`", item.key)).help("remove it"));
+        return Err(item.error(format!("`{}` applies only when there is a `file`", item.key)).help("remove it"));
     }
     let values = section.require("values", "values = [...], one for each time")?;
     let (time_items, value_items) = (times.list()?, values.list()?);
@@ -118,7 +122,9 @@ fn read_rows(
     }
     let numbers: Vec<f64> = time_items.iter().map(|item| reader.calendar.time(item)).collect::<Result<_>>()?;
     if let Some(position) = numbers.windows(2).position(|pair| pair[1] <= pair[0]) {
-        return Err(time_items[position + 1].error("the times must rise").help("put them in order, each time once"));
+        return Err(time_items[position + 1]
+            .error("the times must be increasing")
+            .help("put them in order, each time once"));
     }
     let day = |item: &KeyedValue| parse_iso_date(&item.label().ok().filter(|text| text.len() == 10)?);
     let days: Option<Vec<Date>> = time_items.iter().map(day).collect();

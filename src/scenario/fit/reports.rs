@@ -78,7 +78,7 @@ fn read_spread(section: &Section, inherited: Spread, method: FitMethod, reader: 
 fn check_process(series: &Observations, section: &Section, process: Method) -> Result<()> {
     let noise = series.noise.name();
     if process == Method::Kolmogorov && series.delay().is_some() {
-        let error = Error::input("the forward algorithm cannot follow a reporting `delay`");
+        let error = Error::input("the forward algorithm does not support a reporting `delay`");
         return Err(error.help("use process = \"gillespie\", or \"ode\"").at(section.key_of("delay")));
     }
     if !series.noise.needs_stochastic_process() {
@@ -89,7 +89,7 @@ fn check_process(series: &Observations, section: &Section, process: Method) -> R
         return Err(error.help("add process = \"gillespie\" or \"kolmogorov\" to [fit], or use noise = \"poisson\""));
     }
     if series.delay().is_some() || series.weekday.is_some() {
-        let error = Error::input(format!("noise = \"{noise}\" cannot go with `delay` or `weekday`"));
+        let error = Error::input(format!("noise = \"{noise}\" cannot be combined with `delay` or `weekday`"));
         return Err(error.help("use noise = \"poisson\" or \"negative-binomial\""));
     }
     let is_partial = section.get("reporting").is_some_and(|item| !matches!(item.number(), Ok(1.0)));
@@ -139,7 +139,7 @@ pub(super) fn read_timing(
     }
     let Some(item) = section.get("delay") else { return Ok(series) };
     let Some(since) = &series.since else {
-        let error = item.error("`delay` goes with `counts`, not with `level`");
+        let error = item.error("`delay` applies only to `counts`, not to `level`");
         return Err(error.help("observe the level of a later compartment, or shift the times"));
     };
     let Some(delay) = read_delay(&item, reader)? else { return Ok(series) };

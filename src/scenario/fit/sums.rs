@@ -23,7 +23,7 @@ impl SumBy {
         let is_month = item.choice("period to sum by", &[("week", false), ("month", true)])?;
         if section.get("counts").is_none() {
             return Err(item
-                .error("`sum_by` goes with `counts`")
+                .error("`sum_by` applies only to `counts`")
                 .help("remove it: levels cannot be added up over time"));
         }
         if is_month && calendar.start.is_none() {

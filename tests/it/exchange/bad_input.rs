@@ -31,11 +31,11 @@ fn broken_deep_and_swollen_files_are_refused() {
         ("<html/>".into(), "neither SBML nor XMILE"),
         (format!(r#"<!DOCTYPE sbml [<!ENTITY e SYSTEM "other.txt">]>{}"#, decay()), "DOCTYPE"),
         (decay().replace("<model>", "<model>&e;"), "entity `&e;`"),
-        ("<a>".repeat(100_000), "nested past"),
+        ("<a>".repeat(100_000), "nested more than"),
         (" ".repeat(65 << 20), "64 MB"),
         (calling(&doubling), "too long"),
         (calling(recursive), "calls itself"),
-        (total_of(&"(".repeat(100_000), ""), "nested past"),
+        (total_of(&"(".repeat(100_000), ""), "nested more than"),
         (total_of(&["TIME"; 1000].join(" MOD "), ""), "limit"),
     ] {
         assert_refused(&xml, cause);

@@ -16,7 +16,7 @@ pub(super) fn best(problem: &Problem) -> Result<Candidate> {
     if !problem.stock.leaves_a_choice() {
         return Ok(best.choice);
     }
-    problem.control.progress("polishing the best split", 0.0);
+    problem.control.progress("refining the best split", 0.0);
     // A few draws of uncertain parameters find the local minimum, but its floor takes more.
     let draws = (SampleAverageObjective::allowance(&problem.simulator) / 150).max(32);
     let surface = SampleAverageObjective::new(problem, draws, problem.search_seed());
@@ -28,10 +28,11 @@ pub(super) fn best(problem: &Problem) -> Result<Candidate> {
     if still_gaining > 1e-6 && !problem.simulator.is_uncertain() {
         let gain = epicover_base::numeric::rounded(100.0 * still_gaining, 1);
         problem.control.warn(format!(
-            "the search ran out of steps while the last few still gained {gain}%, so a slightly better split may exist"
+            "the search reached its limit of iterations while the last few still gained {gain}%, so a slightly \
+             better split may exist"
         ));
     }
-    problem.control.progress("polishing the best split", 1.0);
+    problem.control.progress("refining the best split", 1.0);
     Ok(best.choice)
 }
 

@@ -16,7 +16,7 @@ const BASELINES: [&str; 3] = ["none", "by_population", "equal"];
 
 pub(super) fn describe(problem: &Problem, found: Candidate) -> Result<Allocation> {
     let Problem { simulator, stock, control, .. } = problem;
-    control.progress("scoring the answer", 0.0);
+    control.progress("evaluating the best split", 0.0);
     let baselines = baselines(problem)?;
     let (best, score) = no_worse_than(&baselines, problem, found)?;
     let objective = score.estimate().ok_or_else(|| {
@@ -33,11 +33,11 @@ pub(super) fn describe(problem: &Problem, found: Candidate) -> Result<Allocation
     };
     let within_noise = (0..BASELINES.len()).filter(is_noise).map(|baseline| BASELINES[baseline]).collect();
     let [premium, sick_time, infections, deaths] = figures(problem, &best, objective)?;
-    control.progress("scoring the answer", 0.5);
+    control.progress("evaluating the best split", 0.5);
     let next_dose = next_dose(problem, &best, &score)?;
     let (by_share, by_start) = (by_share(problem, &best, &score)?, by_start(problem, &best, &score)?);
     warn(problem, &best, &score, gains);
-    control.progress("scoring the answer", 1.0);
+    control.progress("evaluating the best split", 1.0);
 
     let value = |estimate: Option<Estimate>| estimate.map(|estimate| estimate.value);
     let error = |estimate: Option<Estimate>| estimate.and_then(|estimate| estimate.standard_error);
@@ -237,12 +237,12 @@ fn warn(problem: &Problem, best: &Candidate, score: &ObjectiveEstimate, gains: [
         |gain: &Estimate| gain.value < -(2.0 * gain.standard_error.unwrap_or(0.0)).max(1e-6 * score.value.abs());
     let [none, by_population, equal] = gains.map(|gain| gain.filter(is_loss).is_some());
     if none {
-        control.warn(format!("no doses at all would give a lower figure for the {label} than any split of this stock"));
+        control.warn(format!("no doses at all would give a lower value for the {label} than any split of this stock"));
     }
     for (_, shares) in [(by_population, "shares by population"), (equal, "equal shares")].iter().filter(|(is, _)| *is) {
         control.warn(format!(
-            "{shares} give a lower figure for the {label}, but only by sending a cell more doses than it has people in \
-             `{from}`; `allocation.use_all = false` allows that"
+            "{shares} give a lower value for the {label}, but only by sending a cell more doses than it has people \
+             in `{from}`; `allocation.use_all = false` allows that"
         ));
     }
 }

@@ -38,9 +38,10 @@ pub fn analyse(simulator: &Simulator) -> Result<Analysis> {
             own.at_the_start(&start, &mut analysis, &mut notes)?;
             own.for_variant(whole, |whole| whole.along_the_path(&mut analysis, &mut notes))?;
         }
-        None => {
-            notes.note("No compartment is listed in `model.infected`, so there is no r0, growth rate or endemic state.")
-        }
+        None => notes.note(
+            "No compartment is listed in `model.infected`, so there is no R0, growth rate or endemic \
+                 equilibrium.",
+        ),
     }
     let uninfected = SusceptibleOrigins::new(instance).without_infection(&start);
     let disease_free = equilibrium::disease_free(instance, &uninfected, &mut notes)?;

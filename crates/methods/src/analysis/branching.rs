@@ -40,11 +40,14 @@ fn survival(infects: &CsrMatrix, departs: &CsrMatrix, control: &Control) -> Resu
         let step = Solver::new(CsrMatrix::new(size, diagonal.chain(leaving).chain(infecting))).solve(&excess, 1e-8)?;
         chances.iter_mut().zip(&step).for_each(|(chance, step)| *chance += step);
         if chances.iter().any(|chance| !(-1e-6..=1.0 + 1e-6).contains(chance)) {
-            return Err(Error::computation("F and V hold negative rates, so they make no branching process"));
+            return Err(Error::computation(
+                "the matrices F and V of the next-generation method hold negative rates, so they define no \
+                 branching process",
+            ));
         }
         if largest(step) <= 1e-14 {
             return Ok(chances);
         }
     }
-    Err(Error::computation("the chances of extinction did not converge"))
+    Err(Error::computation("the extinction probabilities did not converge"))
 }

@@ -46,8 +46,8 @@ pub(super) fn check_stability(
         ));
     } else if r0.is_some_and(|r0| (r0 - 1.0) * (r - 1.0) < 0.0) {
         notes.note(&format!(
-            "The reproduction number at the disease-free equilibrium is {at}, on the other side of 1 from r0, and it \
-             is this number that decides whether the infection can invade there."
+            "The reproduction number at the disease-free equilibrium is {at}, on the other side of 1 from R0, and \
+             it is this number that decides whether the infection can invade there."
         ));
     }
     Ok(())

@@ -59,7 +59,7 @@ fn eigenvectors(
     let vector_of =
         |gain: &CsrMatrix, weight: &CsrMatrix| match (Pencil { gain, weight, scale: r0 }).find_root(r0, control)? {
             (find_root, vector) if (find_root - r0).abs() <= 1e-8 * r0 => Ok(vector),
-            _ => Err(Error::computation("the eigenvalue that gives r0 is not real and positive")),
+            _ => Err(Error::computation("the eigenvalue that gives R0 is not real and positive")),
         };
     for &block in blocks {
         let [infections, departures] =

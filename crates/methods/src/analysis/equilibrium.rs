@@ -34,8 +34,12 @@ pub(super) fn disease_free(
         Some(Some(state)) if !lets_infection_in(&state) => {
             return Ok(Some((describe(instance, start, &state, notes)?, state)));
         }
-        Some(Some(_)) => notes.note("There is no disease-free equilibrium: people are infected even while nobody is."),
-        Some(None) => notes.note("There is no disease-free equilibrium: without infection, numbers grow for ever."),
+        Some(Some(_)) => {
+            notes.note("There is no disease-free equilibrium: new infections occur even while nobody is infected.")
+        }
+        Some(None) => {
+            notes.note("There is no disease-free equilibrium: without infection, the population grows without bound.")
+        }
         None => {}
     }
     Ok(None)
@@ -72,7 +76,7 @@ pub(super) fn endemic(
     }
     match notes.attempt("the endemic equilibrium", outcome)? {
         Some(Some(_)) => notes.note("There is no endemic equilibrium: in the long run the infection dies out."),
-        Some(None) => notes.note("There is no endemic equilibrium: numbers grow for ever."),
+        Some(None) => notes.note("There is no endemic equilibrium: the population grows without bound."),
         None => {}
     }
     Ok(None)

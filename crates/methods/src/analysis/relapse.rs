@@ -40,8 +40,8 @@ pub(super) fn with_carriers_infected(simulator: Simulator) -> Result<Simulator> 
     let fact = format!("people return to the infected by the flow `{flows}` even while nobody is infected");
     if !imports.is_empty() {
         simulator.control.warn(format!(
-            "{fact}. The susceptible are infected then too, so this is taken as infection from outside and left out \
-             of r0; if it is relapse, list {names} as infected in `model.infected`"
+            "{fact}. The susceptible are infected then too, so this is taken as infection from outside and left \
+             out of R0; if it is relapse, list {names} as infected in `model.infected`"
         ));
         return Ok(simulator);
     }

@@ -56,7 +56,8 @@ impl<'a> Reproduction<'a> {
         let origins = &SusceptibleOrigins::new(instance);
         for name in origins.reset_though_infectable(&instance.initial) {
             notes.note(&format!(
-                "Those who start in `{name}` count as fully susceptible for r0, since people enter it on recovery or on a dose."
+                "Those who start in `{name}` count as fully susceptible for R0, since people enter it on recovery \
+                 or on a dose."
             ));
         }
         let state = origins.everyone_susceptible(&instance.initial, &instance.initial);
@@ -72,13 +73,16 @@ impl<'a> Reproduction<'a> {
         let r0 = largest(radii.iter().copied());
         (analysis.r0, analysis.herd_threshold) = (Some(r0), Some((1.0 - 1.0 / r0).max(0.0)));
         if r0 == 0.0 {
-            notes.note("The infected infect nobody, so r0 is 0 and has no elasticities.");
+            notes.note("The infected infect nobody, so R0 is 0 and has no elasticities.");
             return Ok(());
         }
         let found = elasticities(instance, &self.transmission, origins, (&generation, &radii), control);
-        if let Some(found) = notes.attempt("the elasticities of r0", found)? {
+        if let Some(found) = notes.attempt("the elasticities of R0", found)? {
             if found.iter().any(|(_, elasticity)| elasticity.is_none()) {
-                notes.note("Separate chains of infection tie for r0, so a parameter that moves them unequally has no elasticity.");
+                notes.note(
+                    "Separate chains of infection tie for R0, so a parameter that moves them unequally has no \
+                     elasticity.",
+                );
             }
             analysis.elasticity = found.into_iter().collect();
         }
@@ -98,16 +102,16 @@ impl<'a> Reproduction<'a> {
             Some(r) if r <= 1.0 + 4.0 * f64::EPSILON => Ok(0.0),
             _ => outbreak_probability(&generation, &cases, control),
         };
-        analysis.outbreak_probability = notes.attempt("the chance of an outbreak", chance)?;
+        analysis.outbreak_probability = notes.attempt("the probability of a major outbreak", chance)?;
         if cases.iter().all(|count| *count == 0.0) {
-            notes.note("Nobody is infected at the start, so the chance of an outbreak is 0.");
+            notes.note("Nobody is infected at the start, so the probability of a major outbreak is 0.");
         }
         Ok(())
     }
 
     /// Sets `r_effective`, once `r_initial` is known.
     pub(super) fn along_the_path(&self, analysis: &mut Analysis, notes: &mut Notes) -> Result<()> {
-        const FIGURE: &str = "r along the path";
+        const FIGURE: &str = "the effective reproduction number";
         let (times, control) = (&analysis.times, notes.control);
         analysis.r_effective[0] = analysis.r_initial;
         let Some(states) = notes.attempt(FIGURE, self.path(times))? else { return Ok(()) };

@@ -103,7 +103,8 @@ impl Block {
         }
         if !self.is_cooperative() {
             control.warn(format!(
-                "above {ALL_UP_TO} states an equilibrium is judged by its eigenvalue nearest zero, so fast waves that grow could be missed"
+                "above {ALL_UP_TO} states an equilibrium is judged by its eigenvalue nearest zero, so growing \
+                 oscillations of high frequency could be missed"
             ));
         }
         Ok(Some(value))

@@ -59,7 +59,7 @@ impl<'a> Transmission<'a> {
     pub(super) fn at(&self, instance: &BoundModel, time: f64, state: &[f64]) -> Result<NextGenerationMatrix> {
         let values = evaluate(instance, &self.program, time, state);
         if values.iter().any(|value| value.is_infinite()) {
-            return Err(Error::computation("a rate has no finite slope in the number infected"));
+            return Err(Error::computation("a rate has no finite derivative with respect to the number infected"));
         }
         let (mut infections, mut others): (Vec<Entry>, Vec<Entry>) = (Vec::new(), self.layout.hub_entries().collect());
         for (slope, values) in self.slopes.iter().zip(values.chunks_exact(self.layout.system.centres)) {

@@ -139,8 +139,8 @@ fn warn_of_thin_tails(simulator: &Simulator, plan: &CatastrophePlan, years: &Yea
     let is_thin = |period: &&f64| simulator.is_sampled() && runs * share_beyond(**period) < MIN_IN_TAIL;
     if let Some(&period) = plan.return_periods.iter().find(is_thin) {
         control.warn(format!(
-            "the return period of {period} years rests on too few outbreaks: about {} of the {runs} runs lie beyond it; \
-             raise `run.runs` to at least {} for the periods up to {longest} years",
+            "the return period of {period} years is estimated from too few outbreaks: about {} of the {runs} runs \
+             lie beyond it; raise `run.runs` to at least {} for the periods up to {longest} years",
             rounded(runs * share_beyond(period), 2),
             (MIN_IN_TAIL / share_beyond(longest)).ceil(),
         ));
@@ -149,7 +149,8 @@ fn warn_of_thin_tails(simulator: &Simulator, plan: &CatastrophePlan, years: &Yea
     if shortfall > 1.0 {
         let wanted = (shortfall * plan.years as f64).ceil();
         control.warn(format!(
-            "the return period of {longest} years rests on too few years; raise `catastrophe.years` to at least {wanted}"
+            "the return period of {longest} years is estimated from too few years; raise `catastrophe.years` to at \
+             least {wanted}"
         ));
     }
     for (name, _) in simulator.model().uncertain.iter().filter(|(_, marginal)| !marginal.has_finite_variance()) {
@@ -163,8 +164,8 @@ fn warn_of_thin_tails(simulator: &Simulator, plan: &CatastrophePlan, years: &Yea
 fn warn_of_treaties(control: &Control, plan: &CatastrophePlan, recoveries: &[Recovery], excess: f64) {
     for (treaty, _) in plan.treaties.iter().zip(recoveries).filter(|(_, recovery)| recovery.attachment.value == 0.0) {
         let cause = match treaty.cover {
-            Cover::PerEvent => "no outbreak's loss passes its `attachment`",
-            Cover::PerYear => "no year's loss, after the treaties per event, passes its `attachment`",
+            Cover::PerEvent => "no outbreak's loss exceeds its `attachment`",
+            Cover::PerYear => "no year's loss, after the treaties per event, exceeds its `attachment`",
             Cover::Parametric(_) => "no outbreak's `index` is high enough",
         };
         let name = &treaty.name;
@@ -172,7 +173,7 @@ fn warn_of_treaties(control: &Control, plan: &CatastrophePlan, recoveries: &[Rec
     }
     if excess > 0.0 {
         control.warn(format!(
-            "recoveries exceed the loss in a year with a chance of {}, and the net loss is then negative",
+            "recoveries exceed the loss in a year with a probability of {}, and the net loss is then negative",
             rounded(excess, 2)
         ));
     }

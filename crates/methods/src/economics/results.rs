@@ -84,7 +84,7 @@ pub enum CampaignStatus {
     CheaperAndWorse,
 }
 
-/// The dynamic [`View`], which it dereferences to, and how its net benefit hangs on the number of doses.
+/// The dynamic [`View`], which it dereferences to, and how its net benefit depends on the number of doses.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct DynamicView {

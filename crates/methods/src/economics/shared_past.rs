@@ -24,8 +24,8 @@ pub fn check_shared_past(fitted: &Simulator, strategy: &Simulator) -> Result<()>
     };
     let (time, end) = (rounded(time, 6), rounded(history.end(), 6));
     Err(Error::input(format!(
-        "the fit has hidden states, so every run follows the data up to the last observation at time {end}, and this \
-         strategy differs from the scenario by time {time}"
+        "the fit has hidden states, so every run is conditioned on the data up to the last observation at time \
+         {end}, and this strategy differs from the scenario by time {time}"
     ))
     .help(format!(
         "let it differ only after time {end}, as an intervention with `multiply` can; or end the data earlier with \

@@ -121,7 +121,9 @@ fn run_chain(
         |reach: f64| Vec::from_iter((0..posterior.dimensions()).map(|_| random.random_range(-reach..reach)));
     let mut starts = (0..40).map(|attempt| scatter(2.0 * 0.7_f64.powi(attempt)));
     let start = starts.find(|start| posterior.log_density(start, &mut start.clone()).is_ok());
-    chain.set_position(&start.ok_or_else(|| failure("the model fails all round the best fit"))?).map_err(failure)?;
+    chain
+        .set_position(&start.ok_or_else(|| failure("the model fails at every point that was tried near the best fit"))?)
+        .map_err(failure)?;
     let (mut draws, mut divergent) = (Vec::with_capacity(DRAWS), 0);
     for index in 0..WARM_UP + DRAWS {
         control.check_cancelled()?;

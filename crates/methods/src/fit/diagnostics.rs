@@ -27,15 +27,17 @@ pub(super) fn of_search(space: &ParameterSpace, best: &OptimResult, ends: &[End]
             let bound = format!("{} bound, {}", ["low", "high"][side], rounded(axis.value(axis.ends[side]), 6));
             match end {
                 _ if unclear.contains(&index) => {}
-                _ if axis.end_at(place) == Some(side) => control.warn(format!(
-                    "the estimate of `{name}` sits on its {bound}; widen it if the value can lie beyond"
-                )),
+                _ if axis.end_at(place) == Some(side) => control
+                    .warn(format!("the estimate of `{name}` is at its {bound}; widen it if the value can lie beyond")),
                 End::Open if best.has_converged => {
-                    control
-                        .warn(format!("the interval of `{name}` is open: the data allow values as far as its {bound}"));
+                    control.warn(format!(
+                        "the confidence interval of `{name}` is open: the data allow values as far as its \
+                             {bound}"
+                    ));
                 }
                 End::Closed { is_sure: false, .. } => {
-                    control.warn(format!("the interval of `{name}` did not converge, and may be too narrow"));
+                    control
+                        .warn(format!("the confidence interval of `{name}` did not converge, and may be too narrow"));
                 }
                 _ => {}
             }
@@ -52,7 +54,10 @@ pub(super) fn of_information(plan: &FitPlan, point: &Evaluated, control: &Contro
     let names = |some: &[usize]| listing(&some.iter().map(|&each| &plan.unknowns[each].name).collect::<Vec<_>>());
     let idle = unknowns_where(&|unknown| alone(unknown) == 0.0);
     if !idle.is_empty() {
-        control.warn(format!("the observations do not depend on {}, so the data say nothing there", names(&idle)));
+        control.warn(format!(
+            "the observations do not depend on {}, so only the bounds or priors limit the estimate",
+            names(&idle)
+        ));
     }
     // Not known to within a large step, and ten times less well than if the others were known.
     let mut tangled =
@@ -60,8 +65,8 @@ pub(super) fn of_information(plan: &FitPlan, point: &Evaluated, control: &Contro
     match tangled.len() {
         0 | 1 => tangled.clear(),
         _ => control.warn(format!(
-            "the data cannot tell apart {}: a change in one is made up for by another, so only the bounds or priors \
-             limit them; fix one in [parameters], or observe another series",
+            "the parameters {} are not identifiable: a change in one is offset by a change in another, so only the \
+             bounds or priors limit them; fix one in [parameters], or observe another series",
             names(&tangled)
         )),
     }
@@ -97,8 +102,8 @@ pub(super) fn warn_multimodal(
         };
         if let Some(((name, _), value)) = values.find(|((_, ends), value)| is_outside(ends, *value)) {
             return control.warn(format!(
-                "a second fit, with `{name}` near {}, is about as good and lies outside the intervals; narrow the \
-                 bounds to choose between them",
+                "a second local optimum, with `{name}` near {}, fits about as well and lies outside the intervals; \
+                 narrow the bounds to choose between them",
                 rounded(value, 4)
             ));
         }

@@ -65,7 +65,7 @@ impl Reader<'_> {
             return Ok(level);
         }
         let error = Error::computation(format!("the observed level is not a finite number at time {}", self.time));
-        let help = "look in its formula for a division by zero, as by a compartment that has run empty";
+        let help = "look in its formula for a division by zero, such as by a compartment that has become empty";
         Err(error.help(help).at(&observations.key))
     }
 }

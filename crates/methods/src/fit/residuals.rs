@@ -87,15 +87,15 @@ pub(super) fn of_series(
     if series.weekday.is_none() && is_daily && stands_out(correlation(7) - correlation(3).max(correlation(4)).max(0.0))
     {
         control.warn(format!(
-            "the model does not follow `{label}`: its residuals repeat every seven rows; if those are days, add \
+            "the model does not fit `{label}`: its residuals repeat every seven rows; if those are days, add \
              weekday = true or sum_by = \"week\" to the series"
         ));
     } else if stands_out(correlation(1)) {
         let stochastic = if plan.process == Method::Ode { ", or fit a stochastic `process`" } else { "" };
         control.warn(format!(
-            "the model does not follow `{label}`: its residuals stay on one side for long spells (autocorrelation \
-             {:.2}), so the intervals and forecasts are too narrow; let transmission change, as by a `random_walk`\
-             {stochastic}",
+            "the model does not fit `{label}`: its residuals keep the same sign for long periods (autocorrelation \
+             {:.2}), so the intervals and forecasts are too narrow; let transmission change, for example with a \
+             `random_walk`{stochastic}",
             correlation(1)
         ));
     }
@@ -106,8 +106,8 @@ pub(super) fn of_series(
     let is_rare = |law: Binomial| law.sf(outside - 1) < 2e-4;
     if 4 * outside > total && Binomial::new(0.1, total).is_ok_and(is_rare) {
         control.warn(format!(
-            "the model does not follow `{label}`: {outside} of its {total} values lie outside the 90% predictive band, \
-             so the intervals and forecasts are too narrow; allow more noise, or estimate more of the model"
+            "the model does not fit `{label}`: {outside} of its {total} values lie outside the 90% predictive \
+             band, so the intervals and forecasts are too narrow; allow more noise, or estimate more of the model"
         ));
     }
 }

@@ -176,7 +176,7 @@ impl Observations {
             let value = values[self.probe.cells[0]];
             let fault = match self.probe.cells.iter().all(|&cell| values[cell] == value) {
                 true if (0.0..=greatest).contains(&value) => return Ok(value),
-                true => Error::input(format!("`{key}` comes to {}", rounded(value, 6))).help(help),
+                true => Error::input(format!("`{key}` cannot be {}", rounded(value, 6))).help(help),
                 false => Error::input(format!("`{key}` differs between the cells that `{}` adds up", self.label))
                     .help("give it one value, or observe each cell in a series of its own"),
             };

@@ -32,7 +32,8 @@ impl Policy {
         let starts_in_past = simulator.model().history.as_ref().is_some_and(|history| self.start < history.end());
         if starts_in_past && (portfolio.is_some() || self.spells().next().is_some()) {
             let error = Error::input(
-                "the fit's paths hold no single lives or spells, so this cover cannot start before the last observation",
+                "the fitted trajectories do not track individual lives or their spells, so this cover cannot start \
+                 before the last observation",
             );
             return Err(error.help("write start = \"latest\" in [policy]").at("policy.start"));
         }

@@ -104,8 +104,10 @@ fn esscher(simulator: &Simulator, tilt: f64, outgo: &PresentValue, payer_time: &
     let share_carrying = mean_weight * mean_weight / mean(each.clone().map(|x| weight(x) * weight(x)));
     let carrying = share_carrying * outgo.runs.len() as f64;
     if carrying < 100.0 && share_carrying < 0.5 {
-        let advice = "so it is not to be trusted: lower `esscher`, or raise `runs`";
-        simulator.control.warn(format!("only about {carrying:.0} of the runs carry the Esscher premium, {advice}"));
+        let advice = "so it is unreliable: lower `esscher`, or raise `runs`";
+        simulator.control.warn(format!(
+            "the Esscher premium has an effective sample size of only about {carrying:.0} runs, {advice}"
+        ));
     }
     payer_time.ratio_estimate(value, each.map(|x| weight(x) * (x - value) / mean_weight))
 }

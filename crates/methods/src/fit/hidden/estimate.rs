@@ -94,7 +94,7 @@ fn estimate(
         _ => {
             let (best, errors) = surface.minimise(starts[0].clone(), random)?.ok_or_else(|| {
                 let error =
-                    Error::computation("the likelihood is 0 at too many places round the best fit that was found");
+                    Error::computation("the likelihood is 0 at too many points near the best fit that was found");
                 error.help("raise `particles` in [fit], allow more noise, or narrow the bounds").at("fit.estimate")
             })?;
             if plan.method != FitMethod::Bayes {
@@ -130,7 +130,7 @@ fn profile(
     let (space, unknowns) = (&likelihood.space, &likelihood.space.plan.unknowns);
     let mut ends = Vec::new();
     for end in 0..2 * unknowns.len() {
-        control.progress("following the profiles", end as f64 / (2 * unknowns.len()) as f64);
+        control.progress("profiling the likelihood", end as f64 / (2 * unknowns.len()) as f64);
         ends.push(surface.follow(&best.point, end / 2, end % 2, random.random())?);
     }
     let mut fit = mle::estimates(space, best, &ends, control);
@@ -194,8 +194,9 @@ fn report_likelihood(
     let left = outcome.support * (used / REPLICATES) as f64;
     if error > 0.5 || (left < 2.0 && used > particles) {
         control.warn(format!(
-            "the particle filter nearly collapsed at {}, where about {} of {} particles were left, so the likelihood is \
-             uncertain and probably too low; check that observation, raise `particles` in [fit], or allow more noise",
+            "the particle filter nearly collapsed at {}, where the effective sample size was about {} of {} \
+             particles, so the likelihood is uncertain and probably too low; check that observation, raise \
+             `particles` in [fit], or allow more noise",
             outcome.hardest.describe(plan),
             left.round(),
             used / REPLICATES,

@@ -82,13 +82,13 @@ fn idle_counters(space: &ParameterSpace, probes: &Probes, stop: &Stop) -> Vec<us
 pub(super) fn check(space: &ParameterSpace, probes: &Probes) -> Result<()> {
     let (plan, model) = (space.plan, space.simulator.model());
     if let Some(walk) = model.random_walks.values().next() {
-        let error = Error::input("the forward algorithm cannot follow a random walk");
+        let error = Error::input("the forward algorithm does not support a random walk");
         return Err(error.help("use process = \"gillespie\", or \"ode\"").at(&walk.key));
     }
     let mut named = model.all_formulas().flat_map(|formula| formula.names()).filter_map(cumulated_flow);
     if let Some(name) = named.find(|name| model.flow(name).is_ok_and(|flow| model.counted_flows.contains(&flow))) {
         let error =
-            Error::input(format!("the forward algorithm cannot both count `{name}` and follow `cumulative({name})`"));
+            Error::input(format!("the forward algorithm cannot both count `{name}` and track `cumulative({name})`"));
         return Err(error.help("use process = \"gillespie\"").at("fit.process"));
     }
     for stop in stops(plan, &[]) {

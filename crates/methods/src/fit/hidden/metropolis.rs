@@ -147,8 +147,10 @@ impl Tasks for MetropolisRound {
             }
         }
         let mut present = present.ok_or_else(|| {
-            let error =
-                Error::computation("the posterior cannot be sampled: the likelihood is 0 all round the best fit");
+            let error = Error::computation(
+                "the posterior cannot be sampled: the likelihood is 0 at every point that was tried near the \
+                     best fit",
+            );
             error.help("raise `particles`, or allow more noise").at("fit.method")
         })?;
         let mut links = Vec::with_capacity(ROUND);

@@ -49,13 +49,16 @@ impl Outcome {
     pub(super) fn collapse(&self, plan: &FitPlan, particles: Option<usize>) -> Error {
         let observation = self.hardest.describe(plan);
         let looser = match plan.observations[self.hardest.series].noise.needs_stochastic_process() {
-            true => "allow noise, as by noise = \"poisson\"",
-            false => "let the model give it, as by a small inflow of cases or a level such as \"I + 0.01\"",
+            true => "allow observation noise, for example with noise = \"poisson\"",
+            false => {
+                "make it possible in the model, for example with a small inflow of cases or a level such as \"I + \
+                 0.01\""
+            }
         };
         let check = "check that observation, the parameters and the starting values";
         let error = match particles {
             None => {
-                Error::computation(format!("the model cannot give {observation}, after the observations before it"))
+                Error::computation(format!("the model cannot give {observation}, given the observations before it"))
                     .help(format!("{check}, or {looser}"))
             }
             Some(particles) => {

@@ -38,7 +38,7 @@ pub(in crate::fit) fn paths(
     let kept = kept_times(&job, times)?;
     let filter = ParticleFilter::new(&likelihood.space, &likelihood.probes, &kept);
     let mut random = Xoshiro256PlusPlus::seed_from_u64(!job.run.seed);
-    control.progress("drawing paths", 0.0);
+    control.progress("sampling trajectories", 0.0);
     let needed = likelihood.particles_needed(&draws[draws.len() / 2], &mut random)?;
     // Few ancestors survive a long series, so even one draw of the parameters has several filters.
     let filters = if draws.len() == 1 {
@@ -96,11 +96,11 @@ pub(in crate::fit) fn paths(
     let mut traced = Vec::new();
     for batch in tasks.chunks(filters.div_ceil(20).max(rayon::current_num_threads())) {
         traced.extend(batch.par_iter().map(trace).collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>>>()?);
-        control.progress("drawing paths", traced.len() as f64 / filters as f64);
+        control.progress("sampling trajectories", traced.len() as f64 / filters as f64);
         let mut collapses = traced.iter().filter_map(|paths| paths.as_ref().err());
         // A few draws from far in the posterior's tail may go without paths.
         if let Some(collapse) = collapses.nth(filters / 50) {
-            return Err(collapse.clone().during("while paths were drawn for the runs after the fit"));
+            return Err(collapse.clone().during("while trajectories were sampled for the runs after the fit"));
         }
     }
     Ok(traced.into_iter().flatten().flatten().collect())

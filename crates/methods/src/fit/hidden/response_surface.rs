@@ -60,7 +60,7 @@ impl ResponseSurface<'_> {
         let mut point = Evaluated { place: start, cost: 0.0, gradient: vec![0.0; size], information };
         let mut has_converged = false;
         for round in 0..MAX_ROUNDS {
-            self.control.progress("climbing the likelihood", round as f64 / MAX_ROUNDS as f64);
+            self.control.progress("maximising the likelihood", round as f64 / MAX_ROUNDS as f64);
             let Some(quadratic) = self.quadratic(&point, 1.0, 1, random)? else { return Ok(None) };
             let distance;
             (point, distance) = quadratic.lowest(quadratic.centre.place.clone(), None);

@@ -60,8 +60,9 @@ pub(in crate::fit) fn fit(simulator: &Simulator, plan: &FitPlan, control: &Contr
     let weighted = posterior.unwrap_or(at_centre);
     if weighted.is_truncated {
         control.warn(
-            "the importance weights of the walks' paths are uneven, so the largest were truncated and the results rest \
-             partly on Laplace's approximation; a shorter window (`from` in [fit]) makes them more even",
+            "the importance weights of the random walks' paths are uneven, so the largest were truncated and the \
+             results depend partly on the Laplace approximation; a shorter window (`from` in [fit]) makes them more \
+             even",
         );
     }
     let errors = fit.standard_error.get_or_insert_with(FitErrors::default);

@@ -60,7 +60,7 @@ impl Weighted {
     fn new(candidates: Vec<Candidate>, log_weights: &[f64]) -> Result<Self> {
         if candidates.is_empty() {
             let error = Error::computation("the model fails on every path that was drawn near the observations");
-            return Err(error.help("check the starting values, and narrow the priors of the walks").at("fit"));
+            return Err(error.help("check the starting values, and narrow the priors of the random walks").at("fit"));
         }
         let mut ceilings: Vec<f64> = candidates.iter().map(|each| each.correction).collect();
         ceilings.sort_by(|a, b| b.total_cmp(a));

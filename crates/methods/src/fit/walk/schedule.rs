@@ -44,7 +44,7 @@ pub(in crate::fit) fn steps(model: &Model, until: f64) -> Result<Vec<(f64, Vec<u
     let mut steps = Vec::new();
     for (index, walk) in model.random_walks.values().enumerate() {
         if until / walk.every > MAX_STEPS {
-            let error = Error::input("this walk takes more than 100,000 steps before the last observation");
+            let error = Error::input("this random walk takes more than 100,000 steps before the last observation");
             return Err(error.help("raise `every`").at(format!("{}.every", walk.key)));
         }
         let times = (0..).map(|count| tidy(walk.every + f64::from(count) * walk.every));
