@@ -27,12 +27,11 @@ fn run<T: Command + Render + Send + Sync + 'static>(
     scenario: &Scenario,
     per_run: PerRun,
 ) -> Result<Box<dyn AnyAnswer>> {
-    Ok(Box::new(match per_run {
-        None => answer::<T>(scenario)?,
-        Some(out) => {
-            answer_by(scenario, |inputs, simulator| T::ask_per_run(inputs, simulator, &mut RunTable::new(out)))?
-        }
-    }))
+    let Some(out) = per_run else { return Ok(Box::new(answer::<T>(scenario)?)) };
+    let mut table = RunTable::new(out);
+    let answer = answer_by(scenario, |inputs, simulator| T::ask_per_run(inputs, simulator, &mut table))?;
+    table.finish()?;
+    Ok(Box::new(answer))
 }
 
 /// Runs the command called `name`. With `per_run`, it also writes a CSV table there, with a row for each sampled run.

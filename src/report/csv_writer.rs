@@ -1,6 +1,6 @@
 //! A table for CSV, in which users' text stays text when a spreadsheet opens it.
 
-use std::fmt::Write;
+use std::io::Write;
 
 use epicover_base::error::{Error, Result};
 
@@ -37,13 +37,11 @@ impl<T: Into<Cell>> From<Option<T>> for Cell {
 }
 
 /// A table, written as CSV row by row.
-pub struct CsvWriter {
-    csv: String,
-}
+pub struct CsvWriter(csv::Writer<Vec<u8>>);
 
 impl CsvWriter {
     pub(crate) fn new(headers: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        let mut sheet = Self { csv: String::new() };
+        let mut sheet = Self(writer(Vec::new()));
         sheet.row(headers.into_iter().map(|header| Cell::Text(header.into())));
         sheet
     }
@@ -60,52 +58,58 @@ impl CsvWriter {
     }
 
     pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = Cell>) {
-        for (column, cell) in cells.into_iter().enumerate() {
-            self.csv.push_str(if column > 0 { "," } else { "" });
-            // Writing to a string cannot fail.
-            let _ = match cell {
-                Cell::Number(number)
-                    if number != 0.0 && !(1e-5..1e16).contains(&number.abs()) && number.is_finite() =>
-                {
-                    write!(self.csv, "{number:e}")
-                }
-                Cell::Number(number) if number.is_finite() => write!(self.csv, "{}", number + 0.0),
-                Cell::Number(_) | Cell::Empty => Ok(()),
-                Cell::Text(text) => self.csv.write_str(&escape_formula(&text)),
-            };
-        }
-        self.csv.push('\n');
+        // Writing to memory cannot fail.
+        let _ = self.0.write_record(cells.into_iter().map(field));
     }
 
     pub(crate) fn into_csv(self) -> String {
-        self.csv
+        self.0.into_inner().ok().and_then(|bytes| String::from_utf8(bytes).ok()).unwrap_or_default()
     }
 }
 
 /// The table of `--per-run`, whose rows go out as they come.
-pub(crate) struct RunTable<'a> {
-    out: &'a mut (dyn std::io::Write + Send),
-}
+pub(crate) struct RunTable<'a>(csv::Writer<&'a mut (dyn Write + Send)>);
 
 impl<'a> RunTable<'a> {
-    pub(crate) fn new(out: &'a mut (dyn std::io::Write + Send)) -> Self {
-        Self { out }
+    pub(crate) fn new(out: &'a mut (dyn Write + Send)) -> Self {
+        Self(writer(out))
     }
 
     /// The first row is the header.
     pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = impl Into<Cell>>) -> Result<()> {
-        let mut line = CsvWriter { csv: String::new() };
-        line.row(cells.into_iter().map(Into::into));
-        let fault = |cause| Error::computation(format!("cannot write the table of runs: {cause}"));
-        self.out.write_all(line.csv.as_bytes()).map_err(fault)
+        self.0.write_record(cells.into_iter().map(|cell| field(cell.into()))).map_err(cannot_write)
+    }
+
+    /// Writes the rows that are still buffered.
+    pub(crate) fn finish(mut self) -> Result<()> {
+        self.0.flush().map_err(cannot_write)
+    }
+}
+
+fn cannot_write(cause: impl std::fmt::Display) -> Error {
+    Error::computation(format!("cannot write the table of runs: {cause}"))
+}
+
+fn writer<W: Write>(out: W) -> csv::Writer<W> {
+    // Many spreadsheets split at `;`. As the comment character, it makes the library quote a field that holds one.
+    csv::WriterBuilder::new().flexible(true).comment(Some(b';')).from_writer(out)
+}
+
+fn field(cell: Cell) -> String {
+    match cell {
+        Cell::Number(number) if !number.is_finite() => String::new(),
+        Cell::Number(number) if number != 0.0 && !(1e-5..1e16).contains(&number.abs()) => format!("{number:e}"),
+        // Adding 0 turns -0 into 0.
+        Cell::Number(number) => (number + 0.0).to_string(),
+        Cell::Text(text) => escape_formula(&text),
+        Cell::Empty => String::new(),
     }
 }
 
 /// A spreadsheet runs a field that begins like a formula, unless an apostrophe comes first.
 fn escape_formula(text: &str) -> String {
     let text = epicover_base::error::printable(text);
-    let text = if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text };
-    if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
 }
 
 #[cfg(test)]
@@ -113,11 +117,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_csv_reader_gets_back_numbers_and_harmless_text() {
-        let mut sheet = CsvWriter::new(["a", "b", "c", "d"]);
-        sheet.row(["=1+1".into(), "x, \"y\"".into(), (-1.5e-9).into(), None::<f64>.into()]);
-        let csv = sheet.into_csv();
-        let row = csv::Reader::from_reader(csv.as_bytes()).records().next().unwrap().unwrap();
-        assert_eq!(row, vec!["'=1+1", "x, \"y\"", "-1.5e-9", ""]);
+    fn text_stays_one_harmless_field() {
+        let mut sheet = CsvWriter::new(["a", "b;c", "d", "e", "f"]);
+        sheet.row(["=1+1".into(), "x, \"y\"".into(), (-1.5e-9).into(), (-0.0).into(), f64::NAN.into()]);
+        assert_eq!(sheet.into_csv(), "a,\"b;c\",d,e,f\n'=1+1,\"x, \"\"y\"\"\",-1.5e-9,0,\n");
+    }
+
+    #[test]
+    fn a_full_disk_is_reported_for_buffered_rows() {
+        let mut room = &mut [0_u8; 4][..];
+        let mut table = RunTable::new(&mut room);
+        table.row(["run", "outgo"]).unwrap();
+        assert!(table.finish().unwrap_err().message().contains("cannot write the table of runs"));
     }
 }
