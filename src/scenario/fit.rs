@@ -80,23 +80,9 @@ fn read_window(section: Option<&Section>, reader: &Reader) -> Result<Window> {
     Err(Error::input("the window ends before it begins").help("put `until` after `from` and after 0").at("fit.until"))
 }
 
-/// The entries of `[fit.estimate]`. Without quotes, `initial.I` arrives as a table inside it.
-fn entries<'a>(section: &Section<'a>) -> Result<Vec<(String, KeyedValue<'a>)>> {
-    let mut entries = Vec::new();
-    for (name, item) in section.entries_of("estimate")? {
-        match item.table() {
-            Ok(inner) if name == "initial" => {
-                entries.extend(inner.entries().map(|(name, item)| (format!("initial.{name}"), item)));
-            }
-            _ => entries.push((name.to_owned(), item)),
-        }
-    }
-    Ok(entries)
-}
-
 fn read_unknowns(section: &Section, reader: &mut Reader) -> Result<Vec<EstimatedParam>> {
     let mut unknowns: Vec<EstimatedParam> = Vec::new();
-    for (name, item) in entries(section)? {
+    for (name, item) in section.settings_of("estimate")? {
         if unknowns.iter().any(|unknown| unknown.name == name) {
             return Err(item.error(format!("`{name}` is estimated twice")).help("remove one of the two"));
         }
@@ -123,7 +109,7 @@ fn read_prior(item: &KeyedValue) -> Result<Marginal> {
 
 /// The one unknown of `final-size`, which needs no bounds.
 fn beta(section: &Section, reader: &mut Reader) -> Result<EstimatedParam> {
-    if let Some((name, item)) = entries(section)?.into_iter().find(|(name, _)| name != "beta") {
+    if let Some((name, item)) = section.settings_of("estimate")?.into_iter().find(|(name, _)| name != "beta") {
         let error = item.error(format!("`final-size` estimates only `beta`, not `{name}`"));
         return Err(error.help("remove it, or use method = \"likelihood\""));
     }

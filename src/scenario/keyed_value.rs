@@ -64,6 +64,21 @@ impl<'a> Section<'a> {
     pub(super) fn entries_of(&self, name: &str) -> Result<Vec<(&'a str, KeyedValue<'a>)>> {
         Ok(self.optional(name, KeyedValue::table)?.map(|section| section.entries().collect()).unwrap_or_default())
     }
+
+    /// As [`Self::entries_of`], where keys name parameters and starting values. Without quotes, `initial.I` arrives as
+    /// a table inside it.
+    pub(super) fn settings_of(&self, name: &str) -> Result<Vec<(String, KeyedValue<'a>)>> {
+        let mut entries = Vec::new();
+        for (name, item) in self.entries_of(name)? {
+            match item.table() {
+                Ok(inner) if name == "initial" && inner.get("draw").is_none() => {
+                    entries.extend(inner.entries().map(|(name, item)| (format!("initial.{name}"), item)));
+                }
+                _ => entries.push((name.to_owned(), item)),
+            }
+        }
+        Ok(entries)
+    }
 }
 
 impl<'a> KeyedValue<'a> {

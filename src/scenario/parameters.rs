@@ -19,11 +19,13 @@ pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Par
         let setting = reader.setting(&item, value);
         reader.model.settings.insert(name.to_owned(), setting);
     }
-    for (name, item) in root.entries_of("uncertain")? {
-        let name = reader.open_setting(name, &item)?;
+    for (name, item) in root.settings_of("uncertain")? {
+        let name = reader.open_setting(&name, &item)?;
         let value = &reader.calendar.with_times(&item)?;
         let distribution = super::uncertain::marginal(&KeyedValue { value, ..item })?;
-        if reader.model.settings[&name].as_number().is_none() {
+        let setting = &reader.model.settings[&name];
+        if setting.as_number().is_none() {
+            reader.warnings.extend((!setting.shared.is_empty()).then(|| replaced_by_draw(&setting.key)));
             reader.model.set(&name, distribution.mean());
         }
         reader.model.uncertain.insert(name, distribution);
@@ -37,9 +39,18 @@ pub(super) fn read(root: &Section, reader: &mut Reader, defaults: &[(String, Par
         let setting = reader.setting(&item, value);
         if setting.as_number().is_some() || !reader.model.uncertain.contains_key(&name) {
             reader.model.settings.insert(name, setting);
+        } else {
+            reader.warnings.push(replaced_by_draw(&item.key));
         }
     }
     Ok(())
+}
+
+fn replaced_by_draw(key: &str) -> String {
+    format!(
+        "`{key}` is ignored, as [uncertain] draws one number in its place; to keep it, multiply it by an uncertain \
+         factor that has another name"
+    )
 }
 
 pub(super) fn check_parameter_name(model: &Model, name: &str, item: &KeyedValue) -> Result<()> {

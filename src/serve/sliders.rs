@@ -142,12 +142,16 @@ impl<'a> Finder<'a> {
             "initial" => format!("initial.{key}"),
             _ => return None,
         };
+        // Without quotes, `initial.I` is a table inside the section.
+        let is_in = |section: &[&str]| {
+            [&[name.as_str()][..], &[self.section, key]].iter().any(|keys| self.at(&[section, keys].concat()).is_some())
+        };
         let by_final_size =
             name == "beta" && self.at(&["fit", "method"]).and_then(DeValue::as_str) == Some("final-size");
-        if by_final_size || self.at(&["fit", "estimate", &name]).is_some() {
+        if by_final_size || is_in(&["fit", "estimate"]) {
             return Some("only a first guess: [fit] estimates it");
         }
-        self.at(&["uncertain", &name]).map(|_| "[uncertain] draws a new value for each run")
+        is_in(&["uncertain"]).then_some("[uncertain] draws a new value for each run")
     }
 }
 

@@ -123,3 +123,34 @@ fn what_cannot_be_drawn_is_refused_with_its_cause() {
         assert!(error.contains(words), "{change}: {error}");
     }
 }
+
+#[test]
+fn an_uninformed_posterior_is_its_prior_and_has_no_second_optimum() {
+    let text = r#"
+        model = { compartments = ["A"], flows.go = "A ->: 0.1 * A * (1 + 1e-9 * q)" }
+        initial.A = 100
+        run.until = 3
+        observations = { times = [1, 2, 3], values = [9, 9, 8], counts = "go" }
+        fit = { method = "bayes", noise = "poisson" }
+    "#;
+    let priors = [("'pert(0, 1, 4)'", 4.0 / 3.0), ("'gpd(5, 1, -0.5)'", 17.0 / 3.0), ("'pert(-2, -2, 4)'", -1.0)];
+    for (prior, mean) in priors {
+        let fit = epicover::fit(&scenario(text, &[&format!("fit.estimate.q={prior}")])).unwrap();
+        assert!((fit.estimates["q"] - mean).abs() < 0.1, "{prior}: {}", fit.estimates["q"]);
+        assert_eq!(fit.warnings, [""; 0], "{prior}");
+    }
+}
+
+#[test]
+fn a_starting_value_is_drawn_with_or_without_quotes_around_its_name() {
+    let outgo = |path: &str| epicover::price(&scenario(TWO, &[&format!("{path}=uniform(2, 4)")])).unwrap().outgo;
+    assert_eq!(outgo("uncertain.initial.X"), outgo("uncertain.'initial.X'"));
+    assert_close(outgo("uncertain.initial.X"), 3.0 * 0.25, 0.05);
+}
+
+#[test]
+fn a_schedule_or_a_formula_that_a_draw_replaces_is_reported() {
+    let warnings = |changes: &[&str]| epicover::check(&scenario(TWO, changes)).unwrap().warnings.clone();
+    assert!(warnings(&["parameters.a={ steps = [[0, 1], [0.5, 2]] }"])[0].contains("`parameters.a` is ignored"));
+    assert!(warnings(&["initial.X=2 * b", "uncertain.initial.X=uniform(2, 4)"])[0].contains("`initial.X` is ignored"));
+}

@@ -212,3 +212,14 @@ fn a_sampled_fit_is_the_same_on_any_number_of_threads() {
         assert!(one.status.success() && one.stdout == three.stdout, "{settings}");
     }
 }
+
+#[test]
+fn the_particle_filter_and_the_forward_algorithm_agree_on_day_of_week_factors() {
+    let series = "observations=[{ counts = 'arrival', weekday = true, times = [1, 2, 3, 4, 5, 6, 7], \
+                  values = [7, 6, 8, 5, 6, 2, 1] }]";
+    let [exact, filtered] = ["fit.process=kolmogorov", "fit.process=gillespie"]
+        .map(|process| fit(&scenario(ARRIVALS, &[series, process, "fit.noise=poisson"])).unwrap());
+    assert_close(filtered.log_likelihood.unwrap(), exact.log_likelihood.unwrap(), 0.02);
+    let [exact, filtered] = [exact, filtered].map(|fit| fit.fitted[0].weekday.clone().unwrap());
+    assert!(exact["day 7"] < 0.4 && exact.iter().all(|(day, factor)| (filtered[day] - factor).abs() < 0.2));
+}

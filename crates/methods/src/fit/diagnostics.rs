@@ -60,23 +60,23 @@ pub(super) fn of_information(plan: &FitPlan, point: &Evaluated, control: &Contro
         ));
     }
     // Not known to within a large step, and ten times less well than if the others were known.
-    let mut tangled =
+    let mut confounded =
         unknowns_where(&|unknown| variances[unknown] > 1.0 && variances[unknown] * alone(unknown) > 100.0);
-    match tangled.len() {
-        0 | 1 => tangled.clear(),
+    match confounded.len() {
+        0 | 1 => confounded.clear(),
         _ => control.warn(format!(
             "the parameters {} are not identifiable: a change in one is offset by a change in another, so only the \
              bounds or priors limit them; fix one in [parameters], or observe another series",
-            names(&tangled)
+            names(&confounded)
         )),
     }
-    [idle, tangled].concat()
+    [idle, confounded].concat()
 }
 
 /// A posterior that the data press against a bound.
 pub(super) fn of_bounds_on_posterior(space: &ParameterSpace, peak: &Evaluated, control: &Control) {
     for (index, (unknown, axis)) in space.plan.unknowns.iter().zip(&space.axes).enumerate() {
-        // A flat prior alone gives the cost a slope of 1.
+        // A flat prior alone gives the cost a derivative of 1.
         if axis.end_at(peak.place[index]).is_some() && peak.gradient[index].abs() > 2.0 {
             control.warn(format!(
                 "the posterior of `{}` is cut off by its bound, {}; widen it if the value can lie beyond",
@@ -95,12 +95,16 @@ pub(super) fn warn_multimodal(
     others: &[OptimResult],
     control: &Control,
 ) {
+    // -1 below the interval, 1 above it, and 0 inside.
+    let side = |[low, high]: &[Option<f64>; 2], x: f64| {
+        i8::from(high.is_some_and(|high| x > high)) - i8::from(low.is_some_and(|low| x < low))
+    };
+    let best_values = space.values(&best.place);
     for rival in others.iter().filter(|other| other.point.cost < best.cost + 0.49 * REACH * REACH) {
-        let mut values = fit.intervals.iter().zip(space.values(&rival.point.place));
-        let is_outside = |[low, high]: &[Option<f64>; 2], x: f64| {
-            low.is_some_and(|low| x < low) || high.is_some_and(|high| x > high)
-        };
-        if let Some(((name, _), value)) = values.find(|((_, ends), value)| is_outside(ends, *value)) {
+        let mut values = fit.intervals.iter().zip(space.values(&rival.point.place)).zip(&best_values);
+        // The mode of a skewed posterior may itself lie outside the credible interval, and other starts end there too.
+        let apart = values.find(|(((_, ends), value), best)| ![0, side(ends, **best)].contains(&side(ends, *value)));
+        if let Some((((name, _), value), _)) = apart {
             return control.warn(format!(
                 "a second local optimum, with `{name}` near {}, fits about as well and lies outside the intervals; \
                  narrow the bounds to choose between them",
