@@ -53,8 +53,6 @@ impl Scenario {
 }
 
 fn find_file_names<'a>(path: &str, value: &'a toml::Value, names: &mut Vec<&'a str>) {
-    // A strategy's keys are paths into the scenario.
-    let path = path.strip_prefix("strategies.").and_then(|rest| rest.split_once('.')).map_or(path, |(_, rest)| rest);
     // In these tables the keys are the user's own names.
     let is_named_by_user =
         |parent: &str| ["parameters", "uncertain", "model.flows"].contains(&parent) || parent.ends_with(".where");
@@ -66,6 +64,11 @@ fn find_file_names<'a>(path: &str, value: &'a toml::Value, names: &mut Vec<&'a s
                 || path.strip_suffix(".file").is_some_and(|parent| !is_named_by_user(parent)) =>
         {
             names.push(name)
+        }
+        // A strategy's keys are paths into the scenario.
+        toml::Value::Table(strategies) if path == "strategies" => {
+            let changes = strategies.values().filter_map(toml::Value::as_table).flatten();
+            changes.for_each(|(path, value)| find_file_names(path, value, names))
         }
         toml::Value::Array(list) => list.iter().for_each(|entry| find_file_names(path, entry, names)),
         toml::Value::Table(table) => {

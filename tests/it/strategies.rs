@@ -312,3 +312,17 @@ fn a_sweep_reaches_every_strategy() {
         assert_close(row.outputs[0].as_number().unwrap(), 1000.0 * (1.0 - (-10.0 * rate).exp()), 1e-8);
     }
 }
+
+#[test]
+fn a_bundle_holds_the_files_of_a_strategy_with_a_dot_in_its_name() {
+    let text = r#"
+        model = { compartments = ["S", "I"], infected = ["I"], flows.infection = "S -> I: 0.1 * S * contact(I / N)" }
+        ages = { groups = ["young", "old"], contacts = [[2, 1], [1, 2]] }
+        initial = { S = [99, 99], I = [1, 1] }
+        run.until = 10
+        strategies = { open = {}, "1.5 metres" = { "ages.contacts" = "apart.csv" } }
+    "#;
+    let builder = epicover::ScenarioBuilder::from_toml(text).unwrap().attach("apart.csv", *b"1,0.5\n0.5,1\n");
+    let sent = epicover::Scenario::from_bundle(&builder.build().unwrap().to_bundle().unwrap()).unwrap();
+    assert!(epicover::compare(&sent).unwrap().strategies["1.5 metres"].averted.infections > 0.0);
+}
