@@ -163,7 +163,9 @@ class Simulation(Answer):
             columns["standard_error"] = groups(self.standard_error)
         if self.sd and self.quantiles and not self.cells:
             columns |= {"sd": [self.sd]} | {f"quantile_{level}": [self.quantiles[level]] for level in self.quantiles}
-        values = {name: np.concatenate([part[x] for part in parts for x in part]) for name, parts in columns.items()}
+        # `sd` and `quantiles` also hold the outputs, which have no rows here.
+        names = list(self.series)
+        values = {name: np.concatenate([part[x] for part in parts for x in names]) for name, parts in columns.items()}
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
         return pd.DataFrame(values, index=index).reset_index()
 

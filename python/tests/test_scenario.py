@@ -106,6 +106,14 @@ def test_errors_and_warnings_have_the_commands_words(tmp_path):
         Scenario.example("eyam").with_(policy={"term": "outbreak"}).price()
 
 
+def test_a_sampled_simulation_with_outputs_is_a_table_of_compartments():
+    scenario = Scenario.example("eyam").with_(run={"method": "gillespie", "runs": 20}, outputs={"beds": "0.1 * I"})
+    simulation = scenario.simulate()
+    table = simulation.to_pandas()
+    assert list(table.compartment.unique()) == ["S", "I", "R"]
+    assert table.query("compartment == 'I'").sd.tolist() == simulation.sd.I.tolist()
+
+
 def test_data_frames_stand_for_files_and_results_are_tidy():
     centres = pd.DataFrame({"centre": ["06037", "NA"], "X": [100, 300], "k": [1.125, 2.375]})
     table = Scenario.from_dict({**DECAY, "centres": centres}).simulate().to_pandas()
