@@ -107,9 +107,14 @@ fn write_example(name: Option<&str>, folder: &Path) -> Result<()> {
         Target::new(path, &["toml", "csv"])?.write(text.as_bytes())?;
         said += &format!("Wrote {}\n", printable(&path.display().to_string()));
     }
-    let command = [("[allocation]", "allocate"), ("[economics]", "evaluate"), ("[policy]", "price")]
-        .into_iter()
-        .find(|(section, _)| example.text.contains(section));
+    let commands = [
+        ("[catastrophe]", "catastrophe"),
+        ("[strategies", "compare"),
+        ("[allocation]", "allocate"),
+        ("[economics]", "evaluate"),
+        ("[policy]", "price"),
+    ];
+    let command = commands.into_iter().find(|(section, _)| example.text.lines().any(|line| line.starts_with(section)));
     let command = command.map_or("simulate", |(_, command)| command);
     print(&format!("{said}Next: epicover {command} {}\n", printable(&files[0].0.display().to_string())))
 }

@@ -29,6 +29,15 @@ fn a_newcomer_writes_an_example_and_prices_it() {
 }
 
 #[test]
+fn a_new_example_names_the_command_that_it_is_for() {
+    let folder = tempfile::tempdir().unwrap();
+    for (example, command) in [("life-book", "catastrophe"), ("four-strategies", "compare"), ("eyam", "price")] {
+        let said = String::from_utf8(epicover(folder.path(), &["new", example]).stdout).unwrap();
+        assert!(said.contains(&format!("Next: epicover {command} ")), "{said}");
+    }
+}
+
+#[test]
 fn files_saved_on_windows_give_the_same_answer() {
     let folder = tempfile::tempdir().unwrap();
     let text = format!("\u{feff}{}", fs::read_to_string(examples().join("eyam.toml")).unwrap().replace('\n', "\r\n"));
