@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use epicover_base::error::{Error, Result, printable};
+use epicover_base::error::{Result, printable};
 use epicover_tables::{
     Combine, DateOrder, Files, Origin, Series, SeriesRequest, TableRequest, Times, Weeks, read_series,
 };
@@ -83,14 +83,7 @@ impl SeriesArgs {
             missing: self.missing.clone(),
             ..TableRequest::of(file)
         };
-        for text in &self.filters {
-            let fault = || Error::input(format!("--where {text} has no value")).help("write --where column=value");
-            let (column, value) = text.split_once('=').ok_or_else(fault)?;
-            match column.strip_suffix('!') {
-                Some(column) => table.exclusions.push((column.to_owned(), value.to_owned())),
-                None => table.filters.push((column.to_owned(), value.to_owned())),
-            }
-        }
+        self.filters.iter().try_for_each(|text| table.add_filter(text))?;
         Ok(SeriesRequest {
             table,
             time: self.time.clone(),

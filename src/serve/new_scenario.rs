@@ -1,6 +1,6 @@
 //! The page's form for a data file, whose fields are flags of `new --data`.
 
-use epicover_base::error::{Error, Result};
+use epicover_base::error::Result;
 use epicover_tables::{DateOrder, Files, SeriesRequest, TableRequest};
 use serde::Deserialize;
 
@@ -38,15 +38,7 @@ impl DataForm {
 
     fn series(&self, file: &str) -> Result<SeriesRequest> {
         let mut table = TableRequest { sheet: self.sheet.clone(), ..TableRequest::of(file) };
-        for text in &self.filters {
-            let fault =
-                || Error::input(format!("`{text}` has no value")).help("write the rows to keep as column=value");
-            let (column, value) = text.split_once('=').ok_or_else(fault)?;
-            match column.strip_suffix('!') {
-                Some(column) => table.exclusions.push((column.to_owned(), value.to_owned())),
-                None => table.filters.push((column.to_owned(), value.to_owned())),
-            }
-        }
+        self.filters.iter().try_for_each(|text| table.add_filter(text))?;
         let dates = self.dates.map(|order| match order {
             Dates::Dmy => DateOrder::DayFirst,
             Dates::Mdy => DateOrder::MonthFirst,

@@ -1,5 +1,7 @@
 //! What a caller asks of a file: which table, which rows, and which series.
 
+use epicover_base::error::{Error, Result};
+
 /// Which table to read from which file, and which of its rows.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TableRequest {
@@ -21,6 +23,19 @@ impl TableRequest {
     /// All the rows of the table that `file` holds.
     pub fn of(file: &str) -> Self {
         Self { file: file.to_owned(), ..Self::default() }
+    }
+
+    /// Adds a condition that is written `column=value`, or `column!=value` to drop the rows that match.
+    pub fn add_filter(&mut self, text: &str) -> Result<()> {
+        let (column, value) = text.split_once('=').ok_or_else(|| {
+            Error::input(format!("the `where` condition `{text}` has no value"))
+                .help("write column=value to keep rows, or column!=value to drop them")
+        })?;
+        match column.strip_suffix('!') {
+            Some(column) => self.exclusions.push((column.to_owned(), value.to_owned())),
+            None => self.filters.push((column.to_owned(), value.to_owned())),
+        }
+        Ok(())
     }
 
     pub(crate) fn filtered_columns(&self) -> impl Iterator<Item = &str> {
