@@ -20,7 +20,7 @@ mod exchange;
 mod output_file;
 mod report;
 mod scenario;
-#[cfg(feature = "serve")]
+#[cfg(feature = "cli")]
 mod serve;
 #[cfg(test)]
 mod tests;
@@ -44,7 +44,7 @@ pub use report::workbook_report;
 pub use report::{Render, html_report};
 pub use scenario::{EXAMPLES, Example, Scenario, ScenarioBuilder};
 
-/// The figures that questions give.
+/// The results that questions give.
 pub mod results {
     pub use epicover_base::numeric::ByName;
     pub use epicover_methods::allocation::results::*;

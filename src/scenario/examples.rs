@@ -74,7 +74,7 @@ impl Example {
         self.files.iter().fold(builder, |builder, (name, text)| builder.attach(name, text.as_bytes())).build()
     }
 
-    #[cfg(feature = "serve")]
+    #[cfg(feature = "cli")]
     pub(crate) fn title(&self) -> &'static str {
         self.text.lines().find_map(|line| line.strip_prefix("title = \"")?.split('"').next()).unwrap_or("")
     }

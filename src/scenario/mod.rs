@@ -16,6 +16,7 @@ mod economics;
 mod examples;
 mod fit;
 mod forecast;
+#[cfg(feature = "cli")]
 mod from_data;
 mod inputs;
 mod interventions;
@@ -43,11 +44,12 @@ mod vaccination;
 mod validate;
 
 pub use builder::ScenarioBuilder;
-#[cfg(feature = "serve")]
+#[cfg(feature = "cli")]
 pub(crate) use builder::read_scenario;
 pub(crate) use calendar::Calendar;
 pub use checked::Scenario;
 pub use examples::{EXAMPLES, Example};
+#[cfg(feature = "cli")]
 pub(crate) use from_data::{DataOptions, from_data};
 pub(crate) use inputs::Inputs;
 use reader::Reader;

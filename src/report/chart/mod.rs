@@ -20,6 +20,7 @@ pub(super) mod forecast;
 mod frame;
 mod heat;
 pub(super) mod insurance;
+#[cfg(feature = "cli")]
 pub(crate) mod observed;
 pub(super) mod phase;
 mod plot;
@@ -29,12 +30,16 @@ pub(super) mod refine_grid;
 pub(super) mod sweep;
 mod sweep_series;
 
-#[allow(unused_imports)]
+#[cfg(feature = "workbook")]
 pub(crate) use {
-    bars::{Bar, Bars},
-    canvas::{BLUE, Colour, GREEN, GREY, INK, ORANGE, PALETTE, PINK, RED, SKY, Stroke, Symbol, legible},
-    curve::{Point, points, thinned},
-    figure::{Chart, Graphic, svg_file},
-    plot::{PinnedCurve, Plot, Shape},
+    bars::Bars,
+    canvas::{BLUE, Colour},
+    curve::{Point, thinned},
+    plot::Shape,
     quantity::Quantity,
+};
+pub(crate) use {
+    canvas::{INK, SKY, Stroke, legible},
+    figure::{Chart, Graphic, svg_file},
+    plot::{PinnedCurve, Plot},
 };

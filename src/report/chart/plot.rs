@@ -44,7 +44,6 @@ pub(crate) struct Plot {
     is_pinnable: bool,
 }
 
-#[allow(dead_code)]
 impl Plot {
     /// The vertical axis reaches 0 unless the plot is made [`Plot::floating`]. Either axis may be a [`Quantity::log`].
     pub(crate) fn new(title: impl Into<String>, across: impl Into<Quantity>, up: impl Into<Quantity>) -> Self {

@@ -56,6 +56,7 @@ pub(crate) struct Table {
     pub(crate) header: Vec<String>,
     pub(crate) rows: Vec<Vec<Value>>,
     /// The name of its own sheet in the workbook.
+    #[cfg_attr(not(feature = "workbook"), expect(dead_code))]
     pub(crate) sheet: Option<&'static str>,
     max_rows: usize,
 }

@@ -4,7 +4,7 @@ mod body;
 mod columns;
 mod page;
 
-#[cfg(feature = "serve")]
+#[cfg(feature = "cli")]
 pub(crate) use {
     body::Pinned,
     page::{SCRIPT, STYLE, live},

@@ -20,7 +20,7 @@ pub(crate) const SCRIPT: &str = include_str!("../../../web/hover.js");
 /// The page may fetch nothing.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
-#[cfg(feature = "serve")]
+#[cfg(feature = "cli")]
 pub(crate) struct Live {
     /// One element, which [`STYLE`] styles.
     pub(crate) html: String,
@@ -30,7 +30,7 @@ pub(crate) struct Live {
 }
 
 /// The quick sections, or the others if `is_slow`, with a pinned result dashed in the charts and beside the headlines.
-#[cfg(feature = "serve")]
+#[cfg(feature = "cli")]
 pub(crate) fn live(scenario: &Scenario, pinned: Option<&Pinned>, is_slow: bool) -> Result<Live> {
     let (slow, quick): (Vec<_>, Vec<_>) = reported(scenario, Shown::Report)
         .into_iter()
