@@ -32,7 +32,7 @@ impl<T: Render> Answer<T> {
         to_text(self, &self.document(Medium::Terminal))
     }
 
-    /// All the figures as JSON.
+    /// All the results as JSON.
     pub fn to_json(&self) -> String {
         // Results hold only numbers, text and maps with text for keys, which always serialise.
         serde_json::to_string(self).unwrap_or_default()

@@ -71,7 +71,8 @@ fn events(section: &Section, item: &KeyedValue, reader: &mut Reader, has_portfol
     for &flow in flows.iter().filter(|flow| has_portfolio && model.flows[flow.0].from.is_none()) {
         let (flow, key) = (model.flow_name(flow), &section.key);
         reader.warnings.push(format!(
-            "the flow `{flow}` has no source, so no insured life moves along it and `{key}` pays nothing for it"
+            "the flow `{flow}` has no source, so no insured life moves along it and `{key}` pays nothing for it; pay \
+             on a flow out of a compartment, such as the onset of illness"
         ));
     }
     Ok(BenefitKind::On { flows, once })

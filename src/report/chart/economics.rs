@@ -1,4 +1,4 @@
-//! The charts of an evaluation: static against dynamic, the break-even curves, and the chance that it is worth it.
+//! The charts of an evaluation: static against dynamic, the break-even curves, and the probability that it is worth it.
 
 use epicover_methods::economics::results::{Evaluation, View};
 

@@ -79,13 +79,14 @@ impl<'a> Epidemic<'a> {
         if self.simulation.quantiles.is_some() { "People (mean)" } else { "People" }
     }
 
-    pub(crate) fn compartments(&self) -> Chart {
-        let chart = self.curves("People in each compartment", |_| true);
+    pub(crate) fn compartments(&self) -> Option<Chart> {
+        self.scenario.model().compartments.values().find(|roles| !roles.counter)?;
+        let chart = self.curves("People in each compartment", self.people(), |roles| !roles.counter);
         let until = Units(self.scenario).after(self.scenario.inputs.run.until);
-        match self.window {
+        Some(match self.window {
             Some(_) => chart.noting(&format!("Little changes outside these times. The run ends {until}.")),
             None => chart,
-        }
+        })
     }
 
     /// The infected on a scale of their own, where they are too few to read beside the rest.
@@ -93,8 +94,14 @@ impl<'a> Epidemic<'a> {
         let highest = |test| Span::of(self.shown(test).0.iter().flat_map(|shown| shown.2).copied()).high;
         let is_infected = |roles: Roles| roles.infected || roles.sick;
         (!self.scenario.model().compartments_where(is_infected).is_empty()
-            && highest(is_infected) < 0.5 * highest(|_| true))
-        .then(|| self.curves("The infected, on a scale of their own", is_infected))
+            && highest(is_infected) < 0.5 * highest(|roles| !roles.counter))
+        .then(|| self.curves("The infected, on a scale of their own", self.people(), is_infected))
+    }
+
+    /// Counters are not people, so they have a chart of their own.
+    pub(crate) fn counters(&self) -> Option<Chart> {
+        let has_counters = self.scenario.model().compartments.values().any(|roles| roles.counter);
+        has_counters.then(|| self.curves("Counters", "Count", |roles| roles.counter))
     }
 
     /// The compartments that pass `test`, or as many of the largest as there are colours; and how many pass.
@@ -114,8 +121,8 @@ impl<'a> Epidemic<'a> {
         (chosen.into_iter().enumerate().map(shown).collect(), count)
     }
 
-    fn curves(&self, title: &str, test: fn(Roles) -> bool) -> Chart {
-        let mut plot = self.plot(title, self.people()).pinnable();
+    fn curves(&self, title: &str, up: &str, test: fn(Roles) -> bool) -> Chart {
+        let mut plot = self.plot(title, up).pinnable();
         let (shown, count) = self.shown(test);
         shown.iter().for_each(|&series| self.draw_series(&mut plot, series));
         match count > shown.len() {

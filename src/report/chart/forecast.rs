@@ -29,7 +29,8 @@ fn draw_fan(plot: &mut Plot, name: &str, times: &[f64], quantiles: &ByName<Vec<f
 }
 
 pub(crate) fn fan(forecast: &SeriesForecast, past: &Observations, calendar: Calendar) -> Chart {
-    let mut plot = Plot::new(format!("The forecast of {}", forecast.label), Quantity::time(calendar), axis_of(past));
+    let mut plot =
+        Plot::new(format!("The forecast of \"{}\"", forecast.label), Quantity::time(calendar), axis_of(past));
     let (first, last) = (past.times.len().saturating_sub(RECENT.max(4 * forecast.times.len())), past.times.len() - 1);
     // The fan opens from the last observation, so that a single period has a width too.
     let from_last = |values: &[f64]| [&past.values[last..], values].concat();
@@ -52,7 +53,7 @@ pub(crate) fn past_forecasts(backtest: &Backtest, index: usize, all: &Observatio
     let is_positive =
         all.values.iter().chain(forecasts.iter().map(|each| &each.interval_90[0])).all(|value| *value > 0.0);
     let up = Quantity { is_log: is_positive, ..Quantity::new(axis_of(all)) };
-    let mut plot = Plot::new(format!("Past forecasts of {}", all.label), Quantity::time(calendar), up);
+    let mut plot = Plot::new(format!("Past forecasts of \"{}\"", all.label), Quantity::time(calendar), up);
     for group in forecasts.chunk_by(|a, b| a.origin == b.origin) {
         let known = all.times.partition_point(|&time| time <= group[0].origin).saturating_sub(1);
         let curve = |of: &dyn Fn(&ScoredForecast) -> f64| {

@@ -158,7 +158,11 @@ fn in_words(allocation: &Allocation, units: Units) -> String {
         count => named.push(format!("the rest to {} other cells", number((count - 3) as f64))),
     }
     let Some(last) = named.pop() else { return String::new() };
-    let split = if named.is_empty() { last } else { format!("{} and {last}", named.join(", ")) };
+    let split = match named.is_empty() {
+        true if allocation.shares.len() == 1 => "them all to the one cell".into(),
+        true => last,
+        false => format!("{} and {last}", named.join(", ")),
+    };
     let errors = allocation.standard_error.as_ref();
     let about = |value: f64, error: Option<f64>| measured(allocation.minimised, value).error(error).about();
     let mut words = format!(

@@ -17,7 +17,7 @@ impl Render for Backtest {
         let relative = Value::digits(scores.relative_score, 2).error(errors.and_then(|errors| errors.relative_score));
         let held = Value::percent(scores.coverage_90).error(errors.map(|errors| errors.coverage_90));
         let against = match scores.relative_score {
-            Some(_) => format!("scored {} times what a flat baseline did (lower is better)", relative.about()),
+            Some(ratio) => format!("have a score of {ratio:.2} relative to a flat baseline (below 1 is better)"),
             None => "could not beat a flat baseline, which was perfect".to_owned(),
         };
         document.say(format!(

@@ -5,7 +5,7 @@ use epicover_methods::forecast::results::{Forecast, ReproductionBand, SeriesFore
 use crate::report::chart::forecast::{fan, reproduction};
 use crate::report::document::{Document, Metric, Table, Value};
 use crate::report::text::number_format::significant;
-use crate::report::{Cell, CsvWriter, Render};
+use crate::report::{Cell, CsvWriter, Render, Units};
 use crate::scenario::{Calendar, Scenario};
 
 const MAX_CHARTS: usize = 8;
@@ -13,6 +13,11 @@ const MAX_CHARTS: usize = 8;
 /// A time as its date, where there is a start date. A count that ends at midnight belongs to the day before.
 pub(super) fn when(calendar: &Calendar, time: f64, is_count: bool) -> String {
     calendar.day_of(time, is_count).map_or_else(|| significant(time, 6), |date| date.to_string())
+}
+
+/// A flow's name is seldom a noun, so it is quoted.
+fn quantity_of(series: &SeriesForecast) -> String {
+    format!("the {} of \"{}\"", if series.since.is_some() { "count" } else { "level" }, series.label)
 }
 
 impl Render for Forecast {
@@ -29,9 +34,13 @@ impl Render for Forecast {
             (None, false) => format!("At {} {}", calendar.unit, significant(first.times[last], 6)),
         };
         let interval = format!("90% prediction interval of {} to {}", at("0.05").about(), at("0.95").about());
-        document.say(format!("{moment}, the forecast of {} is {}, with a {interval}.", first.label, at("0.5").about()));
+        document.say(format!(
+            "{moment}, the forecast of {} is {}, with a {interval}.",
+            quantity_of(first),
+            at("0.5").about()
+        ));
         document.headlines([Metric::new(
-            format!("Forecast of {}", first.label),
+            format!("Forecast of {}", quantity_of(first)),
             at("0.5"),
             format!("{moment}; {interval}"),
         )]);
@@ -40,7 +49,7 @@ impl Render for Forecast {
         document.main_charts(|| series.map(|(series, past)| fan(series, past, *calendar)));
         self.forecasts.iter().for_each(|series| write_series(series, document));
         document.note(
-            "The intervals include the noise of the observations. `epicover backtest` shows how often they have \
+            "The intervals include the noise of the observations. The backtest command shows how often they have \
              covered the outcome.",
         );
         if let Some(band) = &self.r_effective {
@@ -93,7 +102,8 @@ fn write_reproduction(band: &ReproductionBand, document: &mut Document) {
     let (calendar, last) = (document.scenario.inputs.calendar, band.times.len() - 1);
     let [low, median, high] = ["0.05", "0.5", "0.95"].map(|level| band.quantiles[level][last]);
     document.main_charts(|| [reproduction(band, calendar)]);
-    document.sketch("The effective reproduction number", &band.times, &band.quantiles["0.5"], calendar.unit);
+    let unit = Units(&document.scenario).when(Some(band.times[last]));
+    document.sketch("The effective reproduction number", &band.times, &band.quantiles["0.5"], &unit);
     let note = match high > low {
         true => format!("90% credible interval of {} to {}", significant(low, 3), significant(high, 3)),
         false => "at the estimates".to_owned(),

@@ -85,9 +85,11 @@ fn write_headlines(price: Priced, document: &mut Document, units: Units) {
     if let Some((key, level)) = top_level(price.0) {
         let capital = price.money(|it| it.risk.as_ref()?.capital.get(key).copied());
         let ruin = price.percent(|it| Some(it.risk.as_ref()?.ruin_probability));
+        // Beside a catastrophe model's annual losses, these could be taken for a year's.
+        let given = if units.0.inputs.catastrophe.is_some() { ", given an outbreak" } else { "" };
         document.headlines([
-            Metric::new(format!("Capital at {level}"), capital, units.money("", &at_premium(price))),
-            Metric::new("Ruin probability", ruin, with_opening(units)),
+            Metric::new(format!("Capital at {level}"), capital, units.money("", &at_premium(price)) + given),
+            Metric::new("Ruin probability", ruin, with_opening(units) + given),
         ]);
     }
     let longer = by_longer_period(price, units).map(|(value, period)| format!(", or {} a {period}", value.about()));
@@ -210,14 +212,14 @@ pub(crate) fn ruin_metrics(price: &Price, units: Units) -> Vec<Metric> {
     let Some(risk) = price.part(|it| it.risk.as_ref()) else { return Vec::new() };
     let capital = |(key, _): (&str, _)| {
         let level = key.parse().unwrap_or(f64::NAN);
-        let note = format!("as the opening reserve holds the ruin probability to {}", percent(1.0 - level));
+        let note = format!("of opening reserve, for a ruin probability of at most {}", percent(1.0 - level));
         Metric::new(
             format!("Capital at {}", percent(level)),
             risk.money(|it| it.capital.get(key).copied()),
             units.money("", &note),
         )
     };
-    let ruin = format!("that a run's own reserve goes below 0, {}", with_opening(units));
+    let ruin = format!("of runs have a reserve that goes below 0, {}", with_opening(units));
     let mut metrics: Vec<Metric> = risk.0.capital.iter().map(capital).collect();
     metrics.reverse();
     metrics.push(Metric::new("Ruin probability", risk.percent(|it| it.ruin_probability), ruin));

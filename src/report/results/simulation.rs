@@ -24,7 +24,7 @@ impl Render for Simulation {
         document.section("How the epidemic runs");
         if !document.is_terminal() {
             let charts = Epidemic::new(self, &scenario);
-            document.main_charts(|| [charts.compartments()]);
+            document.main_charts(|| charts.compartments().into_iter().chain(charts.counters()));
             document.charts(|| charts.campaign().into_iter().chain(charts.infected()).chain(charts.cells()));
             document.charts(|| charts.outputs());
             document.charts(|| charts.extinction().into_iter().chain(charts.resilience()));

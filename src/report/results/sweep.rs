@@ -27,7 +27,7 @@ impl Render for Sweep {
         self.write_failures(document);
     }
 
-    /// A line for each point; or where a figure is a series, for each point and time.
+    /// A line for each point; or where a result is a series, for each point and time.
     fn sheet(&self, scenario: &Scenario) -> CsvWriter {
         let has_failures = self.rows.iter().any(|row| row.error.is_some());
         let has_times = self.rows.iter().any(|row| !times_of(row).is_empty());
@@ -94,7 +94,7 @@ impl Sweep {
         }
     }
 
-    /// Draws a figure that is a number all along an input that rises.
+    /// Draws a result that is a number all along an input that rises.
     fn plot(&self, document: &mut Document, input: &str, output: usize, path: &str) {
         let point = |row: &Row| row.inputs[0].as_number().zip(row.outputs[output].as_number());
         let points: Option<(Vec<f64>, Vec<f64>)> = self.rows.iter().map(point).collect();

@@ -21,7 +21,7 @@ pub(crate) fn significant(value: f64, digits: i32) -> String {
     if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text }
 }
 
-/// A sampled figure as "12.3 ± 1.4", to the second digit of its standard error; else as [`number`].
+/// A sampled result as "12.3 ± 1.4", to the second digit of its standard error; else as [`number`].
 pub(crate) fn with_error(value: f64, error: Option<f64>) -> String {
     match error {
         Some(error) if error > 1e-9 * value.abs() && (1e-9..1e15).contains(&error) => {

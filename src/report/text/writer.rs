@@ -47,7 +47,9 @@ impl TextWriter {
         }
         if let Some((how, estimates)) = answer.fit.as_ref().map(brief) {
             self.line(&how);
-            self.wrap("  ", &estimates);
+            if !estimates.is_empty() {
+                self.wrap("  ", &estimates);
+            }
         }
     }
 
