@@ -1,15 +1,15 @@
-//! A question's figures, with how they were reached.
+//! A question's results, with how they were reached.
 
 use epicover_methods::fit::results::Fit;
 use serde::Serialize;
 
 use crate::scenario::Scenario;
 
-/// The figures `T` of one question, which it dereferences to, and how they were reached.
+/// The results `T` of one question, which it dereferences to, and how they were reached.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Answer<T> {
-    /// The figures. In JSON their keys stand at the top.
+    /// The results. In JSON their keys stand at the top.
     #[serde(flatten)]
     pub figures: T,
     /// The fit that came first, where the scenario has `[fit]`.
@@ -24,7 +24,7 @@ pub struct Answer<T> {
     /// The seed of those runs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seed: Option<u64>,
-    /// What the reader of the figures should know.
+    /// What the reader of the results should know.
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) scenario: Scenario,

@@ -7,7 +7,7 @@ use epicover_methods::catastrophe::results::Catastrophe;
 
 use super::answer::Answer;
 use super::command::{Command, missing};
-use super::single_runs::write_columns;
+use super::per_run::write_columns;
 use crate::report::RunTable;
 use crate::scenario::Inputs;
 

@@ -6,7 +6,7 @@ use epicover_methods::insurance::results::Price;
 use epicover_methods::insurance::{self, Policy, PricedRuns, Wanted};
 
 use super::command::{Command, missing};
-use super::single_runs::{drawn_params, require_sampled};
+use super::per_run::{drawn_params, require_sampled};
 use crate::report::RunTable;
 use crate::scenario::Inputs;
 

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::single_runs::RunDistributions;
 
-/// The answer of [`simulate`](crate::simulate). Where runs differ, figures are means over them.
+/// The answer of [`simulate`](crate::simulate). Where runs differ, results are means over them.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Simulation {
@@ -37,9 +37,9 @@ pub struct Simulation {
     /// The quantiles `0.05`, `0.5` and `0.95` of each series and each output over runs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub quantiles: Option<ByName<ByName<Vec<f64>>>>,
-    /// Under a stochastic method, the chance that nobody is infected at each time.
+    /// Under a stochastic method, the probability that nobody is infected at each time.
     pub extinct: Option<Vec<f64>>,
-    /// Under `kolmogorov`, the chance of 0, 1, 2... people in each compartment at the last time.
+    /// Under `kolmogorov`, the probability of 0, 1, 2... people in each compartment at the last time.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub distribution: Option<ByName<Vec<f64>>>,
     /// How the final size, the peak and the duration are distributed over runs.
@@ -48,7 +48,7 @@ pub struct Simulation {
     /// The first `run.keep` runs.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub paths: Vec<SamplePath>,
-    /// Where figures are sampled, the standard error of each mean, in its own place.
+    /// Where results are sampled, the standard error of each mean, in its own place.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub standard_error: Option<Box<Simulation>>,
 }
@@ -64,7 +64,7 @@ pub struct SamplePath {
     pub outputs: ByName<Vec<f64>>,
 }
 
-/// When one intervention is on. For a local one, each figure is the mean over centres.
+/// When one intervention is on. For a local one, each result is the mean over centres.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct InterventionResult {
@@ -100,7 +100,7 @@ pub struct OutputSummary {
     pub total: f64,
 }
 
-/// Figures of a whole run. One that does not exist, or that the method cannot give, is absent.
+/// Results of a whole run. One that does not exist, or that the method cannot give, is absent.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Summary {

@@ -8,6 +8,7 @@
 mod allocate;
 mod caps;
 mod deterministic_search;
+mod estimate;
 mod feasible_set;
 mod knapsack;
 mod multistart;

@@ -7,8 +7,9 @@ use epicover_engine::Simulator;
 use epicover_engine::ode::{self, adjoint};
 use rand::SeedableRng;
 
+use super::estimate::{gradient_of, value_of};
 use super::parallel::for_all;
-use super::problem::{Candidate, Problem, slopes_of, value_of};
+use super::problem::{Candidate, Problem};
 
 pub(super) struct SampleAverageObjective<'a> {
     pub(super) problem: &'a Problem<'a>,
@@ -80,7 +81,7 @@ impl<'a> SampleAverageObjective<'a> {
         // A ratio of means weighs each draw's accumulators by the means over all.
         let is_shared = self.draws.len() > 1 && spec.accumulators.len() > 1;
         let shared = if is_shared { Some(means(&self.totals(choice)?)) } else { None };
-        let weigh = |own: &[f64]| slopes_of(spec, shared.as_deref().unwrap_or(own));
+        let weigh = |own: &[f64]| gradient_of(spec, shared.as_deref().unwrap_or(own));
         let solved = for_all(&self.draws, |params| {
             adjoint::differentiate(&simulator.instance_at(params.clone())?, &simulator, spec, weigh)
         })?;
@@ -98,7 +99,7 @@ impl<'a> SampleAverageObjective<'a> {
     fn by_differences(&self, choice: &Candidate) -> Result<ObjectiveGradient> {
         let Problem { spec, stock, simulator, .. } = self.problem;
         let here = self.totals(choice)?;
-        let slopes = slopes_of(spec, &means(&here));
+        let slopes = gradient_of(spec, &means(&here));
         let by_dose = for_all(&Vec::from_iter(0..stock.caps.len()), |&cell| {
             let (doses, cap) = (choice.doses[cell], stock.caps[cell]);
             let step = cap * simulator.run.tolerance.max(1e-8).sqrt();

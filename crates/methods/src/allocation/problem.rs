@@ -1,20 +1,18 @@
 //! The question in numbers: the splits that are allowed, and the objective of any of them under any method.
 
 use epicover_base::error::{Error, Result};
-use epicover_base::numeric::Estimate;
-use epicover_engine::{
-    Accumulator, AccumulatorResults, AccumulatorSource, AccumulatorSpec, Control, Role, Simulator, StoppingRule,
-};
+use epicover_engine::{Accumulator, AccumulatorSource, AccumulatorSpec, Control, Role, Simulator, StoppingRule};
 use epicover_model::{Campaign, CampaignChoice, CampaignSpec, ConstExprId, Model};
 
 use super::caps;
+use super::estimate::ObjectiveEstimate;
 use super::feasible_set::Stock;
 use super::plan::AllocationPlan;
 use super::results::Objective;
 use crate::insurance::Policy;
 
 impl Objective {
-    /// What a figure of the epidemic adds up.
+    /// What a result of the epidemic adds up.
     fn counts(self, model: &Model) -> Vec<AccumulatorSource> {
         match self {
             Self::Premium => Vec::new(),
@@ -42,13 +40,13 @@ impl Objective {
         Err(error.help(format!("{remedy}, or choose another `allocation.objective`")).at("allocation.objective"))
     }
 
-    /// The accumulator of a figure of the epidemic.
+    /// The accumulator of a result of the epidemic.
     pub(super) fn accumulator(self, model: &Model) -> Accumulator {
         Accumulator::of(self.counts(model), ConstExprId::ONE, Role::Numerator)
     }
 }
 
-/// An accumulator spec of the epidemic's figures: over the whole run, and not discounted.
+/// An accumulator spec of the epidemic's results: over the whole run, and not discounted.
 pub(super) fn plain_spec(simulator: &Simulator, accumulators: Vec<Accumulator>) -> AccumulatorSpec {
     AccumulatorSpec {
         accumulators,
@@ -176,7 +174,7 @@ impl<'a> Problem<'a> {
         self.spec.horizon(self.simulator.run.until)
     }
 
-    /// The seed of the search's runs. The scenario's own is kept for the figures that are reported.
+    /// The seed of the search's runs. The scenario's own is kept for the results that are reported.
     pub(super) fn search_seed(&self) -> u64 {
         !self.simulator.run.seed
     }
@@ -217,68 +215,4 @@ impl<'a> Problem<'a> {
 /// `count` steps from 0 to `horizon`. They are shortest at first, as a run often goes on long after its outbreak.
 pub(super) fn spread_dates(horizon: f64, count: usize) -> Vec<f64> {
     (0..=count).map(|step| horizon * (step as f64 / count as f64).powi(2)).collect()
-}
-
-/// The side over; or where the accumulator spec has a side under, their ratio, which is infinite if nobody pays.
-pub(super) fn value_of(spec: &AccumulatorSpec, totals: &[f64]) -> f64 {
-    let [over, under] = spec.sides(totals);
-    match is_ratio(spec) {
-        true if under > 0.0 => over / under,
-        true => f64::INFINITY,
-        false => over,
-    }
-}
-
-/// The derivative of [`value_of`] by each total.
-pub(super) fn slopes_of(spec: &AccumulatorSpec, totals: &[f64]) -> Vec<f64> {
-    let [over, under] = spec.sides(totals);
-    let slope = |accumulator: &Accumulator| match accumulator.side {
-        Role::Numerator if !is_ratio(spec) => 1.0,
-        Role::Numerator if under > 0.0 => 1.0 / under,
-        Role::Denominator if under > 0.0 => -over / under / under,
-        _ => 0.0,
-    };
-    spec.accumulators.iter().map(slope).collect()
-}
-
-fn is_ratio(spec: &AccumulatorSpec) -> bool {
-    spec.accumulators.iter().any(|accumulator| accumulator.side == Role::Denominator)
-}
-
-#[derive(Debug, Clone)]
-pub(super) struct ObjectiveEstimate {
-    pub(super) value: f64,
-    /// The chance that a term of "outbreak" had not ended by `until`.
-    pub(super) unfinished: f64,
-    /// Each run's first-order effect on the value; empty where that is exact.
-    influence: Vec<f64>,
-}
-
-impl ObjectiveEstimate {
-    pub(super) fn of(simulator: &Simulator, spec: &AccumulatorSpec) -> Result<Self> {
-        let AccumulatorResults { totals, runs, unfinished, .. } = epicover_engine::accounts(simulator, spec)?;
-        if !totals.iter().all(|total| total.abs() < 1e150) {
-            let error = Error::computation("the amounts are too large to add up");
-            return Err(error.help("count money in larger units").at("policy"));
-        }
-        let slopes = slopes_of(spec, &totals);
-        let influence = runs.map_or(Vec::new(), |runs| {
-            let of_run =
-                |run: usize| slopes.iter().zip(&runs.totals).map(|(slope, accumulator)| slope * accumulator[run]).sum();
-            (0..runs.terms.len()).map(of_run).collect()
-        });
-        Ok(Self { value: value_of(spec, &totals), unfinished, influence })
-    }
-
-    /// Nothing for a premium that nobody pays.
-    pub(super) fn estimate(&self) -> Option<Estimate> {
-        self.value.is_finite().then(|| Estimate::with_influence(self.value, self.influence.iter().copied()))
-    }
-
-    /// How far this is below `other`, whose runs had the same random numbers.
-    pub(super) fn gain_over(&self, other: &Self) -> Option<Estimate> {
-        let gain = other.value - self.value;
-        let paired = other.influence.iter().zip(&self.influence).map(|(other, own)| other - own);
-        gain.is_finite().then(|| Estimate::with_influence(gain, paired))
-    }
 }

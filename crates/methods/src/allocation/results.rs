@@ -1,4 +1,4 @@
-//! The best split of a stock of doses, and the reasons for it. Where runs are sampled, figures are means over runs
+//! The best split of a stock of doses, and the reasons for it. Where runs are sampled, results are means over runs
 //! that the search did not use.
 
 use epicover_base::numeric::ByName;
@@ -44,7 +44,7 @@ pub struct Allocation {
     pub by_share: Option<Profile>,
     /// With `timing`, the objective against the start, at the best shares.
     pub by_start: Option<Profile>,
-    /// Where figures are sampled, the standard error of each.
+    /// Where results are sampled, the standard error of each.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub standard_error: Option<AllocationErrors>,
 }
@@ -76,7 +76,7 @@ impl Objective {
     }
 }
 
-/// One figure for each plain way to hand out the stock. It is absent for a premium that nobody pays.
+/// One result for each plain way to hand out the stock. It is absent for a premium that nobody pays.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Baselines {
@@ -98,7 +98,7 @@ pub struct Profile {
     pub objective: Vec<f64>,
 }
 
-/// The standard errors of an [`Allocation`]'s sampled figures, under the same names.
+/// The standard errors of an [`Allocation`]'s sampled results, under the same names.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct AllocationErrors {

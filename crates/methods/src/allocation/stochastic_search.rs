@@ -1,14 +1,15 @@
 //! The search under a stochastic method: whole doses, and the same random numbers for every choice.
 //!
-//! The local minima of the differential equations are only a guide, since chance can change which cell is worth serving.
-//! They race against other splits, and then doses are moved between cells while that gains more than the noise.
+//! The local minima of the differential equations are only a guide, as randomness can change which cell is best.
+//! They are compared with other splits, and then doses are moved between cells while that gains more than the noise.
 
 use epicover_base::error::Result;
 use epicover_engine::Method;
 
+use super::estimate::ObjectiveEstimate;
 use super::feasible_set::Stock;
 use super::parallel::for_all;
-use super::problem::{Candidate, ObjectiveEstimate, Problem};
+use super::problem::{Candidate, Problem};
 use super::{deterministic_search, starts, timing};
 
 /// Up to this many splits, every one is tried.

@@ -1,4 +1,4 @@
-//! The figures of the best choice and of the baselines, from runs that the search did not see, and the reasons for it.
+//! The results of the best choice and of the baselines, from runs that the search did not see, and the reasons for it.
 
 use epicover_base::error::{Error, Result};
 use epicover_base::numeric::{ByName, Estimate, rounded};
@@ -6,9 +6,10 @@ use epicover_engine::{self as engine, Simulator};
 use epicover_model::CampaignChoice;
 
 use super::caps;
+use super::estimate::ObjectiveEstimate;
 use super::objective::SampleAverageObjective;
 use super::parallel::for_all;
-use super::problem::{Candidate, ObjectiveEstimate, Problem, plain_spec};
+use super::problem::{Candidate, Problem, plain_spec};
 use super::results::{Allocation, AllocationErrors, Baselines, Objective, Profile};
 use super::timing;
 

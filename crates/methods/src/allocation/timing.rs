@@ -14,7 +14,7 @@ pub(super) fn dates(problem: &Problem, count: usize) -> Vec<f64> {
     spread_dates(problem.horizon(), count)
 }
 
-/// The floors of the local minima that were found, the lowest first.
+/// The local minima that were found, the lowest first.
 pub(super) fn local_minima(surface: &SampleAverageObjective) -> Result<Vec<Iterate>> {
     let problem = surface.problem;
     let dates = dates(problem, (surface.budget() / 40).clamp(16, 96));

@@ -1,7 +1,8 @@
-//! The chance that the multi-type branching process of F and V never dies out.
+//! The probability that the multi-type branching process of F and V never dies out.
 //!
-//! A case of kind j infects one of kind i at rate `F[i][j]`, and moves on or leaves as V says. The chances p that one
-//! case's line survives are the greatest solution of `(1 - p) F'p = V'p`, to which Newton's method falls from p = 1.
+//! A case of kind j infects one of kind i at rate `F[i][j]`, and moves on or leaves as V says. The probabilities p
+//! that one case's line survives are the greatest solution of `(1 - p) F'p = V'p`, to which Newton's method falls
+//! from p = 1.
 
 use epicover_base::error::{Error, Result};
 use epicover_engine::Control;

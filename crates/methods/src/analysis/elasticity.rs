@@ -1,7 +1,8 @@
 //! The elasticities of r0, from its left and right eigenvectors and exact second derivatives of the rates.
 //!
 //! With `F x = r V x` and `w F = r w V`, a change of the matrices moves r by `w (dF - r dV) x / (w V x)`. Each
-//! parameter has a free parameter that scales it, so the slope by that free parameter is already p times the slope by p.
+//! parameter has a free parameter that scales it, so the derivative by that free parameter is already p times the
+//! derivative by p.
 
 use epicover_base::error::{Error, Result};
 use epicover_engine::Control;
@@ -74,7 +75,7 @@ fn eigenvectors(
     Ok(vectors)
 }
 
-/// How the slopes behind F and V change with a free parameter: directly, and through the starting population.
+/// How the derivatives behind F and V change with a free parameter: directly, and through the starting population.
 struct MatrixDerivatives<'a> {
     instance: &'a BoundModel<'a>,
     transmission: &'a Transmission<'a>,
@@ -89,7 +90,7 @@ impl<'a> MatrixDerivatives<'a> {
         Self { instance, transmission, origins, graph: transmission.graph.clone(), state }
     }
 
-    /// By slope, then by centre.
+    /// By derivative, then by centre.
     fn by_param(&mut self, param: usize) -> Vec<f64> {
         let system = self.instance.system;
         let slopes: Vec<Node> = self.transmission.slopes.iter().map(|slope| slope.node).collect();

@@ -1,4 +1,4 @@
-//! Places some of a system's compartments in the rows of a matrix, and turns slopes of rates into its entries.
+//! Places some of a system's compartments in the rows of a matrix, and turns derivatives of rates into its entries.
 //!
 //! Rows go centre by centre. Migration from everywhere to everywhere would fill the matrix, so it passes through a
 //! *hub*: a last row that takes in all who leave and at once shares them out. A hub holds nobody.

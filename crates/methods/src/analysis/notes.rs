@@ -1,4 +1,4 @@
-//! Keeps the reasons why figures are missing, so that one that cannot be found does not cost the others.
+//! Keeps the reasons why results are missing, so that one that cannot be found does not cost the others.
 
 use epicover_base::error::{ErrorKind, Result};
 use epicover_engine::Control;

@@ -3,7 +3,7 @@
 use epicover_base::numeric::ByName;
 use serde::Serialize;
 
-/// What can be said of a model without chance. A figure that does not exist is `None`, and `notes` says why.
+/// What can be said of the deterministic model. A result that does not exist is `None`, and `notes` says why.
 #[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Analysis {
@@ -15,7 +15,7 @@ pub struct Analysis {
     pub herd_threshold: Option<f64>,
     /// The exponential rate of growth of the infected at time 0, per time unit.
     pub growth_rate: Option<f64>,
-    /// The chance that the starting infected set off a major outbreak.
+    /// The probability that the starting infected set off a major outbreak.
     pub outbreak_probability: Option<f64>,
     /// For each parameter, the percentage by which r0 moves when it rises by 1% in every cell.
     pub elasticity: ByName<Option<f64>>,
@@ -27,7 +27,7 @@ pub struct Analysis {
     pub endemic: Option<Equilibrium>,
     /// Where the population settles without the infection.
     pub disease_free: Option<Equilibrium>,
-    /// Why figures are missing, and what they assume.
+    /// Why results are missing, and what they assume.
     pub notes: Vec<String>,
 }
 

@@ -11,7 +11,7 @@ use super::jacobian_index::{JacobianIndex, differentiable};
 use super::linalg::{CsrMatrix, Entry};
 use super::next_generation::NextGenerationMatrix;
 
-/// The slopes of the rates by the infected, compiled.
+/// The derivatives of the rates by the infected, compiled.
 pub(super) struct Transmission<'a> {
     pub(super) layout: JacobianIndex<'a>,
     pub(super) graph: Graph,
@@ -76,7 +76,8 @@ impl<'a> Transmission<'a> {
     }
 }
 
-/// The outputs of a program of slopes, by output and then by centre. Nobody times an infinite slope counts as 0.
+/// The outputs of a program of derivatives, by output and then by centre. Nobody times an infinite derivative counts
+/// as 0.
 pub(super) fn evaluate(instance: &BoundModel, program: &Program, time: f64, state: &[f64]) -> Vec<f64> {
     let mut values = vec![0.0; program.outputs.len() * instance.system.centres];
     let mut evaluator = Evaluator::new(instance, program);

@@ -99,7 +99,7 @@ fn recoveries(
     Ok(recoveries)
 }
 
-/// The loss after all treaties, and the chance that it is negative.
+/// The loss after all treaties, and the probability that it is negative.
 fn net(plan: &CatastrophePlan, years: &Years, recoveries: &[Recovery]) -> ([AnnualLoss; 2], Estimate) {
     let (layers, yearly_losses): (Vec<Layer>, Vec<f64>) = (plan.treaties.iter().zip(recoveries))
         .filter(|(treaty, _)| matches!(treaty.cover, Cover::PerYear))

@@ -12,7 +12,7 @@ pub(super) struct Recovery {
     pub(super) expected: Estimate,
     pub(super) attachment: Estimate,
     exhaustion: Estimate,
-    /// The correlation, and the chance of missing a large loss.
+    /// The correlation, and the probability of missing a large loss.
     basis_risk: Option<[Option<Estimate>; 2]>,
 }
 
@@ -80,7 +80,7 @@ impl Recovery {
     }
 }
 
-/// The chance that a year has an outbreak in which something `happens`: 1 - exp(-frequency x their share).
+/// The probability that a year has an outbreak in which something `happens`: 1 - exp(-frequency x their share).
 fn in_a_year(happens: impl Iterator<Item = bool> + Clone, frequency: f64) -> Estimate {
     let rate = scaled(Estimate::mean(happens.map(f64::from)), frequency);
     Estimate { value: -(-rate.value).exp_m1(), ..scaled(rate, (-rate.value).exp()) }

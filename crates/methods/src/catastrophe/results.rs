@@ -19,7 +19,7 @@ pub struct Catastrophe {
     pub net: AnnualLoss,
     /// What each treaty pays.
     pub treaties: ByName<TreatyLoss>,
-    /// The chance that a year's recoveries exceed its loss.
+    /// The probability that a year's recoveries exceed its loss.
     pub excess_recovery_probability: f64,
     /// The uncertain parameters, those that differ most in the largest outbreaks first.
     pub drivers: Vec<TailDriver>,
@@ -49,7 +49,7 @@ pub struct AnnualLoss {
     pub mean: f64,
     /// The standard deviation of the year's total.
     pub sd: f64,
-    /// The least amount that the year's total exceeds with a chance of at most 1 over the return period.
+    /// The least amount that the year's total exceeds with a probability of at most 1 over the return period.
     pub aep: ByName<f64>,
     /// The same for the year's largest outbreak.
     pub oep: ByName<f64>,
@@ -82,9 +82,10 @@ pub struct TreatyLoss {
     pub expected_loss: f64,
     /// That over `share` x `limit`; absent without a limit.
     pub expected_loss_rate: Option<f64>,
-    /// The chance in a year that it pays at all.
+    /// The probability in a year that it pays at all.
     pub attachment_probability: f64,
-    /// The chance in a year that an outbreak, or the year for a yearly treaty, takes the whole limit; absent without one.
+    /// The probability in a year that an outbreak, or the year for a yearly treaty, takes the whole limit; absent
+    /// without one.
     pub exhaustion_probability: Option<f64>,
     /// How far the payment follows the loss; only for a parametric treaty.
     pub basis_risk: Option<BasisRisk>,
@@ -96,7 +97,8 @@ pub struct TreatyLoss {
 pub struct BasisRisk {
     /// Pearson's correlation of the payment with the loss, over outbreaks; absent where either never varies.
     pub correlation: Option<f64>,
-    /// The chance that it pays nothing for an outbreak beyond the 100-year `gross.oep`; absent where there is none.
+    /// The probability that it pays nothing for an outbreak beyond the 100-year `gross.oep`; absent where there is
+    /// none.
     pub miss_probability: Option<f64>,
 }
 

@@ -6,7 +6,7 @@ use epicover_engine::Control;
 use super::Economics;
 use super::decision::{CostAndLoss, Decision};
 use super::frontier::Frontier;
-use super::psa::{price_grid, telling_price};
+use super::psa::{highest_relevant_price, price_grid};
 use super::results::{Averted, Comparison, SickCurve, StrategyAcceptability, StrategyOutcome};
 use super::sample::{EstimatePart, Sample, columns};
 use super::strategy::Strategy;
@@ -73,7 +73,7 @@ impl Choice {
                 pairs = (0..runs.len()).map(|other| [other, only]).collect();
             }
             let turning =
-                |[a, b]: [usize; 2]| telling_price(&runs[a][0].less(runs[b][0]), &runs[a][1].less(runs[b][1]));
+                |[a, b]: [usize; 2]| highest_relevant_price(&runs[a][0].less(runs[b][0]), &runs[a][1].less(runs[b][1]));
             pairs.into_iter().map(turning).fold(0.0, f64::max)
         };
         let prices =

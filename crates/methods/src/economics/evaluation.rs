@@ -13,7 +13,7 @@ use super::sample::{EstimatePart, Sample, columns};
 
 /// The campaign as planned, and the best size for it.
 pub fn evaluate(simulator: &Simulator, economics: &Economics) -> Result<Evaluation> {
-    assess(simulator, economics, |trial, prices, qaly_price| match optimal_size::search(trial, prices, qaly_price) {
+    assess(simulator, economics, |arms, prices, qaly_price| match optimal_size::search(arms, prices, qaly_price) {
         Err(error) if error.kind() != ErrorKind::Cancelled => {
             simulator.control.warn(format!("the search over the number of doses failed: {}", error.message()));
             Ok(OptimalSize::default())
@@ -32,12 +32,12 @@ fn assess(
     economics: &Economics,
     size: impl Fn(&PairedArms, &UnitCosts, f64) -> Result<OptimalSize>,
 ) -> Result<Evaluation> {
-    let trial = PairedArms::new(simulator, economics)?;
-    let prices = trial.prices()?;
+    let arms = PairedArms::new(simulator, economics)?;
+    let prices = arms.prices()?;
     let doses = &prices.doses;
     let programme_cost = prices.dose.with(doses, |cost, doses| cost * doses);
-    let without = trial.burden(Some(0.0), &simulator.control)?;
-    let avoided = without.less(&trial.burden(None, &simulator.control)?);
+    let without = arms.burden(Some(0.0), &simulator.control)?;
+    let avoided = without.less(&arms.burden(None, &simulator.control)?);
     let dynamic = IncrementalAnalysis { doses, programme_cost: &programme_cost, without: &without, avoided };
     let fixed = prices.fixed.as_ref().map(|(without, per_dose)| IncrementalAnalysis {
         doses,
@@ -48,8 +48,8 @@ fn assess(
     if fixed.is_some() && doses.mean() > prices.population {
         simulator.control.warn("there are more doses than people, and the static view counts a gain for each dose");
     }
-    let sizing = size(&trial, &prices, 0.0)?;
-    let with_qalys = economics.qaly_price().map(|price| size(&trial, &prices, price)).transpose()?;
+    let sizing = size(&arms, &prices, 0.0)?;
+    let with_qalys = economics.qaly_price().map(|price| size(&arms, &prices, price)).transpose()?;
     let best_with_qalys = with_qalys.as_ref().and_then(|sizing| sizing.best);
     let per_case = economics.costs.iter().filter(|item| item.is_per_infection).zip(&prices.items);
     let evaluation = |pick: EstimatePart| Evaluation {

@@ -21,7 +21,7 @@ pub(super) struct Point {
 }
 
 pub(super) struct NetBenefitCurve<'a> {
-    pub(super) trial: PairedArms<'a>,
+    pub(super) arms: PairedArms<'a>,
     /// By rising doses, from 0.
     pub(super) points: Vec<Point>,
     pub(super) without: Burden,
@@ -34,11 +34,11 @@ pub(super) struct NetBenefitCurve<'a> {
 }
 
 impl<'a> NetBenefitCurve<'a> {
-    pub(super) fn new(trial: PairedArms<'a>, dose_cost: &Sample, qaly_price: f64) -> Result<Self> {
-        let without = trial.burden(Some(0.0), &trial.simulator.control.without_listeners())?;
-        let dose_cost = Sample(dose_cost.values().take(trial.run.runs).collect());
+    pub(super) fn new(arms: PairedArms<'a>, dose_cost: &Sample, qaly_price: f64) -> Result<Self> {
+        let without = arms.burden(Some(0.0), &arms.simulator.control.without_listeners())?;
+        let dose_cost = Sample(dose_cost.values().take(arms.run.runs).collect());
         let mut this =
-            Self { trial, points: Vec::new(), without, dose_cost, qaly_price, has_warned: false, failure: None };
+            Self { arms, points: Vec::new(), without, dose_cost, qaly_price, has_warned: false, failure: None };
         this.points.push(this.point(0.0, &this.without));
         Ok(this)
     }
@@ -49,7 +49,7 @@ impl<'a> NetBenefitCurve<'a> {
 
     /// Random methods give whole doses.
     pub(super) fn feasible(&self, doses: f64) -> f64 {
-        if self.trial.run.method.is_stochastic() { doses.round() } else { doses }
+        if self.arms.run.method.is_stochastic() { doses.round() } else { doses }
     }
 
     fn point(&self, doses: f64, with: &Burden) -> Point {
@@ -73,14 +73,14 @@ impl<'a> NetBenefitCurve<'a> {
         let mut doses: Vec<f64> = doses.into_iter().map(|doses| self.feasible(doses)).filter(is_new).collect();
         doses.sort_by(f64::total_cmp);
         doses.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e-13));
-        let control = &self.trial.simulator.control;
+        let control = &self.arms.simulator.control;
         let attempt = |&doses: &f64| {
             control.check_cancelled()?;
             let inner = control.without_listeners();
-            Ok((self.point(doses, &self.trial.burden(Some(doses), &inner)?), inner.warnings()))
+            Ok((self.point(doses, &self.arms.burden(Some(doses), &inner)?), inner.warnings()))
         };
         // The other methods share out their own work, and may need much memory.
-        let is_one_solve = !(self.trial.run.method.is_stochastic() || self.trial.simulator.is_sampled());
+        let is_one_solve = !(self.arms.run.method.is_stochastic() || self.arms.simulator.is_sampled());
         let mut tried: Vec<(Point, Vec<String>)> = Vec::new();
         for batch in doses.chunks(if is_one_solve { usize::MAX } else { 1 }) {
             let outcomes: Vec<Result<_>> = batch.par_iter().map(attempt).collect();

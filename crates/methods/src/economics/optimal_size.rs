@@ -43,15 +43,15 @@ impl OptimalSize {
 }
 
 /// Each QALY gained counts as a saving of `qaly_price`.
-pub(super) fn search(trial: &PairedArms, prices: &UnitCosts, qaly_price: f64) -> Result<OptimalSize> {
-    let mut trial = trial.clone();
-    trial.run.runs = trial.run.runs.min((trial.run.runs / THINNING).max(MIN_RUNS));
-    let (planned, is_sampled) = (trial.doses, trial.simulator.is_sampled());
-    let is_stochastic = trial.run.method.is_stochastic();
-    let profile = NetBenefitCurve::new(trial, &prices.dose, qaly_price)?;
+pub(super) fn search(arms: &PairedArms, prices: &UnitCosts, qaly_price: f64) -> Result<OptimalSize> {
+    let mut arms = arms.clone();
+    arms.run.runs = arms.run.runs.min((arms.run.runs / THINNING).max(MIN_RUNS));
+    let (planned, is_sampled) = (arms.doses, arms.simulator.is_sampled());
+    let is_stochastic = arms.run.method.is_stochastic();
+    let profile = NetBenefitCurve::new(arms, &prices.dose, qaly_price)?;
     let (cost_of_all, dose_cost) = (profile.without.worth(qaly_price).mean(), profile.dose_cost());
     let mut search = Search {
-        noise: 3.0 * profile.trial.run.tolerance * cost_of_all,
+        noise: 3.0 * profile.arms.run.tolerance * cost_of_all,
         is_cheap: !(is_sampled || is_stochastic),
         is_rough: is_sampled && is_stochastic,
         profile,
@@ -93,7 +93,7 @@ struct Search<'a> {
     noise: f64,
     /// A try is a single solution of the ODE.
     is_cheap: bool,
-    /// Chance makes the net benefit jagged.
+    /// Sampling noise makes the net benefit jagged.
     is_rough: bool,
 }
 
@@ -152,7 +152,7 @@ impl Search<'_> {
         peaks.sort_by(|&a, &b| points[b].gain.total_cmp(&points[a].gain));
         let brackets: Vec<_> =
             peaks.iter().take(4).map(|&peak| [peak - 1, peak + 1].map(|at| points[at].doses)).collect();
-        let is_whole = self.profile.trial.run.method == Method::Kolmogorov;
+        let is_whole = self.profile.arms.run.method == Method::Kolmogorov;
         for [low, high] in brackets {
             let tolerance = if is_whole { 0.5 } else { high * if self.is_cheap { 1e-7 } else { 2e-3 } };
             let (mut doses, _) = brent_max(|doses| self.profile.gain_at(doses), low, high, tolerance);
@@ -174,7 +174,7 @@ impl Search<'_> {
         let Some(last_paying) = points.iter().rposition(|point| point.gain > self.doubt(point)) else {
             if self.is_rough && points.iter().any(|point| point.gain > point.net_benefit.error()) {
                 let warning = "there are too few runs to tell whether some other number of doses pays; raise `runs`";
-                self.profile.trial.simulator.control.warn(warning);
+                self.profile.arms.simulator.control.warn(warning);
             }
             return Ok((Some((NO_DOSES, NO_DOSES)), Some(NO_DOSES)));
         };

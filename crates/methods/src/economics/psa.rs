@@ -33,7 +33,7 @@ impl IncrementalAnalysis<'_> {
             Some((name, sample.interval().map(|bound| pick.of(bound))))
         });
         let acceptability = qalys.as_ref().map(|qalys| {
-            let prices = price_grid(willingness, || telling_price(net_benefit, qalys));
+            let prices = price_grid(willingness, || highest_relevant_price(net_benefit, qalys));
             let at_price = |price: &f64| decide(&net_benefit.with(qalys, |gain, qalys| gain + price * qalys), pick);
             let (chance, evpi) = prices.iter().map(at_price).unzip();
             Acceptability {
@@ -47,7 +47,7 @@ impl IncrementalAnalysis<'_> {
     }
 }
 
-/// The chance that the campaign pays, and the mean loss from choosing by the mean alone.
+/// The probability that the campaign pays, and the mean loss from choosing by the mean alone.
 fn decide(net_benefit: &Sample, pick: EstimatePart) -> (f64, f64) {
     let regret = if net_benefit.mean() >= 0.0 { -1.0 } else { 1.0 };
     let (pays, loss) =
@@ -66,7 +66,7 @@ pub(super) fn price_grid(willingness: Option<&WtpGrid>, highest: impl FnOnce() -
 }
 
 /// A round price of a QALY by which the curve has done most of its changing.
-pub(super) fn telling_price(net_benefit: &Sample, qalys: &Sample) -> f64 {
+pub(super) fn highest_relevant_price(net_benefit: &Sample, qalys: &Sample) -> f64 {
     let turning = net_benefit.with(qalys, |gain, qalys| -gain / qalys);
     let mut turning: Vec<f64> = turning.values().filter(|price| *price > 0.0 && price.is_finite()).collect();
     turning.sort_by(f64::total_cmp);

@@ -25,7 +25,7 @@ pub struct Evaluation {
     /// where any item is not per infection.
     #[serde(rename = "static")]
     pub static_view: Option<View>,
-    /// Where figures are sampled, the standard error of each, in its own place.
+    /// Where results are sampled, the standard error of each, in its own place.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub standard_error: Option<Box<Evaluation>>,
     /// By column, the dynamic view of each sampled run: `cases_avoided`, `savings`, `net_benefit` and `qalys_gained`.
@@ -88,7 +88,7 @@ pub enum CampaignStatus {
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct DynamicView {
-    /// The figures at the scenario's own doses. In JSON their keys stand beside the others.
+    /// The results at the scenario's own doses. In JSON their keys stand beside the others.
     #[serde(flatten)]
     pub view: View,
     /// The doses with the greatest net benefit; 0 where no number pays.
@@ -170,7 +170,7 @@ pub struct Comparison {
     pub best: Option<String>,
     /// The expected value of perfect information: the gain from knowing each run before choosing.
     pub evpi: Option<f64>,
-    /// The chance that each strategy is best, over a range of prices for a QALY.
+    /// The probability that each strategy is best, over a range of prices for a QALY.
     pub acceptability: Option<StrategyAcceptability>,
     /// Where results are sampled, the standard error of each, in its own place.
     #[serde(skip_serializing_if = "Option::is_none")]

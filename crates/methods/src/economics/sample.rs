@@ -81,7 +81,7 @@ pub(super) fn columns<'a>(samples: impl IntoIterator<Item = (String, Option<&'a 
         .collect()
 }
 
-/// Which half of an [`Estimate`] goes into a result: the same code fills in the figures and their standard errors.
+/// Which half of an [`Estimate`] goes into a result: the same code fills in the results and their standard errors.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum EstimatePart {
     Value,

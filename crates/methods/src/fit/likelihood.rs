@@ -112,7 +112,8 @@ impl Group {
         self.counts(expected).map(term).sum::<f64>() - expected.len() as f64 * stirling_rest(k) - self.log_factorials
     }
 
-    /// For each observation: the slope of the log-likelihood by its expected value, and that slope's variance.
+    /// For each observation: the derivative of the log-likelihood by its expected value, and that derivative's
+    /// variance.
     fn scores(&self, expected: &[f64], spread: f64) -> Vec<(f64, f64)> {
         let score = |(&seen, &mean): (&f64, &f64)| {
             if self.spread.noise == ObservationModel::Normal {
@@ -125,7 +126,7 @@ impl Group {
         self.observed.iter().zip(expected).map(score).collect()
     }
 
-    /// The slope of the log-likelihood by the logarithm of the spread.
+    /// The derivative of the log-likelihood by the logarithm of the spread.
     fn spread_score(&self, expected: &[f64], spread: f64) -> f64 {
         let count = expected.len() as f64;
         if self.spread.noise == ObservationModel::Normal {

@@ -49,7 +49,7 @@ impl<'a> Posterior<'a> {
         Position { place: places(axes, &free), spreads: spreads.collect() }
     }
 
-    /// The log density, less a constant; its slopes go into `gradient`.
+    /// The log density, less a constant; its derivatives go into `gradient`.
     pub(super) fn log_density(&self, position: &[f64], gradient: &mut [f64]) -> Result<f64> {
         let (objective, likelihood) = (self.objective, &self.objective.likelihood);
         let (Position { place, spreads }, free) = (self.draw_at(position), self.shape.free_numbers(position));

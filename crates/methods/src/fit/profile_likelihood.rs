@@ -25,7 +25,7 @@ pub(super) enum End {
 }
 
 /// Follows `unknown` down from `best` (`side` 0) or up (1). The root of twice the loss is nearly straight in the
-/// distance gone, and its slope is the cost's own, so Newton's method needs two or three trials.
+/// distance gone, and its derivative is the cost's own, so Newton's method needs two or three trials.
 pub(super) fn follow(objective: &dyn Cost, best: &Evaluated, unknown: usize, side: usize) -> End {
     let (sign, origin) = ([-1.0, 1.0][side], best.place[unknown]);
     let end = objective.axes()[unknown].ends[side];
@@ -79,7 +79,7 @@ pub(super) fn follow(objective: &dyn Cost, best: &Evaluated, unknown: usize, sid
     far.map_or(End::Open, |far| End::Closed { place: origin + sign * far, is_sure: false })
 }
 
-/// The best fit with `unknown` at `place`, from a start that goes along the local minimum from the point `from`.
+/// The best fit with `unknown` at `place`, from a start that goes along the profile from the point `from`.
 fn best_with(
     objective: &dyn Cost,
     from: &Evaluated,

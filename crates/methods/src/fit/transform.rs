@@ -89,7 +89,7 @@ impl ParamTransform {
         place.clamp(self.ends[0], self.ends[1])
     }
 
-    /// The slope of the value by the place.
+    /// The derivative of the value by the place.
     pub(super) fn unit(&self, place: f64) -> f64 {
         match self.scale {
             Scale::Logarithmic { .. } => place.exp(),
@@ -117,7 +117,7 @@ impl ParamTransform {
         }
     }
 
-    /// The logarithm of the prior density of the place, less a constant, and its slope.
+    /// The logarithm of the prior density of the place, less a constant, and its derivative.
     pub(super) fn log_prior(&self, place: f64) -> (f64, f64) {
         let x = self.value(place);
         let (log, derivative) = match self.prior {

@@ -1,4 +1,4 @@
-//! The figures of a priced policy. Where runs are sampled they are means over runs, unless they say otherwise.
+//! The results of a priced policy. Where runs are sampled they are means over runs, unless they say otherwise.
 
 use epicover_base::numeric::ByName;
 use serde::Serialize;
@@ -35,7 +35,7 @@ pub struct Price {
     pub cells: Option<ByName<CellPrice>>,
     /// What is paid in each period, before discounting.
     pub cash_flows: CashFlows,
-    /// Where figures are sampled, the standard error of each, in its own place.
+    /// Where results are sampled, the standard error of each, in its own place.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub standard_error: Option<Box<Price>>,
 }
@@ -60,7 +60,7 @@ pub struct Premiums {
     pub deviation: Option<f64>,
     /// By the Esscher principle.
     pub esscher: Option<f64>,
-    /// The least that holds the chance of ruin to `policy.risk.ruin_target`.
+    /// The least that holds the ruin probability to `policy.risk.ruin_target`.
     pub ruin_target: Option<f64>,
 }
 
@@ -88,7 +88,7 @@ pub struct Reserve {
     pub capital_needed: f64,
     /// Its direction and curvature, such as `increasing concave`; absent where means are sampled.
     pub shape: Option<String>,
-    /// The least opening reserve that holds the chance of ruin to `policy.risk.ruin_target`.
+    /// The least opening reserve that holds the ruin probability to `policy.risk.ruin_target`.
     pub ruin_target: Option<f64>,
     /// By compartment, the prospective reserve at each time for one life there. It is absent under a stochastic method and
     /// where runs are sampled; with cells, it is in each of them.

@@ -1,4 +1,4 @@
-//! The distribution of the outgo over runs: its tail, the chance of ruin, and premiums loaded for risk.
+//! The distribution of the outgo over runs: its tail, the ruin probability, and premiums loaded for risk.
 
 use epicover_base::error::Result;
 use epicover_base::numeric::{Estimate, mean, quantile_of_sorted, rounded};
@@ -9,7 +9,7 @@ use super::policy::Policy;
 use super::present_value::PresentValue;
 use super::results::Histogram;
 
-/// A tail figure wants at least this many runs beyond its level.
+/// A tail result wants at least this many runs beyond its level.
 const MIN_IN_TAIL: f64 = 20.0;
 
 const BINS: usize = 40;

@@ -19,7 +19,7 @@ pub(super) struct Proposal {
 
 impl Proposal {
     pub(super) fn around(peak: &Evaluated, axes: &[ParamTransform]) -> Self {
-        // Where the cost is flat or the peak is on a bound, the bounds and the slope set the scale.
+        // Where the cost is flat or the peak is on a bound, the bounds and the derivative set the scale.
         let least = |i: usize| {
             let slope = if axes[i].end_at(peak.place[i]).is_some() { peak.gradient[i] } else { 0.0 };
             0.1 + 6.0 / (axes[i].ends[1] - axes[i].ends[0]).powi(2) + 0.5 * slope * slope
