@@ -9,6 +9,9 @@ use proptest::prelude::*;
 
 use crate::support::{assert_close, epicover, examples, scenario, seeded};
 
+/// The relative gap allowed between a formula and the program.
+const AGREEMENT: f64 = 1e-10;
+
 /// Every kind of payment, in periods so long that discounting from their middles would be far out.
 const VILLAGE: &str = r#"
 model = { use = "sir" }
@@ -33,7 +36,7 @@ fn open(scenario: &Scenario) -> Calculator {
 #[track_caller]
 fn assert_agrees(scenario: &Scenario) {
     let (mut book, price) = (open(scenario), price(scenario).unwrap());
-    let is_near = |got: f64, expected: f64| (got - expected).abs() <= 1e-10 * (price.outgo + expected.abs());
+    let is_near = |got: f64, expected: f64| (got - expected).abs() <= AGREEMENT * (price.outgo + expected.abs());
     for (place, formula) in book.formulas.clone() {
         if formula.contains('"') {
             assert!(["", "agrees"].contains(&book.words(&place).as_str()), "{formula} at {place:?}");
@@ -43,12 +46,12 @@ fn assert_agrees(scenario: &Scenario) {
         assert!(is_near(value, stored), "{formula} at {place:?} gives {value}, but {stored} is stored");
     }
     for (name, &cost) in price.benefits.iter() {
-        assert_close(book.summary(name), cost, 1e-10);
+        assert_close(book.summary(name), cost, AGREEMENT);
     }
-    assert_close(book.summary("Outgo"), price.outgo, 1e-10);
-    assert_close(book.summary("Payer time"), price.payer_time, 1e-10);
-    assert_close(book.summary("Net premium"), price.premium.net.unwrap(), 1e-10);
-    assert_close(book.summary("Single premium"), price.premium.single.unwrap(), 1e-10);
+    assert_close(book.summary("Outgo"), price.outgo, AGREEMENT);
+    assert_close(book.summary("Payer time"), price.payer_time, AGREEMENT);
+    assert_close(book.summary("Net premium"), price.premium.net.unwrap(), AGREEMENT);
+    assert_close(book.summary("Single premium"), price.premium.single.unwrap(), AGREEMENT);
     let reserves = book.column("Cash flows", "reserve");
     assert_eq!(reserves.len(), price.reserve.values.len());
     for (cell, &reserve) in reserves.iter().zip(&price.reserve.values) {

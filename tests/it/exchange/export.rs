@@ -6,6 +6,9 @@ use rayon::prelude::*;
 use super::support::{Solution, import};
 use crate::support::scenario;
 
+/// The gap allowed after an export and an import, as a share of a compartment's peak.
+const AGREEMENT: f64 = 1e-5;
+
 const SEIR: &str = r#"
 model.use = "seir"
 parameters = { beta = 0.6, sigma = 0.5, gamma = 0.2 }
@@ -38,7 +41,7 @@ fn assert_round_trip(label: &str, original: &Scenario) {
         let peak = wanted.iter().fold(1e-3, |peak, value| value.abs().max(peak));
         assert_eq!(got.len(), wanted.len(), "{label}");
         for (row, (got, wanted)) in got.iter().zip(wanted).enumerate() {
-            assert!((got - wanted).abs() < 1e-5 * peak, "{label}: {name} is {got} in row {row}, not {wanted}");
+            assert!((got - wanted).abs() < AGREEMENT * peak, "{label}: {name} is {got} in row {row}, not {wanted}");
         }
     }
 }
