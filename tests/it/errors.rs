@@ -61,7 +61,7 @@ fn limits_and_contradictions_are_refused() {
         (&["parameters.beta=1/0"], "finite"),
         (&["parameters.beta=nan"], "a number"),
         (&["parameters.beta={ steps = [[5, 1], [5, 2]] }"], "must be increasing"),
-        (&["initial.S=5"], "miss the population by 985"),
+        (&["initial.S=5"], "differ from the population by 985"),
         (&["initial.population=1e16"], "2^53"),
         (&["run.every=1e-9"], "1,000,000"),
         (&["run.method=rk4"], "run.step"),

@@ -285,7 +285,7 @@ fn faults_are_refused_at_their_key() {
             "local",
         ),
         (&["outputs.I='2 * S'"], "outputs.I", "a compartment already"),
-        (&["outputs={ a = 'b', b = 'a' }"], "outputs.a", "circle"),
+        (&["outputs={ a = 'b', b = 'a' }"], "outputs.a", "circular"),
         (&["outputs.a='log(R - 5)'"], "outputs.a", "finite"),
         (&["transfers.t={ at = 3, from = 'S', share = 'beta * 3' }"], "transfers.t.share", "from 0 to 1"),
         (&["transfers.t={ at = 3, to = 'S', people = 1, every = 1e-9 }"], "transfers.t", "1,000,000"),

@@ -418,7 +418,7 @@ fn the_discrete_chain_is_geometric_and_names_a_step_that_would_do() {
     (0..).zip(list(&result, "series/X")).for_each(|(steps, found)| assert_near(found, 0.7_f64.powi(steps), 0.015));
     for scenario in [SIS, VILLAGE, HAMLETS, AGES] {
         let message = refusal("simulate", scenario, &["run.method=dtmc", "run.step=0.5"]);
-        let step = message.split("step = ").nth(1).and_then(|rest| rest.split(' ').next()).unwrap();
+        let step = message.split("step = ").nth(1).and_then(|rest| rest.split(',').next()).unwrap();
         assert!(step.parse::<f64>().unwrap() > 0.01, "{message}");
         ask("simulate", scenario, &["run.method=dtmc", "run.runs=300", &format!("run.step={step}")]);
     }

@@ -230,7 +230,7 @@ mod tests {
 
     #[test]
     fn a_message_holds_place_and_help_and_no_escape_codes() {
-        let error = Error::input("bad \u{1b}[31m").at("run.until").in_file("a.toml", Some(3)).help("mend it");
-        assert_eq!(error.to_string(), "bad \\u{1b}[31m\n  --> a.toml:3, at run.until\n  help: mend it");
+        let error = Error::input("bad \u{1b}[31m").at("run.until").in_file("a.toml", Some(3)).help("fix it");
+        assert_eq!(error.to_string(), "bad \\u{1b}[31m\n  --> a.toml:3, at run.until\n  help: fix it");
     }
 }

@@ -119,12 +119,12 @@ impl<'a> BoundModel<'a> {
         }
         if everyone > MAX_PEOPLE {
             let error =
-                Error::input(format!("the population, {}, is past the limit of 2^53 people", rounded(everyone, 4)));
+                Error::input(format!("the population, {}, exceeds the limit of 2^53 people", rounded(everyone, 4)));
             return Err(error.help("count in thousands or millions").at("initial"));
         }
         if let Some(cell) = unaccounted.iter().position(|gap| gap.abs() > rounding) {
             let (place, gap) = (model.cells.place(cell), rounded(unaccounted[cell].abs(), 9));
-            let error = Error::input(format!("the compartments{place} miss the population by {gap}"));
+            let error = Error::input(format!("the compartments{place} differ from the population by {gap}"));
             let key = model.settings.get(Model::POPULATION).map_or("initial", |setting| &setting.key);
             return Err(error.help("leave out either `population` or the susceptible, who then take the rest").at(key));
         }
@@ -140,7 +140,7 @@ impl<'a> BoundModel<'a> {
             let is_drawn = self.system.graph.dependence(node).on(crate::formula::Dependence::PARAM);
             if !is_drawn && (people - people.round()).abs() > 1e-12 * people.max(1.0) {
                 let (fact, key) = self.starting_value(index);
-                let error = Error::input(format!("a random method counts whole people, but {fact}"));
+                let error = Error::input(format!("a stochastic method counts whole people, but {fact}"));
                 return Err(error.help("give whole numbers, or use method = \"ode\"").at(key));
             }
             self.initial[index] = people.round();

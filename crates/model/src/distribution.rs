@@ -69,7 +69,10 @@ const FORMS: [(&str, &str); 11] = [
     ("gpd", "gpd(location, scale, shape), with a scale above 0"),
     ("exponential", "exponential(rate), with a rate above 0"),
     ("bernoulli", "bernoulli(p), with p from 0 to 1"),
-    ("discrete", "discrete(value, chance, value, chance, ...), with chances from 0 to 1 that add up to 1"),
+    (
+        "discrete",
+        "discrete(value, probability, value, probability, ...), with probabilities from 0 to 1 that add up to 1",
+    ),
 ];
 
 /// Text such as `gamma(2, 1/3)`, cut into its name and its numbers.

@@ -75,7 +75,7 @@ impl Marginal {
         match *self {
             Self::Continuous(whole) => Ok((whole, Self::UNLIMITED)),
             Self::Truncated { whole, limits, .. } => Ok((whole, limits)),
-            Self::Discrete(_) => Err(Error::input("a prior must be continuous, and this one gives separate values")
+            Self::Discrete(_) => Err(Error::input("a prior must be continuous, and this one is discrete")
                 .help("move it to [uncertain], or fit once for each value and compare the fits")
                 .at(key)),
         }

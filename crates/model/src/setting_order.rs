@@ -47,7 +47,7 @@ pub(crate) fn order_of_settings(model: &Model) -> Result<Vec<usize>> {
                 let names: Vec<&str> =
                     circle.filter_map(|index| Some(model.settings.get_index(index)?.0.as_str())).collect();
                 let circle = epicover_base::error::shorten(&names.join(" -> "), 300);
-                let error = Error::input(format!("parameters are defined in a circle: {circle}"));
+                let error = Error::input(format!("these definitions are circular: {circle}"));
                 return Err(error.help("give one of them a number").at(&model.settings[next].key));
             }
         }

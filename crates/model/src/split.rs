@@ -148,7 +148,7 @@ fn round_by_largest_remainder(people: &mut [f64], mut members: Vec<usize>) {
 pub(crate) fn check_shares<'a>(model: &Model, amount: impl Fn(usize) -> &'a [f64]) -> Result<()> {
     let cells = &model.cells;
     if let Some(&gap) = model.schedule_gaps.iter().find(|&&gap| amount(gap).iter().any(|gap| *gap < 0.0)) {
-        let error = Error::input("the times of a schedule must rise, but this one comes before the last");
+        let error = Error::input("the times of a schedule must be increasing, but this one comes before the last");
         return Err(error
             .help("write it as the earlier time plus a length, as in \"lock + 28\"")
             .at(&model.amounts[gap].key));

@@ -82,6 +82,6 @@ fn check_events(instance: &BoundModel) -> Result<()> {
     let Some((cause, event)) = system.events.iter().find_map(|event| Some((cause(event)?, event))) else {
         return Ok(());
     };
-    let error = Error::input(format!("`kolmogorov` cannot follow {cause}"));
+    let error = Error::input(format!("`kolmogorov` does not support {cause}"));
     Err(error.help("use method = \"gillespie\", which samples the same process").at(&event.key))
 }

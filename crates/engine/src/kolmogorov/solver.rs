@@ -64,7 +64,7 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
             scheme.advance(self, target.min(end), end)?;
             self.scheme = Some(scheme);
             self.space.check_rates(&self.probabilities, self.time)?;
-            self.control.progress("solving the forward equations", self.time / self.space.chain.horizon);
+            self.control.progress("solving the Kolmogorov forward equations", self.time / self.space.chain.horizon);
             if self.time >= end {
                 self.begin_segment()?;
             }
@@ -85,7 +85,7 @@ impl<'a, 'b> MasterEquationSolver<'a, 'b> {
         if self.space.lost > TOLERANCE {
             let lost = rounded(self.space.lost, 2);
             self.control.warn(format!(
-                "the chances may be off by up to {lost} in all, more than the tolerance of {TOLERANCE:e}"
+                "the probabilities may be off by up to {lost} in all, more than the tolerance of {TOLERANCE:e}"
             ));
         }
         self

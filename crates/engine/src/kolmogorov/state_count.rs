@@ -5,7 +5,6 @@
 //! come of births are not foreseen; the lattice counts them as it meets them.
 
 use epicover_base::error::{Error, Result};
-use epicover_base::numeric::rounded;
 use epicover_model::{Action, Queue};
 use indexmap::IndexMap;
 use statrs::function::gamma::ln_gamma;
@@ -55,8 +54,11 @@ pub(super) fn check_states(chain: &Ctmc) -> Result<TileAxis> {
     }
     if ln_states > (MAX_STATES as f64 + 0.5).ln() {
         let states = ln_states.exp();
-        let at_least = if states.is_finite() { rounded(states, 2) } else { "1e308".to_owned() };
-        return Err(past_the_limit(&format!("about {at_least} or more")));
+        let at_least = match states {
+            ..1e8 => "too many".to_owned(),
+            _ => format!("about {:.0e} or more", states.min(1e308)),
+        };
+        return Err(past_the_limit(&at_least));
     }
     let passing = |from: Option<usize>| -> f64 {
         groups.iter().filter(|(reach, _)| from.is_none_or(|from| reach[from])).map(|(_, members)| members).sum()

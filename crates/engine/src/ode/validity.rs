@@ -11,7 +11,7 @@ use crate::{Method, RunConfig};
 /// More people than this is a solution that blows up.
 pub(super) const BLOW_UP_LIMIT: f64 = 1e100;
 
-const SHORTER_STEP: &str = "`rk4` goes astray when its step is too long: lower `run.step`, or use method = \"ode\"";
+const SHORTER_STEP: &str = "`rk4` is unstable when its step is too long: lower `run.step`, or use method = \"ode\"";
 
 pub(super) struct ValidityCheck {
     /// The most that each state has held, and at least one person.

@@ -261,8 +261,10 @@ impl<'a> Parser<'a> {
     fn bracketed(&mut self) -> Result<Vec<usize>> {
         self.depth += 1;
         if self.depth > DEEPEST {
-            return Err(Error::input(format!("the brackets of a formula go past the limit of {DEEPEST} deep"))
-                .help("give an inner part a name in [parameters]"));
+            return Err(Error::input(format!(
+                "the brackets of a formula are nested beyond the limit of {DEEPEST} levels"
+            ))
+            .help("give an inner part a name in [parameters]"));
         }
         let mut parts = vec![self.comparison()?];
         while self.take(",") {

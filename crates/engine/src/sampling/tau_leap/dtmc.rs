@@ -67,13 +67,13 @@ fn too_long(replicate: &Replicate, propensities: &mut LeapPropensities, step: f6
     let longest = highest_rate(replicate, propensities).max(total).recip();
     let unit = 10_f64.powf(longest.log10().floor());
     let error = Error::input(format!(
-        "a step of {} is too long for `dtmc`: at time {} the chances of its events add up to {}, which is more than 1",
+        "a step of {} is too long for `dtmc`: at time {} the probabilities of its events add up to {}, which is more than 1",
         rounded(step, 6),
         rounded(replicate.time, 6),
         rounded(total * step, 6),
     ));
-    let would_do = rounded((longest / unit).floor() * unit, 1);
-    error.help(format!("step = {would_do} would do; or use method = \"gillespie\", which needs no step")).at("run.step")
+    let short_enough = rounded((longest / unit).floor() * unit, 1);
+    error.help(format!("use step = {short_enough}, or method = \"gillespie\", which needs no step")).at("run.step")
 }
 
 /// The highest total rate that moving people along the transitions can give, in any segment; by climbing.

@@ -138,8 +138,7 @@ impl<'a> TauLeap<'a> {
                 if self.selector.try_leap(replicate, &mut self.propensities, &self.held, taken) > STRAINED && !is_warned
                 {
                     is_warned = true;
-                    let warning =
-                        "rates change much within one `step`, so figures may be biased: shorten it, or leave it out";
+                    let warning = "the rates change a lot within one `step`, so the results may be biased: shorten it, or leave it out";
                     replicate.ensemble.simulator.control.warn(warning);
                 }
                 span = if self.leap(replicate, taken)? != Leap::CutShort { step } else { 0.25 * taken };
@@ -180,7 +179,7 @@ impl<'a> TauLeap<'a> {
         }
         let (fault, help) = match (people > 2_f64.powi(53), has_stalled) {
             (true, _) => {
-                ("the process blows up, past the limit of 2^53 people", "look for a flow that grows without limit")
+                ("the process blows up, beyond the limit of 2^53 people", "look for a flow that grows without limit")
             }
             (_, true) => ("the rates are too high to reach the end", "slow the fastest flow, or use method = \"ode\""),
             _ => return Ok(()),
