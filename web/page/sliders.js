@@ -91,7 +91,8 @@ function addRow(slider, onMove) {
   });
   box.value = String(slider.value);
   if (rows.at(-1)?.slider.section !== slider.section) panel.append(make("h2", {}, slider.section));
-  const label = make("label", { htmlFor: id }, slider.label.replace(/^benefits\.(.*)\.amount/, "$1"));
+  const words = slider.label.replace(/^benefits\.(.*)\.amount/, "$1").split(/(?<=[._])/);
+  const label = make("label", { htmlFor: id }, ...words.flatMap((word) => [word, make("wbr", {})]));
   const note = slider.note ? [make("small", {}, slider.note)] : [];
   panel.append(make("div", { className: "slider" }, label, range, make("span", {}, slider.before, box, slider.after), ...note));
   rows.push(row);

@@ -10,9 +10,13 @@ use crate::report::document::{Block, Document, Metric, Precision, Table};
 
 const WIDTH: usize = 100;
 
+/// It is taken out again where no result shows an error.
+const ERRORS_NOTE: &str = "; \u{b1} is one standard error";
+
 pub(crate) fn to_text<T>(answer: &Answer<T>, document: &Document) -> String {
     let mut writer = TextWriter::default();
     writer.introduce(answer);
+    let body = writer.text.len();
     if !document.summary.is_empty() {
         writer.gap();
         writer.wrap("", &document.summary);
@@ -21,6 +25,9 @@ pub(crate) fn to_text<T>(answer: &Answer<T>, document: &Document) -> String {
         for (place, block) in section.blocks.iter().enumerate() {
             writer.block(block, if place == 0 { &section.heading } else { "" });
         }
+    }
+    if let Some(at) = writer.text[..body].rfind(ERRORS_NOTE).filter(|_| !writer.text[body..].contains('\u{b1}')) {
+        writer.text.replace_range(at..at + ERRORS_NOTE.len(), "");
     }
     writer.text
 }
@@ -40,7 +47,7 @@ impl TextWriter {
         match (answer.method, answer.runs.zip(answer.seed)) {
             (Some(method), Some((runs, seed))) => {
                 let runs = number(runs as f64);
-                self.line(&format!("Method {method}, {runs} runs, seed {seed}; \u{b1} is one standard error."));
+                self.line(&format!("Method {method}, {runs} runs, seed {seed}{ERRORS_NOTE}."));
             }
             (Some(method), None) => self.line(&format!("Method {method}.")),
             (None, _) => {}
