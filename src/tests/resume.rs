@@ -51,3 +51,19 @@ fn resumed_runs_have_the_distribution_of_whole_ones() {
         }
     }
 }
+
+/// A fit discards such a draw, and must not wait for it.
+#[test]
+fn a_resumed_solution_that_needs_very_many_steps_fails() {
+    let advanced = |frequency: f64| {
+        let text = format!(
+            "model = {{ use = 'sir' }}\nparameters = {{ beta = '0.3 + 0.2 * sin({frequency} * t)', gamma = 0.1 }}\n\
+             initial = {{ population = 1000, I = 10 }}\nrun = {{ until = 10 }}"
+        );
+        let simulator = simulator(&text, 1);
+        let (rng, params) = simulator.draws(0);
+        advance(&simulator, &mut [State::new(&simulator, params, rng).unwrap()], 10.0)
+    };
+    assert!(advanced(100.0).is_ok());
+    assert!(advanced(1e5).unwrap_err().message().contains("too short to finish"));
+}
