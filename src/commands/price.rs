@@ -3,7 +3,7 @@
 use epicover_base::error::Result;
 use epicover_engine::Simulator;
 use epicover_methods::insurance::results::Price;
-use epicover_methods::insurance::{self, Policy, PricedRuns, Wanted};
+use epicover_methods::insurance::{self, Deficits, Policy, PricedRuns, Wanted};
 
 use super::command::{Command, missing};
 use super::per_run::{drawn_params, require_sampled};
@@ -26,7 +26,8 @@ impl Command for Price {
     fn ask_per_run(inputs: &Inputs, simulator: &Simulator, table: &mut RunTable) -> Result<Self> {
         let policy = policy(inputs)?;
         require_sampled(simulator)?;
-        let PricedRuns { price, runs } = insurance::price(simulator, policy, Wanted::ALL)?;
+        let wanted = Wanted { deficits: Deficits::OfEachRun, ..Wanted::ALL };
+        let PricedRuns { price, runs } = insurance::price(simulator, policy, wanted)?;
         let (runs, drawn) = (runs.unwrap_or_default(), drawn_params(simulator));
         let benefits: Vec<String> = policy.benefits.iter().map(|each| format!("benefits.{}", each.name)).collect();
         let names =

@@ -4,6 +4,7 @@ mod allocate;
 mod allocate_campaigns;
 mod analyse;
 mod analyse_events;
+mod capital;
 mod catastrophe;
 mod centres;
 mod changes;

@@ -23,6 +23,7 @@ struct Task {
     params: Vec<f64>,
     choice: Option<CampaignChoice>,
     run: RunConfig,
+    chosen_runs: Option<Arc<Vec<usize>>>,
     request: Request,
 }
 
@@ -42,6 +43,7 @@ pub(crate) fn compute_blocks(task: &[u8], blocks: Range<usize>, control: &Contro
             params: task.params,
             choice: task.choice,
             run: task.run,
+            chosen_runs: task.chosen_runs,
             control: control.without_warnings(),
         };
         let ensemble = Ensemble::new(&simulator, &task.request)?;
@@ -67,6 +69,7 @@ pub(crate) fn compute(
         params: simulator.params.clone(),
         choice: simulator.choice.clone(),
         run: simulator.run,
+        chosen_runs: simulator.chosen_runs.clone(),
         request: request.clone(),
     };
     let (wanted, mut received, mut outcome) = (ensemble.blocks().len(), 0, Ok(()));

@@ -19,6 +19,8 @@ pub struct Simulator {
     /// What a search has set in place of the scenario's own campaign.
     pub choice: Option<CampaignChoice>,
     pub run: RunConfig,
+    /// Where only some of the runs are made, their numbers.
+    pub chosen_runs: Option<Arc<Vec<usize>>>,
     pub control: Control,
 }
 
@@ -39,7 +41,7 @@ impl Simulator {
         params.extend(model.history.as_ref().map(|_| FreeParam::Value(Model::PATH.to_owned())));
         if model.history.is_some() && run.method == Method::Kolmogorov {
             control.warn(
-                "runs go on from the fit's sampled paths, so `gillespie` samples the chain in place of `kolmogorov`",
+                "runs continue from the fit's sampled trajectories, so `gillespie` samples the chain in place of `kolmogorov`",
             );
             run.method = Method::Gillespie;
         }
@@ -50,13 +52,28 @@ impl Simulator {
         };
         let (params, system) = (params.iter().map(start).collect(), CompiledModel::compile(model, params)?);
         if system.model.history.as_ref().is_some_and(|history| !history.suits(&system.layout)) {
-            let error =
-                Error::input("this model cannot go on from the fit's paths, as its state is laid out differently");
+            let error = Error::input(
+                "this model cannot continue from the fit's trajectories, as its state is laid out differently",
+            );
             return Err(
                 error.help("keep the fitted model's compartments, stages, groups, walks, campaigns and interventions")
             );
         }
-        Ok(Self { params, choice: None, system: Arc::new(system), run, control })
+        Ok(Self { params, choice: None, chosen_runs: None, system: Arc::new(system), run, control })
+    }
+
+    /// Makes only the runs with these `numbers`, each as it is among all of them.
+    pub fn with_runs(&self, numbers: Vec<usize>) -> Self {
+        Self {
+            run: RunConfig { runs: numbers.len(), ..self.run },
+            chosen_runs: Some(Arc::new(numbers)),
+            ..self.clone()
+        }
+    }
+
+    /// The number of the run that is made at this `position`.
+    pub(crate) fn run_number(&self, position: usize) -> usize {
+        self.chosen_runs.as_ref().map_or(position, |numbers| numbers[position])
     }
 
     pub fn model(&self) -> &Model {
@@ -87,8 +104,9 @@ impl Simulator {
         if let (Some(history), Some(choice)) = (&self.model().history, &self.choice)
             && instance.campaigns[choice.campaign].start <= history.end()
         {
-            let error =
-                Error::input("the campaign starts by the last observation, and up to then every run follows the data");
+            let error = Error::input(
+                "the campaign starts by the last observation, and up to then every run is conditioned on the data",
+            );
             let help = "start it later, or end the data before it with `until` in [fit]";
             return Err(error.help(help).at(&self.model().campaigns[choice.campaign].key));
         }

@@ -14,7 +14,7 @@ use super::progress::Progress;
 use super::reduce::OutputShape;
 use super::request::Request;
 use super::transitions::Transitions;
-use crate::{Simulator, Weights};
+use crate::{Generator, Simulator, Weights};
 
 pub(super) const LARGEST_BLOCK: usize = 512;
 
@@ -62,6 +62,11 @@ impl<'a> Ensemble<'a> {
         Ok(ReplicateInputs { instance, calendar: Arc::new(calendar), suits_lanes, weights })
     }
 
+    /// The generator and the free parameters of the run that is made at this `position`.
+    pub(super) fn draws(&self, position: usize) -> (Generator, Vec<f64>) {
+        self.simulator.draws(self.simulator.run_number(position))
+    }
+
     /// Adds to `error` the run that met it and its drawn values, where runs differ in those.
     pub(super) fn with_run_context(&self, run: usize, error: Error) -> Error {
         if !self.simulator.is_uncertain()
@@ -70,7 +75,7 @@ impl<'a> Ensemble<'a> {
         {
             return error;
         }
-        let (simulator, (_, drawn)) = (self.simulator, self.simulator.draws(run));
+        let (simulator, (_, drawn)) = (self.simulator, self.draws(run));
         let params = simulator.system.params.iter().zip(&simulator.params).zip(drawn);
         let values: Vec<String> = params
             .filter(|&((param, central), drawn)| {
@@ -81,6 +86,6 @@ impl<'a> Ensemble<'a> {
             })
             .collect();
         let drawn = if values.is_empty() { String::new() } else { format!(", which drew {}", listing(&values)) };
-        error.during(&format!("in run {}{drawn}", run + 1))
+        error.during(&format!("in run {}{drawn}", simulator.run_number(run) + 1))
     }
 }

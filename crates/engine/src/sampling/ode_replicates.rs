@@ -39,7 +39,7 @@ fn solve_accounts(
     for start in runs.clone().step_by(batch) {
         ensemble.progress.check_cancelled()?;
         let instance =
-            |run| simulator.instance_at(simulator.draws(run).1).map_err(|error| ensemble.with_run_context(run, error));
+            |run| simulator.instance_at(ensemble.draws(run).1).map_err(|error| ensemble.with_run_context(run, error));
         let instances: Vec<BoundModel> = (start..runs.end.min(start + batch)).map(instance).collect::<Result<_>>()?;
         for (run, accounts) in (start..).zip(ode::accounts_of_each(&instances, simulator, spec)?) {
             write_accounts(
@@ -63,7 +63,7 @@ fn solve_paths(ensemble: &Ensemble, simulator: &Simulator, times: &[f64], buffer
     for start in runs.clone().step_by(batch) {
         ensemble.progress.check_cancelled()?;
         let instance =
-            |run| simulator.instance_at(simulator.draws(run).1).map_err(|error| ensemble.with_run_context(run, error));
+            |run| simulator.instance_at(ensemble.draws(run).1).map_err(|error| ensemble.with_run_context(run, error));
         let instances: Vec<BoundModel> = (start..runs.end.min(start + batch)).map(instance).collect::<Result<_>>()?;
         let mut solved = Vec::new();
         let take = &mut |position, trajectory| solved.push((start + position, trajectory));

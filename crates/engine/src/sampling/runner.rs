@@ -66,7 +66,7 @@ impl<'a> Ensemble<'a> {
         self.progress.check_cancelled()?;
         let given = buffer.borrow_mut().states.get_mut(run).map(take);
         let mut state = given.unwrap_or_else(|| {
-            let (rng, params) = self.simulator.draws(run);
+            let (rng, params) = self.draws(run);
             State { time: 0.0, values: Vec::new(), params, rng, has_begun: false }
         });
         let seed = self.simulator.system.noise_seed();

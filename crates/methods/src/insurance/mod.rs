@@ -9,6 +9,7 @@
 mod by_state;
 mod cash_flows;
 mod cover;
+mod deficits;
 mod estimates;
 mod policy;
 mod premium;
@@ -20,5 +21,6 @@ mod risk;
 mod shape;
 
 pub use cover::Cover;
+pub use deficits::Deficits;
 pub use policy::{Benefit, BenefitKind, Expenses, Policy, Portfolio, RiskTerms};
 pub use premium::{PricedRuns, Wanted, price, without_rounding_error};

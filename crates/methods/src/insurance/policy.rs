@@ -95,6 +95,11 @@ impl Default for RiskTerms {
 }
 
 impl Policy {
+    /// The deficit above which a run with this `outgo` is ruined. A rounding error is not ruin.
+    pub(super) fn ruin_level(&self, outgo: f64) -> f64 {
+        self.opening_reserve + 1e-12 * outgo.abs()
+    }
+
     /// The positions of the policy's accumulators; the benefits follow in order.
     pub const PAYER_TIME: usize = 0;
     pub const FIRST_PAYERS: usize = 1;

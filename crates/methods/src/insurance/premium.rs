@@ -8,12 +8,13 @@ use epicover_engine::{
 
 use super::cash_flows::{self, CashFlowEstimates};
 use super::cover::Cover;
+use super::deficits::{self, Deficits};
 use super::estimates::PriceEstimates;
 use super::policy::Policy;
 use super::present_value::PresentValue;
 use super::reserve::ReserveEstimates;
 use super::results::Price;
-use super::risk::RiskEstimates;
+use super::risk::{RiskEstimates, capital_levels};
 use super::{by_state, rate_book, shape};
 
 /// The results that cost work of their own. One that is not wanted is left empty.
@@ -22,12 +23,11 @@ pub struct Wanted {
     pub rate_book: bool,
     pub by_state: bool,
     pub cash_flows: bool,
-    /// Each run's deepest deficit, which gives the capital and the ruin probability.
-    pub deficits: bool,
+    pub deficits: Deficits,
 }
 
 impl Wanted {
-    pub const ALL: Self = Self { rate_book: true, by_state: true, cash_flows: true, deficits: true };
+    pub const ALL: Self = Self { rate_book: true, by_state: true, cash_flows: true, deficits: Deficits::Tail };
 
     /// Enough for the results at `paths` in the JSON.
     pub fn for_paths(paths: &[&str]) -> Self {
@@ -41,12 +41,13 @@ impl Wanted {
             rate_book: any(&["cells"]),
             by_state: any(&["cells", "by_state"]),
             cash_flows: any(&["cash_flows"]),
-            deficits: any(&["risk.capital", "ruin"]),
+            deficits: if any(&["risk.capital", "ruin"]) { Deficits::Tail } else { Deficits::None },
         }
     }
 }
 
-/// A price, with what each sampled run came to. A run's `highest` is its deepest deficit.
+/// A price, with what each sampled run came to. A run's `highest` is its deepest deficit, if that was wanted
+/// of each run.
 pub struct PricedRuns {
     pub price: Price,
     pub runs: Option<Runs>,
@@ -115,24 +116,24 @@ pub fn price(simulator: &Simulator, policy: &Policy, wanted: Wanted) -> Result<P
     Ok(PricedRuns { price, runs: accounts.runs })
 }
 
-/// The accounts with a balance, and their spec. Each run's deficit is taken at the reserve's premium. Where that is the
-/// net premium, a first pass over the same runs has to find it, and that pass also keeps the sums by cell.
+/// The accounts with a balance, and their spec. Each run's deficit is taken at the reserve's premium.
 fn run(cover: &Cover, policy: &Policy, wanted: Wanted) -> Result<(AccumulatorSpec, AccumulatorResults)> {
     let (simulator, mut spec) = (&cover.simulator, cover.spec.clone());
-    let checked = |spec: &AccumulatorSpec| {
+    let checked = |simulator: &Simulator, spec: &AccumulatorSpec| {
         let accounts = engine::accounts(simulator, spec)?;
         if accounts.totals.iter().all(|total| total.abs() < 1e150) {
             return Ok(accounts);
         }
         Err(Error::computation("the amounts are too large to add up").help("count money in larger units").at("policy"))
     };
+    let needs_premium = wanted.deficits != Deficits::None && simulator.is_sampled() && policy.premium.is_none();
+    let factor = match needs_premium {
+        true => deficits::net_premium(&spec, &checked(&deficits::pilot(simulator, wanted.deficits), &spec)?),
+        false => policy.premium.unwrap_or(0.0),
+    };
     if wanted.rate_book && simulator.model().cells.are_named() {
         spec.breakdown.by_cell = rate_book::sums(policy);
     }
-    let needs_premium = wanted.deficits && simulator.is_sampled() && policy.premium.is_none();
-    let first = needs_premium.then(|| checked(&spec)).transpose()?;
-    let net = first.as_ref().map(|first| spec.sides(&first.totals)).filter(|[_, time]| *time > 0.0);
-    let factor = policy.premium.or(net.map(|[outgo, time]| outgo / time)).unwrap_or(0.0);
     let horizon = spec.horizon(simulator.run.until);
     let later = simulator
         .run
@@ -144,12 +145,10 @@ fn run(cover: &Cover, policy: &Policy, wanted: Wanted) -> Result<(AccumulatorSpe
     if wanted.cash_flows {
         spec.breakdown.period_ends = cash_flows::period_ends(policy);
     }
-    if first.is_some() {
-        spec.breakdown.by_cell.clear();
-    }
-    let mut accounts = checked(&spec)?;
-    if let Some(first) = first {
-        (accounts.by_cell, accounts.variances_by_cell) = (first.by_cell, first.variances_by_cell);
+    let mut accounts = checked(simulator, &spec)?;
+    let premium = deficits::net_premium(&spec, &accounts);
+    if let Some(runs) = accounts.runs.as_mut().filter(|_| needs_premium && wanted.deficits == Deficits::Tail) {
+        deficits::revalue(simulator, policy, &spec, runs, premium, &capital_levels(policy, simulator.run.runs))?;
     }
     Ok((spec, accounts))
 }

@@ -61,7 +61,7 @@ impl RiskEstimates {
         let loaded =
             |value: f64, influence: &dyn Fn(f64) -> f64| payer_time.ratio_estimate(value, each.clone().map(influence));
         let capitals = sorted(deficits.iter().map(|deficit| deficit.max(0.0)).collect());
-        let is_ruined = |(deficit, outgo): (&f64, f64)| deficit - policy.opening_reserve > 1e-12 * outgo.abs();
+        let is_ruined = |(deficit, outgo): (&f64, f64)| *deficit > policy.ruin_level(outgo);
         Ok(Self {
             sd: (count > 1.0).then(|| Estimate::with_influence(sd, each.clone().map(on_sd))),
             tvar: var.iter().map(tvar).collect(),
@@ -89,9 +89,21 @@ fn sorted(mut values: Vec<f64>) -> Vec<f64> {
 
 /// Its standard error comes from the order statistics two binomial deviations to either side.
 fn quantile(sorted: &[f64], level: f64) -> Estimate {
-    let reach = 2.0 * (level * (1.0 - level) / sorted.len() as f64).sqrt();
-    let error = (quantile_of_sorted(sorted, level + reach) - quantile_of_sorted(sorted, level - reach)) / 4.0;
+    let [low, high] = error_levels(level, sorted.len());
+    let error = (quantile_of_sorted(sorted, high) - quantile_of_sorted(sorted, low)) / 4.0;
     Estimate { value: quantile_of_sorted(sorted, level), standard_error: Some(error) }
+}
+
+fn error_levels(level: f64, runs: usize) -> [f64; 2] {
+    let reach = 2.0 * (level * (1.0 - level) / runs as f64).sqrt();
+    [level - reach, level + reach]
+}
+
+/// The ranges of levels in which the deficits' quantiles are read.
+pub(super) fn capital_levels(policy: &Policy, runs: usize) -> Vec<[f64; 2]> {
+    let terms = policy.risk.clone().unwrap_or_default();
+    let levels = terms.levels.iter().copied().chain(terms.ruin_target.map(|target| 1.0 - target));
+    levels.map(|level| error_levels(level, runs)).collect()
 }
 
 /// Weights are taken against the largest outgo, so that none overflows.
