@@ -167,8 +167,8 @@ impl Simulation {
     }
 
     /// Whether [`Self::at_each`] serves `simulator`, and is faster than one simulation after another.
-    pub(super) fn go_together(simulator: &Simulator) -> bool {
-        let times = (simulator.run.until / simulator.run.every) as usize + 2;
+    pub(super) fn go_together(simulator: &Simulator, paths: &[&str]) -> bool {
+        let times = if are_in_summary(paths) { 1 } else { (simulator.run.until / simulator.run.every) as usize + 2 };
         !simulator.is_sampled() && engine::ode::suits_lanes(simulator, times)
     }
 
@@ -178,9 +178,10 @@ impl Simulation {
         instances: &[BoundModel],
         simulator: &Simulator,
         paths: &[&str],
-        mut take: impl FnMut(usize, Self),
+        mut take: impl FnMut(usize, &Self),
     ) -> Result<()> {
-        let times = simulator.run.times_until(simulator.run.until);
+        let until = simulator.run.until;
+        let times = if are_in_summary(paths) { vec![until] } else { simulator.run.times_until(until) };
         let is_landmark = |path: &&str| {
             let key = path.strip_prefix("summary").map(|rest| rest.trim_matches('.'));
             key.is_some_and(|key| {
@@ -190,7 +191,7 @@ impl Simulation {
         let finds_landmarks = paths.iter().any(is_landmark);
         let take = &mut |position, figures: Trajectory| {
             if figures.warning.is_none() {
-                take(position, Self::named(&simulator.system, times.clone(), figures));
+                take(position, &Self::named(&simulator.system, times.clone(), figures));
             }
         };
         engine::ode::trajectories(instances, simulator, &times, finds_landmarks, take, &|_, _| Ok(()))
@@ -254,6 +255,11 @@ impl Simulation {
             standard_error: None,
         }
     }
+}
+
+/// The summary does not depend on the output times, so none need be recorded for it but the last.
+fn are_in_summary(paths: &[&str]) -> bool {
+    paths.iter().all(|path| path.starts_with("summary."))
 }
 
 fn check_outputs(simulator: &Simulator, mean: &Trajectory) -> Result<()> {

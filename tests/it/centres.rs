@@ -150,3 +150,35 @@ fn doses_are_bought_at_the_start_and_sold_as_they_are_given() {
     assert_close(figures.vaccine_cost, 2400.0 - 300.0 * (1.0 - (-1_f64).exp()) / 0.1, 1e-8);
     assert_eq!(figures.premium.solvent, None);
 }
+
+/// So many centres are cut into pieces for the threads, and the place of the first case must not matter on a ring.
+#[test]
+fn a_large_ring_is_the_same_from_any_town_and_on_any_number_of_threads() {
+    const TOWNS: usize = 3003;
+    let folder = tempfile::tempdir().unwrap();
+    let towns: String = (0..TOWNS).map(|town| format!("t{town},1000\n")).collect();
+    let link = |town: usize, step: usize| format!("t{town},t{},0.05\n", (town + step) % TOWNS);
+    let links: String = (0..TOWNS).flat_map(|town| [1, 200].map(|step| link(town, step))).collect();
+    std::fs::write(folder.path().join("towns.csv"), format!("centre,population\n{towns}")).unwrap();
+    std::fs::write(folder.path().join("links.csv"), format!("from,to,rate\n{links}")).unwrap();
+    let solve = |first: usize, threads: &str| {
+        let text = format!(
+            "model = {{ use = 'seir' }}\nparameters = {{ beta = 1, sigma = 0.5, gamma = 0.2 }}\n\
+             centres = {{ file = 'towns.csv', t{first} = {{ I = 5 }} }}\nrun = {{ until = 30, every = 30 }}\n\
+             migration = [{{ file = 'links.csv' }}, {{ who = ['R'], rate = 1e-5 }}]"
+        );
+        std::fs::write(folder.path().join("ring.toml"), text).unwrap();
+        let output =
+            crate::support::epicover(folder.path(), &["simulate", "ring.toml", "--json", "--threads", threads]);
+        serde_json::from_slice::<serde_json::Value>(&output.stdout).unwrap()
+    };
+    let (alone, moved) = (solve(127, "1"), solve(TOWNS - 1, "2"));
+    assert_eq!(alone, solve(127, "3"));
+    for step in [0, 1, 201, 800] {
+        let recovered = |answer: &serde_json::Value, first: usize| {
+            answer["cells"][format!("t{}", (first + step) % TOWNS)]["R"][1].as_f64().unwrap()
+        };
+        assert!(recovered(&alone, 127) > 1.0);
+        assert_close(recovered(&moved, TOWNS - 1), recovered(&alone, 127), 1e-7);
+    }
+}

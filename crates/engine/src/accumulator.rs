@@ -166,13 +166,9 @@ impl AccumulatorSpec {
 
     /// The sums of `values`, one for each accumulator, over and under.
     pub fn sides(&self, values: &[f64]) -> [f64; 2] {
-        [Role::Numerator, Role::Denominator].map(|side| {
-            self.accumulators
-                .iter()
-                .zip(values)
-                .filter(|(accumulator, _)| accumulator.side == side)
-                .fold(0.0, |sum, (_, value)| sum + value)
-        })
+        let mut sums = [0.0; 3];
+        self.accumulators.iter().zip(values).for_each(|(accumulator, value)| sums[accumulator.side as usize] += value);
+        [sums[0], sums[1]]
     }
 }
 

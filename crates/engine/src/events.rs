@@ -25,7 +25,7 @@ pub(crate) struct Fired {
 
 pub(crate) struct EventProcessor<'a> {
     system: &'a CompiledModel,
-    trigger: Option<TotalsEvaluator<'a>>,
+    trigger: Option<Box<TotalsEvaluator<'a>>>,
     segment_time: f64,
     /// Of the normal draws; at 0 there are none.
     seed: u64,
@@ -46,7 +46,7 @@ impl<'a> EventProcessor<'a> {
         let seed = (!system.layout.walks.is_empty()).then(|| system.noise_seed()).flatten();
         Self {
             system,
-            trigger: system.trigger.as_ref().map(|program| TotalsEvaluator::new(instance, program)),
+            trigger: system.trigger.as_ref().map(|program| Box::new(TotalsEvaluator::new(instance, program))),
             segment_time: f64::NAN,
             seed: seed.map_or(0, |position| params[position] as u64),
             registers: Vec::new(),
@@ -197,7 +197,7 @@ impl<'a> EventProcessor<'a> {
             *registers = instance.registers(program, centre);
         }
         let own = (0..system.slots).map(|slot| state[slot * system.centres + centre]);
-        let totals = self.trigger.iter().flat_map(TotalsEvaluator::totals).copied();
+        let totals = self.trigger.as_deref().into_iter().flat_map(TotalsEvaluator::totals).copied();
         registers.iter_mut().zip(own.chain(totals)).for_each(|(register, value)| *register = [value]);
         if self.seed != 0 {
             // The draw follows from the seed, the event and the time alone, so paired runs share their walks.

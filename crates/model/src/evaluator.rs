@@ -1,6 +1,6 @@
 //! Runs one program in every centre; many centres go at once, one in each SIMD lane.
 
-use epicover_base::numeric::{InstructionSet, LaneVec, fill_short, with_simd};
+use epicover_base::numeric::{Columns, InstructionSet, LaneVec, Partition, fill_short, with_simd};
 
 use super::BoundModel;
 use crate::formula::{Program, Stage, run_in_rows};
@@ -8,6 +8,7 @@ use crate::formula::{Program, Stage, run_in_rows};
 pub struct Evaluator<'a> {
     program: &'a Program,
     centres: usize,
+    pub(crate) partition: Partition,
     registers: Registers,
 }
 
@@ -26,7 +27,7 @@ impl<'a> Evaluator<'a> {
             2..=8 => Registers::Few(Groups::new(instance, program)),
             _ => Registers::Many(Groups::new(instance, program)),
         };
-        let mut this = Self { program, centres, registers };
+        let mut this = Self { program, centres, partition: Partition::whole(centres), registers };
         this.set_segment_time(0.0);
         this
     }
@@ -62,8 +63,8 @@ impl<'a> Evaluator<'a> {
                 program.run(Stage::Step, registers);
                 fill_short(&mut outputs[..program.outputs.len()], |output| registers[program.outputs[output]][0]);
             }
-            Registers::Few(groups) => groups.evaluate(program, centres, time, state, outputs),
-            Registers::Many(groups) => groups.evaluate(program, centres, time, state, outputs),
+            Registers::Few(groups) => groups.evaluate(program, (centres, self.partition), time, state, outputs),
+            Registers::Many(groups) => groups.evaluate(program, (centres, self.partition), time, state, outputs),
         }
     }
 }
@@ -103,13 +104,36 @@ impl<const N: usize> Groups<N> {
     }
 
     #[inline(never)]
-    fn evaluate(&mut self, program: &Program, centres: usize, time: f64, state: &[f64], outputs: &mut [f64]) {
-        let registers = &mut self.working[..];
+    fn evaluate(
+        &mut self,
+        program: &Program,
+        (centres, partition): (usize, Partition),
+        time: f64,
+        state: &[f64],
+        outputs: &mut [f64],
+    ) {
+        let mut registers = std::mem::take(&mut self.working);
         registers[program.time_register()] = LaneVec::splat(time);
+        if partition.is_shared() {
+            partition.columns(outputs, &|outputs| self.run(program, centres, state, &mut registers.clone(), outputs));
+        } else {
+            self.run(program, centres, state, &mut registers, &mut Columns::all(outputs, centres));
+        }
+        self.working = registers;
+    }
+
+    #[inline(never)]
+    fn run(
+        &self,
+        program: &Program,
+        centres: usize,
+        state: &[f64],
+        registers: &mut [LaneVec<N>],
+        outputs: &mut Columns,
+    ) {
         with_simd!(InstructionSet::max_allowed().level(), simd => {
-            for (group, settled) in self.settled.iter().enumerate() {
-                let first = group * LaneVec::<N>::LANES;
-                let count = LaneVec::<N>::LANES.min(centres - first);
+            for first in outputs.range.clone().step_by(LaneVec::<N>::LANES) {
+                let (settled, count) = (&self.settled[first / LaneVec::<N>::LANES], LaneVec::<N>::LANES.min(centres - first));
                 for &register in &self.differing {
                     registers[register] = settled[register];
                 }
@@ -118,7 +142,7 @@ impl<const N: usize> Groups<N> {
                 }
                 run_in_rows(simd, program.operations(Stage::Step), registers);
                 for (output, &register) in program.outputs.iter().enumerate() {
-                    copy::<N>(&mut outputs[output * centres + first..], registers[register].0.as_flattened(), count);
+                    copy::<N>(outputs.row_from(output, first), registers[register].0.as_flattened(), count);
                 }
             }
         });

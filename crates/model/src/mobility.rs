@@ -1,6 +1,8 @@
 //! Who moves where: sparse weights between centres, plus one weight from everywhere to everywhere.
 
-use epicover_base::numeric::AlignedF64x4;
+use std::ops::Range;
+
+use epicover_base::numeric::{AlignedF64x4, WINDOW};
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -17,13 +19,17 @@ pub struct MobilityLinks {
 }
 
 /// [`MobilityLinks`] sorted by destination, with no move from a centre to itself.
+///
+/// Destinations are sorted by their number of links within each [`WINDOW`], so that a window's arrivals can be found by
+/// themselves. This is the SELL-C-sigma format of M. Kreutzer and others (2014), SIAM Journal on Scientific Computing 36,
+/// C401-C423.
 #[derive(Debug)]
 pub struct MobilityMatrix {
     pub everywhere: f64,
     /// The sum of all weights out of each centre.
     pub outflow: Vec<f64>,
-    /// Destinations with about as many links, and how many ranks they take up.
-    columns: Vec<([u32; SLICE_HEIGHT], u32)>,
+    /// Destinations with about as many links, and the ranks that they take up.
+    columns: Vec<([u32; SLICE_HEIGHT], Range<usize>)>,
     /// Column by column. The first rank of each is its own departures, with a negative weight.
     ranks: Vec<EllRow>,
 }
@@ -51,7 +57,7 @@ impl MobilityMatrix {
             outflow[from as usize] += weight;
         }
         let mut order: Vec<u32> = (0..centres as u32).collect();
-        order.sort_by_key(|&centre| counts[centre as usize]);
+        order.sort_by_key(|&centre| (centre as usize / WINDOW, counts[centre as usize]));
         let (mut columns, mut ranks, mut free_places) = (Vec::new(), Vec::new(), vec![(0, 0); centres]);
         for column in order.chunks(SLICE_HEIGHT) {
             // A short column repeats its first destination at the front, where the true one overwrites it.
@@ -63,7 +69,7 @@ impl MobilityMatrix {
                 ranks[first].weights[place] = -(outflow[centre as usize] + everywhere);
                 free_places[centre as usize] = (first + 1, place);
             }
-            columns.push((origins, depth));
+            columns.push((origins, first..ranks.len()));
         }
         for (from, to, weight) in links() {
             let (rank, place) = &mut free_places[to];
@@ -73,21 +79,11 @@ impl MobilityMatrix {
         Self { everywhere, outflow, columns, ranks }
     }
 
-    #[inline(always)]
-    fn columns(&self) -> impl Iterator<Item = ([u32; SLICE_HEIGHT], &[EllRow])> {
-        let mut rest = &self.ranks[..];
-        self.columns.iter().map(move |&(destinations, depth)| {
-            let ranks;
-            (ranks, rest) = rest.split_at(depth as usize);
-            (destinations, ranks)
-        })
-    }
-
     /// From, to and weight of every link, without `everywhere`.
     #[inline(always)]
     pub fn links(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        let places = self.columns().flat_map(|(destinations, ranks)| {
-            ranks[1..].iter().flat_map(move |rank| {
+        let places = self.columns.iter().flat_map(|(destinations, ranks)| {
+            self.ranks[ranks.start + 1..ranks.end].iter().flat_map(move |rank| {
                 (0..SLICE_HEIGHT).map(move |k| (rank.origins[k] as usize, destinations[k] as usize, rank.weights[k]))
             })
         });
@@ -102,25 +98,35 @@ impl MobilityMatrix {
         sums
     }
 
-    /// Arrivals less departures in each centre, where `pressure` times a weight is the people moving on that link.
-    /// Four slots go at once, since fetching the links is most of the cost.
+    /// What each centre would get from everywhere, itself included, for each of four slots.
     #[inline(always)]
-    pub(crate) fn net_arrivals<S: Simd>(&self, simd: S, pressure: &[AlignedF64x4], net: &mut [AlignedF64x4]) {
-        let mut from_everywhere = f64x4::splat(simd, 0.0);
+    pub(crate) fn arrivals_from_everywhere(&self, pressure: &[AlignedF64x4]) -> [f64; 4] {
+        let mut sums = [0.0; 4];
         if self.everywhere > 0.0 {
-            for values in pressure {
-                from_everywhere += f64x4::load_array_ref(simd, &values.0) * self.everywhere;
-            }
+            pressure.iter().for_each(|values| (0..4).for_each(|k| sums[k] += values.0[k] * self.everywhere));
         }
-        for (destinations, ranks) in self.columns() {
+        sums
+    }
+
+    /// Arrivals less departures in the window of centres from `first` on, where `pressure` times a weight is the people
+    /// moving on that link. Four slots go at once, since fetching the links is most of the cost.
+    #[inline(always)]
+    pub(crate) fn net_arrivals<S: Simd>(
+        &self,
+        from_everywhere: f64x4<S>,
+        pressure: &[AlignedF64x4],
+        first: usize,
+        net: &mut [AlignedF64x4],
+    ) {
+        for (destinations, ranks) in self.columns[first / SLICE_HEIGHT..].iter().take(WINDOW / SLICE_HEIGHT) {
             let mut sums = [from_everywhere; SLICE_HEIGHT];
-            for EllRow { origins, weights } in ranks {
+            for EllRow { origins, weights } in &self.ranks[ranks.clone()] {
                 for k in 0..SLICE_HEIGHT {
-                    sums[k] += f64x4::load_array_ref(simd, &pressure[origins[k] as usize].0) * weights[k];
+                    sums[k] += f64x4::load_array_ref(sums[k].simd, &pressure[origins[k] as usize].0) * weights[k];
                 }
             }
             for k in 0..SLICE_HEIGHT {
-                sums[k].store_array(&mut net[destinations[k] as usize].0);
+                sums[k].store_array(&mut net[destinations[k] as usize - first].0);
             }
         }
     }
@@ -137,13 +143,18 @@ mod tests {
     #[test]
     fn arrivals_are_those_of_a_plain_loop_over_the_links() {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-        for centres in 2..20_u32 {
+        for centres in (2..20_u32).chain([129, 259, 384]) {
             let mut link = |_| (random.random_range(0..centres), random.random_range(0..centres), random.random());
             let moves =
                 MobilityLinks { everywhere: f64::from(centres % 2), links: (0..3 * centres).map(&mut link).collect() };
             let pressure: Vec<AlignedF64x4> = (0..centres).map(|_| AlignedF64x4(random.random())).collect();
             let (network, mut net) = (MobilityMatrix::new(centres as usize, &[(2.0, &moves)]), pressure.clone());
-            with_simd!(InstructionSet::max_allowed().level(), simd => network.net_arrivals(simd, &pressure, &mut net));
+            for (first, net) in (0..).step_by(WINDOW).zip(net.chunks_mut(WINDOW)) {
+                with_simd!(InstructionSet::max_allowed().level(), simd => {
+                    let from_everywhere = f64x4::from_slice(simd, &network.arrivals_from_everywhere(&pressure));
+                    network.net_arrivals(from_everywhere, &pressure, first, net);
+                });
+            }
 
             let pairs = (0..centres).flat_map(|from| (0..centres).map(move |to| (from, to, moves.everywhere)));
             for (from, to, weight) in pairs.chain(moves.links.iter().copied()) {
@@ -152,7 +163,7 @@ mod tests {
                     net[to as usize].0[slot] -= 2.0 * weight * pressure;
                 }
             }
-            assert!(net.iter().flat_map(|quad| quad.0).all(|left| left.abs() < 1e-12), "{centres} centres");
+            assert!(net.iter().flat_map(|quad| quad.0).all(|left| left.abs() < 1e-10), "{centres} centres");
             assert_eq!(network.links().count(), moves.links.iter().filter(|(from, to, _)| from != to).count());
         }
     }

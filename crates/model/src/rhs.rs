@@ -1,5 +1,7 @@
 //! The right-hand side of the differential equations, and its exact Jacobian.
 
+use epicover_base::numeric::Partition;
+
 use super::stoichiometry::Stoichiometry;
 use super::{BoundModel, CompiledModel, Evaluator, MigrationChannel};
 
@@ -11,7 +13,7 @@ pub struct Rhs<'a> {
     pub rates: Vec<f64>,
     /// As last linearised: `partials[entry * centres + centre]`, indexed as [`CompiledModel::partials`].
     pub partials: Vec<f64>,
-    differentiator: Option<Evaluator<'a>>,
+    differentiator: Option<Box<Evaluator<'a>>>,
     mover: Stoichiometry<'a>,
     clamped: Vec<f64>,
 }
@@ -29,6 +31,11 @@ impl<'a> Rhs<'a> {
             mover: Stoichiometry::new(system),
             clamped: Vec::new(),
         }
+    }
+
+    /// Shares the centres among threads. That pays only where the caller's own passes over the state are shared alike.
+    pub fn share(&mut self, partition: Partition) {
+        (self.evaluator.partition, self.mover.partition) = (partition, partition);
     }
 
     pub fn set_segment_time(&mut self, segment_time: f64) {
@@ -71,7 +78,7 @@ impl<'a> Rhs<'a> {
     pub fn linearise(&mut self, time: f64, state: &[f64]) {
         let system = self.instance.system;
         let differentiator = self.differentiator.get_or_insert_with(|| {
-            let mut differentiator = Evaluator::new(self.instance, &system.partials().program);
+            let mut differentiator = Box::new(Evaluator::new(self.instance, &system.partials().program));
             differentiator.set_segment_time(self.segment_time);
             differentiator
         });

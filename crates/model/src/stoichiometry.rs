@@ -1,25 +1,41 @@
 //! Turns rates into the change of each state: along flows within a centre, and along routes between centres.
 
-use epicover_base::numeric::{AlignedF64x4, InstructionSet, fill_short, transposed, with_simd};
+use epicover_base::numeric::{
+    AlignedF64x4, Columns, InstructionSet, Partition, WINDOW, fill_short, transposed, with_simd,
+};
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
-use super::CompiledModel;
-
-/// The flows of this many centres stay in the nearest cache.
-const CACHED_CENTRES: usize = 256;
+use super::{CompiledModel, MigrationChannel};
 
 pub(crate) struct Stoichiometry<'a> {
     system: &'a CompiledModel,
+    pub(crate) partition: Partition,
+    /// With several centres: for each slot, the channels that change it, and their signs.
+    terms: Vec<Vec<(usize, f64)>>,
     /// By centre, for up to four routes over one network.
     pressure: Vec<AlignedF64x4>,
+    /// For one window of centres.
     net: Vec<AlignedF64x4>,
 }
 
 impl<'a> Stoichiometry<'a> {
     pub(crate) fn new(system: &'a CompiledModel) -> Self {
         let quads = vec![AlignedF64x4([0.0; 4]); if system.routes.is_empty() { 0 } else { system.centres }];
-        Self { system, pressure: quads.clone(), net: quads }
+        let mut terms = Vec::new();
+        if system.centres > 1 {
+            terms.resize(system.slots, Vec::new());
+            for (index, channel) in system.channels.iter().enumerate() {
+                channel.changes().for_each(|(slot, sign)| terms[slot].push((index, sign)));
+            }
+        }
+        Self {
+            system,
+            terms,
+            partition: Partition::whole(system.centres),
+            net: quads[..quads.len().min(WINDOW)].to_vec(),
+            pressure: quads,
+        }
     }
 
     #[inline(always)]
@@ -43,66 +59,107 @@ impl<'a> Stoichiometry<'a> {
     #[inline(never)]
     fn apply_in_centres(&mut self, rates: &[f64], change: &mut [f64]) {
         let (system, centres) = (self.system, self.system.centres);
+        let (partition, mut first) = (self.partition, system.channels.len());
+        let bundles = system.routes_by_network().flat_map(|routes| routes.chunks(4));
+        for (number, routes) in bundles.chain(system.routes.is_empty().then_some(&[][..])).enumerate() {
+            let mut from_everywhere = [0.0; 4];
+            if let Some(MigrationChannel { network, .. }) = routes.first() {
+                let of_route = |route: usize| &rates[(first + route.min(routes.len() - 1)) * centres..][..centres];
+                let lists = [of_route(0), of_route(1), of_route(2), of_route(3)];
+                partition.runs(&mut self.pressure, 1, &|first, quads| interleave(lists, first, quads));
+                from_everywhere = network.arrivals_from_everywhere(&self.pressure);
+            }
+            let flows = (number == 0).then_some(rates);
+            let pass = Pass { system, terms: &self.terms, flows, routes, pressure: &self.pressure, from_everywhere };
+            if partition.is_shared() {
+                let run = |change: &mut Columns| pass.run(&mut [AlignedF64x4([0.0; 4]); WINDOW], change);
+                partition.columns(&mut change[..system.states()], &run);
+            } else {
+                pass.run(&mut self.net, &mut Columns::all(change, centres));
+            }
+            first += routes.len();
+        }
+    }
+}
+
+/// One pass over the centres, a window at a time so that it stays in the nearest cache.
+struct Pass<'a> {
+    system: &'a CompiledModel,
+    terms: &'a [Vec<(usize, f64)>],
+    /// The rates of the flows, from which the first pass sets the change.
+    flows: Option<&'a [f64]>,
+    /// Up to four over one network, which add to it.
+    routes: &'a [MigrationChannel],
+    pressure: &'a [AlignedF64x4],
+    from_everywhere: [f64; 4],
+}
+
+impl Pass<'_> {
+    #[inline(never)]
+    fn run(&self, net: &mut [AlignedF64x4], change: &mut Columns) {
         with_simd!(InstructionSet::max_allowed().level(), simd => {
-            follow_flows(system, rates, change);
-            let mut first = system.channels.len();
-            for bundle in system.routes_by_network().flat_map(|routes| routes.chunks(4)) {
-                let of_route = |route: usize| &rates[(first + route.min(bundle.len() - 1)) * centres..][..centres];
-                interleave(simd, [0, 1, 2, 3].map(of_route), &mut self.pressure);
-                bundle[0].network.net_arrivals(simd, &self.pressure, &mut self.net);
-                let (fours, rest) = self.net.as_chunks::<4>();
-                for (four, [a, b, c, d]) in fours.iter().enumerate() {
-                    let by_centre = [load(simd, &a.0), load(simd, &b.0), load(simd, &c.0), load(simd, &d.0)];
-                    for (net, route) in transposed(by_centre).into_iter().zip(bundle) {
-                        let change = &mut change[route.slot * centres + 4 * four..][..4];
-                        (load(simd, change) + net).store_slice(change);
-                    }
+            for first in change.range.clone().step_by(WINDOW) {
+                let count = WINDOW.min(change.range.end - first);
+                if let Some(rates) = self.flows {
+                    follow_flows(self, rates, [first, count], change);
                 }
-                for (centre, net) in (4 * fours.len()..).zip(rest) {
-                    bundle.iter().zip(net.0).for_each(|(route, net)| change[route.slot * centres + centre] += net);
+                if let Some(MigrationChannel { network, .. }) = self.routes.first() {
+                    network.net_arrivals(f64x4::from_slice(simd, &self.from_everywhere), self.pressure, first, net);
+                    self.add_arrivals(simd, &net[..count], first, change);
                 }
-                first += bundle.len();
             }
         });
     }
-}
 
-#[inline(always)]
-fn load<S: Simd>(simd: S, values: &[f64]) -> f64x4<S> {
-    f64x4::from_slice(simd, values)
-}
-
-#[inline(always)]
-fn follow_flows(system: &CompiledModel, rates: &[f64], change: &mut [f64]) {
-    let centres = system.centres;
-    for first in (0..centres).step_by(CACHED_CENTRES) {
-        let count = CACHED_CENTRES.min(centres - first);
-        for slot in 0..system.slots {
-            change[slot * centres + first..][..count].fill(0.0);
+    #[inline(always)]
+    fn add_arrivals<S: Simd>(&self, simd: S, net: &[AlignedF64x4], first: usize, change: &mut Columns) {
+        let (fours, rest) = net.as_chunks::<4>();
+        for (position, route) in self.routes.iter().enumerate() {
+            let (changes, last) = change.row_from(route.slot, first)[..net.len()].as_chunks_mut::<4>();
+            let position = position % 4;
+            for (change, [a, b, c, d]) in changes.iter_mut().zip(fours) {
+                let net = f64x4::from_slice(simd, &[a.0[position], b.0[position], c.0[position], d.0[position]]);
+                (f64x4::load_array_ref(simd, change) + net).store_array(change);
+            }
+            last.iter_mut().zip(rest).for_each(|(change, net)| *change += net.0[position]);
         }
-        for (index, channel) in system.channels.iter().enumerate() {
-            let rates = &rates[index * centres + first..][..count];
-            for (slot, sign) in channel.changes() {
-                for (change, rate) in change[slot * centres + first..].iter_mut().zip(rates) {
-                    *change += sign * rate;
-                }
+    }
+}
+
+#[inline(always)]
+fn follow_flows(Pass { system, terms, .. }: &Pass, rates: &[f64], [first, count]: [usize; 2], change: &mut Columns) {
+    for (slot, terms) in terms.iter().enumerate() {
+        let change = &mut change.row_from(slot, first)[..count];
+        let of = |channel: usize| &rates[channel * system.centres + first..][..count];
+        // The first term is stored, which spares a pass that would fill in zeros.
+        let Some((&(channel, sign), others)) = terms.split_first() else {
+            change.fill(0.0);
+            continue;
+        };
+        for (change, rate) in change.iter_mut().zip(of(channel)) {
+            *change = 0.0 + sign * rate;
+        }
+        for &(channel, sign) in others {
+            for (change, rate) in change.iter_mut().zip(of(channel)) {
+                *change += sign * rate;
             }
         }
     }
 }
 
-/// Sets each of `quads` to the numbers at its position in the four `lists`.
-#[inline(always)]
-fn interleave<S: Simd>(simd: S, lists: [&[f64]; 4], quads: &mut [AlignedF64x4]) {
+/// Sets each of `quads` to the numbers at its position in the four `lists`, counted from `first`.
+fn interleave(lists: [&[f64]; 4], first: usize, quads: &mut [AlignedF64x4]) {
     let (fours, rest) = quads.as_chunks_mut::<4>();
-    let [a, b, c, d] = lists.map(|list| list.as_chunks::<4>().0);
-    for (quads, ((a, b), (c, d))) in fours.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d))) {
-        let by_list = [load(simd, a), load(simd, b), load(simd, c), load(simd, d)];
-        for (quad, values) in quads.iter_mut().zip(transposed(by_list)) {
-            values.store_array(&mut quad.0);
+    let [a, b, c, d] = lists.map(|list| list[first..].as_chunks::<4>().0);
+    with_simd!(InstructionSet::max_allowed().level(), simd => {
+        for (quads, ((a, b), (c, d))) in fours.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d))) {
+            let vectors = transposed(simd, [a, b, c, d]);
+            for k in 0..4 {
+                vectors[k].store_array(&mut quads[k].0);
+            }
         }
-    }
-    for (position, quad) in (4 * fours.len()..).zip(rest) {
-        quad.0 = lists.map(|list| list[position]);
+    });
+    for (position, quad) in (first + 4 * fours.len()..).zip(rest) {
+        quad.0 = [lists[0][position], lists[1][position], lists[2][position], lists[3][position]];
     }
 }

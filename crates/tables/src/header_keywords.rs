@@ -110,7 +110,8 @@ pub(crate) fn is_missing(cell: &str) -> bool {
 pub(crate) fn is_total(cell: &str) -> bool {
     let cell = cell.trim_end_matches([':', '*']);
     if cell.is_ascii() {
-        return TOTALS.iter().any(|word| word.eq_ignore_ascii_case(cell));
+        let is_word = cell.ends_with(|c: char| c.is_ascii_alphabetic());
+        return is_word && TOTALS.iter().any(|word| word.eq_ignore_ascii_case(cell));
     }
     cell.len() <= 16 && TOTALS.contains(&folded(cell).collect::<String>().as_str())
 }
@@ -129,6 +130,9 @@ pub(crate) fn is_unit(cell: &str) -> bool {
 }
 
 pub(crate) fn opens_remark(cell: &str) -> bool {
+    if cell.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+        return false;
+    }
     let opener = cell.split_once(':').map_or("", |(opener, _)| opener.trim_end());
     let openers = ["source", "sources", "note", "notes", "quelle", "fuente", "fonte", "izvor"];
     ["# ", "```", "* ", "//", "©"].iter().any(|mark| cell.starts_with(mark))

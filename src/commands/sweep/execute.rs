@@ -84,9 +84,11 @@ pub(super) fn work_out(grid: &Grid, rows: Range<usize>) -> Result<Vec<Point>> {
         };
         rows.par_chunks(batch).map_init(move || compiled.clone().map(Compiled::with_own_warnings), &work)
     });
-    let mut points: Vec<(usize, Point)> = by_group.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-    points.sort_unstable_by_key(|&(row, _)| row);
-    Ok(points.into_iter().map(|(_, point)| point).collect())
+    let mut points: Vec<Option<Point>> = vec![None; rows.len()];
+    for (row, point) in by_group.collect::<Result<Vec<_>>>()?.into_iter().flatten() {
+        points[row - rows.start] = Some(point);
+    }
+    Ok(points.into_iter().map_while(|point| point).collect())
 }
 
 /// The model's name for the key, if it is a parameter or a starting value.
@@ -143,8 +145,7 @@ impl Compiled {
         }
         let simulators: Vec<_> =
             grid.commands.iter().map(|command| compile((command.params)(model))).collect::<Option<_>>()?;
-        let goes_together =
-            matches!(&grid.commands[..], [only] if only.name == "simulate") && Simulation::go_together(&simulators[0]);
+        let goes_together = matches!(&grid.commands[..], [only] if only.name == "simulate" && Simulation::go_together(&simulators[0], &only.wanted()));
         Some(Self { scenario, axes, simulators, goes_together })
     }
 
@@ -182,23 +183,26 @@ impl Compiled {
 
     fn points_together(&self, grid: &Grid, rows: &[usize]) -> Result<Vec<Option<Point>>> {
         let (command, simulator) = (&grid.commands[0], &self.simulators[0]);
-        let prepare = |(place, &row): (usize, &usize)| {
+        let (mut places, mut instances) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
+        let mut points = Vec::with_capacity(rows.len());
+        for (place, &row) in rows.iter().enumerate() {
             let mut params = simulator.params.clone();
-            let point = self.prepare(grid, row, &mut params)?;
-            Some(((place, Some(point)), simulator.instance_at(params).ok()?))
-        };
-        let (mut prepared, instances): (Vec<_>, Vec<_>) = rows.iter().enumerate().filter_map(prepare).unzip();
-        let mut points = vec![None; rows.len()];
-        let paths: Vec<&str> = command.paths.iter().map(|(_, path)| path.as_str()).collect();
-        Simulation::at_each(&instances, simulator, &paths, |position, simulation| {
-            let (place, point) = &mut prepared[position];
-            points[*place] = point.take_if(|point| {
-                fill(point, |take| {
-                    command.read(&simulation, take);
-                    true
-                })
+            points.push(self.prepare(grid, row, &mut params));
+            if let (Some(_), Ok(instance)) = (&points[place], simulator.instance_at(params)) {
+                instances.push(instance);
+                places.push(place);
+            }
+        }
+        let mut is_found = vec![false; rows.len()];
+
+        Simulation::at_each(&instances, simulator, &command.wanted(), |position, simulation| {
+            let Some(point) = &mut points[places[position]] else { return };
+            is_found[places[position]] = fill(point, |take| {
+                command.read(simulation, take);
+                true
             });
         })?;
+        points.iter_mut().zip(is_found).filter(|(_, is_found)| !is_found).for_each(|(point, _)| *point = None);
         Ok(points)
     }
 }

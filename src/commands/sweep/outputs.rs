@@ -57,7 +57,7 @@ impl SweptCommand {
         }
     }
 
-    fn wanted(&self) -> Vec<&str> {
+    pub(super) fn wanted(&self) -> Vec<&str> {
         self.paths.iter().map(|(_, path)| path.as_str()).collect()
     }
 

@@ -3,12 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
+use indexmap::set::Slice;
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-/// Names that many maps share, so that making one of those costs nothing for each name.
+/// Names that many maps share, so that making one of those costs nothing for each name. Most results have
+/// several empty maps, which need no list at all.
 #[derive(Debug, Clone, Default)]
-pub struct Names(Arc<IndexSet<String>>);
+pub struct Names(Option<Arc<IndexSet<String>>>);
 
 impl Names {
     /// `values` must have one for each name.
@@ -19,7 +21,7 @@ impl Names {
 
 impl<S: Into<String>> FromIterator<S> for Names {
     fn from_iter<I: IntoIterator<Item = S>>(names: I) -> Self {
-        Self(Arc::new(names.into_iter().map(Into::into).collect()))
+        Self(Some(Arc::new(names.into_iter().map(Into::into).collect())))
     }
 }
 
@@ -35,12 +37,13 @@ pub struct ByName<T> {
 impl<T> ByName<T> {
     /// The value of that name.
     pub fn get(&self, name: &str) -> Option<&T> {
-        self.values.get(self.names.0.get_index_of(name)?)
+        self.values.get(self.names.0.as_ref()?.get_index_of(name)?)
     }
 
     /// Each name with its value.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &T)> + Clone {
-        self.names.0.iter().map(String::as_str).zip(&self.values)
+        let names = self.names.0.as_ref().map_or(Slice::new(), |names| names.as_slice());
+        names.iter().map(String::as_str).zip(&self.values)
     }
 
     /// How many there are.
@@ -95,12 +98,11 @@ impl<T> std::ops::Index<&str> for ByName<T> {
 
 impl<S: Into<String>, T> FromIterator<(S, T)> for ByName<T> {
     fn from_iter<I: IntoIterator<Item = (S, T)>>(pairs: I) -> Self {
-        let distinct: IndexMap<String, T> = pairs.into_iter().map(|(name, value)| (name.into(), value)).collect();
-        // Most results have several empty maps, which then share one list of names.
-        static NONE: std::sync::LazyLock<Names> = std::sync::LazyLock::new(Names::default);
-        if distinct.is_empty() {
-            return NONE.with(Vec::new());
+        let mut pairs = pairs.into_iter().peekable();
+        if pairs.peek().is_none() {
+            return Self::default();
         }
+        let distinct: IndexMap<String, T> = pairs.map(|(name, value)| (name.into(), value)).collect();
         let (names, values): (Vec<String>, Vec<T>) = distinct.into_iter().unzip();
         names.into_iter().collect::<Names>().with(values)
     }

@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f64x4, f64x8, i64x8, mask64x8};
+use fearless_simd::{f64x2, f64x4, f64x8, i64x8, mask64x8};
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -19,12 +19,19 @@ impl<const N: usize> LaneVec<N> {
     }
 
     #[inline(always)]
-    pub fn of<S: Simd>(vectors: [f64x8<S>; N]) -> Self {
-        let mut this = Self::ZERO;
-        for (k, vector) in vectors.into_iter().enumerate() {
-            this.set(k, vector);
+    pub fn vectors<S: Simd>(&self, simd: S) -> [f64x8<S>; N] {
+        let mut vectors = [f64x8::splat(simd, 0.0); N];
+        for (k, vector) in vectors.iter_mut().enumerate() {
+            *vector = self.get(simd, k);
         }
-        this
+        vectors
+    }
+
+    #[inline(always)]
+    pub fn set_all<S: Simd>(&mut self, vectors: [f64x8<S>; N]) {
+        for (k, &vector) in vectors.iter().enumerate() {
+            self.set(k, vector);
+        }
     }
 
     #[inline(always)]
@@ -38,6 +45,11 @@ impl<const N: usize> LaneVec<N> {
     }
 
     /// The numbers of four lanes, from lane 4 x `four` on.
+    #[inline(always)]
+    pub fn four(&self, four: usize) -> &[f64; 4] {
+        &self.0.as_flattened().as_chunks().0[four]
+    }
+
     #[inline(always)]
     pub fn four_mut(&mut self, four: usize) -> &mut [f64; 4] {
         &mut self.0.as_flattened_mut().as_chunks_mut().0[four]
@@ -107,10 +119,17 @@ pub fn sum_of_rows<S: Simd, const N: usize>(simd: S, rows: &[LaneVec<N>], chosen
     sums
 }
 
-/// The first numbers of the four vectors, their second numbers, and so on.
+/// The first numbers of the four lists, their second numbers, and so on. It loads halves, which spares the slow shuffles.
 #[inline(always)]
-pub fn transposed<S: Simd>([a, b, c, d]: [f64x4<S>; 4]) -> [f64x4<S>; 4] {
-    let ((early_ac, late_ac), (early_bd, late_bd)) = (a.interleave(c), b.interleave(d));
-    let ((first, second), (third, fourth)) = (early_ac.interleave(early_bd), late_ac.interleave(late_bd));
+pub fn transposed<S: Simd>(simd: S, [a, b, c, d]: [&[f64; 4]; 4]) -> [f64x4<S>; 4] {
+    let ([first, second], [third, fourth]) =
+        (zipped(simd, [&a[..2], &b[..2], &c[..2], &d[..2]]), zipped(simd, [&a[2..], &b[2..], &c[2..], &d[2..]]));
     [first, second, third, fourth]
+}
+
+#[inline(always)]
+fn zipped<S: Simd>(simd: S, [a, b, c, d]: [&[f64]; 4]) -> [f64x4<S>; 2] {
+    let (a, b) = (f64x2::from_slice(simd, a), f64x2::from_slice(simd, b));
+    let (c, d) = (f64x2::from_slice(simd, c), f64x2::from_slice(simd, d));
+    [a.zip_low(b).combine(c.zip_low(d)), a.zip_high(b).combine(c.zip_high(d))]
 }

@@ -2,14 +2,16 @@
 
 mod by_name;
 mod lanes;
+mod parallel;
 mod scalar_solvers;
 mod simd;
 mod statistics;
 
 pub use by_name::{ByName, Names};
 pub use lanes::{AlignedF64x4, LaneVec, each_lane, only, spoil, sum_of_rows, transposed};
+pub use parallel::{Columns, Partition, WINDOW};
 pub use scalar_solvers::{bisect, brent_max, find_root};
-pub use simd::{InstructionSet, fill_short, sum, vectorized};
+pub use simd::{InstructionSet, fill_short, sum, sum_of_pairs, vectorized};
 pub use statistics::{Estimate, mean, quantile_of_sorted};
 
 pub use crate::with_simd;

@@ -6,7 +6,8 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::Level;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, f64x4};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum InstructionSet {
@@ -93,6 +94,25 @@ pub fn sum(values: &[f64]) -> f64 {
     let mut sums = [0.0; 8];
     blocks.iter().for_each(|block| (0..8).for_each(|k| sums[k] += block[k]));
     sums.iter().chain(rest).sum()
+}
+
+/// The sum of `term` over pairs from `a` and `b`. It takes sixteen sums side by side and adds them up pairwise, which suits
+/// lists of a few hundred.
+#[inline(always)]
+pub fn sum_of_pairs<S: Simd>(simd: S, [a, b]: [&[f64]; 2], term: impl Fn(f64x4<S>, f64x4<S>) -> f64x4<S>) -> f64 {
+    let ((a, rest_of_a), (b, rest_of_b)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+    let mut sums = [f64x4::splat(simd, 0.0); 4];
+    for (a, b) in a.iter().zip(b) {
+        for (k, sum) in sums.iter_mut().enumerate() {
+            *sum += term(f64x4::from_slice(simd, &a[4 * k..][..4]), f64x4::from_slice(simd, &b[4 * k..][..4]));
+        }
+    }
+    let sums = ((sums[0] + sums[1]) + (sums[2] + sums[3])).to_array();
+    let mut total = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    for (&a, &b) in rest_of_a.iter().zip(rest_of_b) {
+        total += term(f64x4::splat(simd, a), f64x4::splat(simd, b))[0];
+    }
+    total
 }
 
 /// Sets each of `values` from its position. For a handful, written-out stores beat a loop or a call to `memset`.

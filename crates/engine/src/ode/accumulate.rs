@@ -1,6 +1,7 @@
 //! One solution's accumulators, and their course through time where a balance is asked for.
 
 use epicover_base::error::Result;
+use epicover_base::numeric::Partition;
 use epicover_model::BoundModel;
 
 use super::augmented::{AugmentedSystem, Integrals};
@@ -17,9 +18,11 @@ use crate::{
 
 /// Solves `instance` over the accumulator spec's term, with the run settings and control of `simulator`.
 pub fn accounts(instance: &BoundModel, simulator: &Simulator, spec: &AccumulatorSpec) -> Result<AccumulatorResults> {
-    let mut driver = driver(instance, simulator, spec)?;
-    let last = driver.go(simulator)?;
-    Ok(results(driver, &last, &simulator.control))
+    Partition::within_pool(instance.system.slots, instance.system.centres, || {
+        let mut driver = driver(instance, simulator, spec)?;
+        let last = driver.go(simulator)?;
+        Ok(results(driver, &last, &simulator.control))
+    })
 }
 
 pub(super) fn driver<'a>(

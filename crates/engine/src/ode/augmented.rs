@@ -1,8 +1,12 @@
 //! The equations that are solved: the solver's values are the state, and then running integrals.
 
-use epicover_base::numeric::{fill_short, sum};
+use std::ops::Range;
+
+use epicover_base::numeric::{InstructionSet, Partition, fill_short, sum, sum_of_pairs, with_simd};
 use epicover_model::formula::Dependence;
-use epicover_model::{BoundModel, Rhs};
+use epicover_model::{BoundModel, CompiledModel, Rhs};
+
+use fearless_simd::Simd;
 
 use super::problem::{OdeSystem, Tolerances};
 use super::queues::{Queues, apply_rates, mask_partials};
@@ -27,12 +31,13 @@ pub(super) struct AugmentedSystem<'a> {
     pub(super) instance: &'a BoundModel<'a>,
     pub(super) drift: Rhs<'a>,
     pub(super) queues: Option<Queues<'a>>,
-    pub(super) surfaces: Option<Surfaces<'a>>,
+    pub(super) surfaces: Option<Box<Surfaces<'a>>>,
     pub(super) troughs: Troughs<'a>,
     pub(super) segment_time: f64,
     pub(super) integrals: Integrals,
     pub(super) first_integral: usize,
     pub(super) length: usize,
+    partition: Partition,
 }
 
 impl<'a> AugmentedSystem<'a> {
@@ -43,11 +48,14 @@ impl<'a> AugmentedSystem<'a> {
             Integrals::Totals => system.layout.series.len() + system.layout.flows,
             Integrals::Accumulators { weights, .. } => weights.len(),
         };
+        let (mut drift, partition) = (Rhs::new(instance), Partition::new(system.slots, system.centres));
+        drift.share(partition);
         Self {
             instance,
-            drift: Rhs::new(instance),
+            drift,
+            partition,
             queues: Queues::new(instance),
-            surfaces: Surfaces::new(instance),
+            surfaces: Surfaces::new(instance).map(Box::new),
             troughs: Troughs::new(system),
             segment_time: 0.0,
             integrals,
@@ -179,6 +187,9 @@ impl<'a> AugmentedSystem<'a> {
     #[inline(always)]
     pub(super) fn integrands(&self, time: f64, [state, rates]: [&[f64]; 2], derivatives: &mut [f64]) {
         let system = self.instance.system;
+        if self.partition.is_large {
+            return self.integrands_by_window(time, [state, rates], derivatives);
+        }
         if let Integrals::Accumulators { weights, .. } = &self.integrals {
             let factor = self.discount_factor(time);
             return derivatives
@@ -199,6 +210,58 @@ impl<'a> AugmentedSystem<'a> {
             flows[channel.flow.0] += sum(rates);
         }
     }
+
+    #[inline(never)]
+    fn integrands_by_window(&self, time: f64, tables: [&[f64]; 2], derivatives: &mut [f64]) {
+        let (system, integrals) = (self.instance.system, &self.integrals);
+        self.partition.add_up(derivatives, &|centres, sums| {
+            with_simd!(InstructionSet::max_allowed().level(), simd => add_integrands(simd, system, integrals, tables, centres, sums));
+        });
+        let factor = self.discount_factor(time);
+        derivatives.iter_mut().for_each(|derivative| *derivative *= factor);
+    }
+}
+
+/// Adds to `sums` what some `centres` give to each integral, before discounting.
+#[inline(always)]
+fn add_integrands<S: Simd>(
+    simd: S,
+    system: &CompiledModel,
+    integrals: &Integrals,
+    [state, rates]: [&[f64]; 2],
+    centres: Range<usize>,
+    sums: &mut [f64],
+) {
+    let part = |row: usize| row * system.centres + centres.start..row * system.centres + centres.end;
+    let Integrals::Accumulators { weights, .. } = integrals else {
+        let (person_time, flows) = sums.split_at_mut(system.layout.series.len());
+        for (total, slots) in person_time.iter_mut().zip(&system.layout.series) {
+            for slot in slots.clone() {
+                *total += sum_of_pairs(
+                    simd,
+                    [&state[part(slot)]; 2],
+                    #[inline(always)]
+                    |people, _| people,
+                );
+            }
+        }
+        for (row, channel) in system.channels.iter().enumerate() {
+            flows[channel.flow.0] += sum_of_pairs(
+                simd,
+                [&rates[part(row)]; 2],
+                #[inline(always)]
+                |rate, _| rate,
+            );
+        }
+        return;
+    };
+    for (total, weights) in sums.iter_mut().zip(weights) {
+        for (weights, values) in [(&weights.time_in, state), (&weights.flows, rates)] {
+            for row in 0..weights.len().min(values.len()) / system.centres {
+                *total += sum_of_pairs(simd, [&weights[part(row)], &values[part(row)]], std::ops::Mul::mul);
+            }
+        }
+    }
 }
 
 fn accumulator_rate(weights: &Weights, state: &[f64], rates: &[f64]) -> f64 {
@@ -207,7 +270,12 @@ fn accumulator_rate(weights: &Weights, state: &[f64], rates: &[f64]) -> f64 {
 
 impl OdeSystem for AugmentedSystem<'_> {
     fn rhs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
-        let (derivative, integrands) = derivative.split_at_mut(self.first_integral);
+        self.rhs_of_inputs(time, values, derivative);
+        self.integrands(time, [values, &self.drift.rates], &mut derivative[self.first_integral..]);
+    }
+
+    fn rhs_of_inputs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
+        let derivative = &mut derivative[..self.first_integral];
         if self.queues.is_none() && self.surfaces.is_none() {
             self.drift.evaluate(time, values, derivative);
         } else {
@@ -221,11 +289,14 @@ impl OdeSystem for AugmentedSystem<'_> {
             }
             apply_rates(&mut self.drift, &mut self.queues, derivative);
         }
-        self.integrands(time, [values, &self.drift.rates], integrands);
     }
 
     fn inputs(&self) -> usize {
         self.instance.system.states()
+    }
+
+    fn partition(&self) -> Partition {
+        self.partition
     }
 
     fn jacobian(&mut self, time: f64, values: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {

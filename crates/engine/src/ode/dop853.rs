@@ -7,7 +7,7 @@
 
 use super::dop853_step::{Block, Dop853Step, padded};
 use super::problem::{Problem, SolverError, StepBudget, Tolerances};
-use super::step_control::StepSizeController;
+use super::step_control::{StepSizeController, is_worth_switching};
 
 pub(super) struct Dop853 {
     relative: f64,
@@ -59,7 +59,7 @@ impl Dop853 {
                 continue;
             }
             attempt.finish(problem, [time, reached]);
-            controller.note_stiffness(0, step, left, || step * attempt.fastest_rate() > 1.0);
+            controller.note_stiffness(0, true, is_worth_switching(step, left) && step * attempt.fastest_rate() > 1.0);
             if let Some(stop) = attempt.show(problem, end, values)? {
                 return Ok(stop);
             }

@@ -1,6 +1,6 @@
 //! One Dormand-Prince 8(5,3) step of one solution: its stages, its error, and its dense output of order 7.
 
-use epicover_base::numeric::{InstructionSet, with_simd};
+use epicover_base::numeric::{InstructionSet, Partition, WINDOW, with_simd};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x4};
 
@@ -41,6 +41,7 @@ struct Stages {
     blocks: usize,
     /// The leading blocks that the equations read.
     read: usize,
+    partition: Partition,
     /// The two ends of the step.
     times: [f64; 2],
     /// `derivatives[stage * blocks + block]`.
@@ -66,20 +67,70 @@ impl Stages {
         sum
     }
 
-    /// Where the stage is taken, in one block.
+    /// Where the stage is taken, in the blocks from `first` on.
     #[inline(always)]
-    fn stage_state<S: Simd, const STAGE: usize>(&self, simd: S, before: &[Block], block: usize) -> f64x4<S> {
-        f64x4::load_array_ref(simd, &before[block]) + self.weigh(simd, STAGES[STAGE], block) * self.step()
+    fn stage_state<S: Simd, const STAGE: usize>(&self, simd: S, before: &[Block], first: usize, trial: &mut [Block]) {
+        let step = self.step();
+        for (block, (trial, before)) in (first..).zip(trial.iter_mut().zip(&before[first..])) {
+            (f64x4::load_array_ref(simd, before) + self.weigh(simd, STAGES[STAGE], block) * step).store_array(trial);
+        }
     }
 
     #[inline(always)]
     fn take<S: Simd, const STAGE: usize>(&mut self, simd: S, equations: &mut dyn OdeSystem, before: &[Block]) {
-        for block in 0..self.read {
-            self.trial[block] = self.stage_state::<S, STAGE>(simd, before, block).to_array();
+        let mut trial = std::mem::take(&mut self.trial);
+        if self.partition.is_shared() {
+            self.partition.runs(&mut trial[..self.read], WIDTH, &|first, trial| {
+                simd.vectorize(
+                    #[inline(always)]
+                    || self.stage_state::<S, STAGE>(simd, before, first, trial),
+                );
+            });
+        } else {
+            self.stage_state::<S, STAGE>(simd, before, 0, &mut trial[..self.read]);
         }
+        self.trial = trial;
         let time = self.times[0] + TIMES[STAGE] * self.step();
         let derivative = &mut self.derivatives[STAGE * self.blocks..].as_flattened_mut()[..self.length];
-        equations.rhs(time, &self.trial.as_flattened()[..self.length], derivative);
+        let values = &self.trial.as_flattened()[..self.length];
+        if STAGE < FIRST_WEIGHED {
+            equations.rhs_of_inputs(time, values, derivative);
+        } else {
+            equations.rhs(time, values, derivative);
+        }
+    }
+
+    /// Sets the blocks of `after` from `first` on, and gives the sums of the squares of their two estimates of error.
+    #[inline(never)]
+    fn land(&self, [before, absolute]: [&[Block]; 2], relative: f64, first: usize, after: &mut [Block]) -> [f64; 2] {
+        let step = self.step();
+        with_simd!(self.level, simd => {
+            let [mut fifth, mut third] = [f64x4::splat(simd, 0.0); 2];
+            for (block, after) in (first..).zip(&mut *after) {
+                let (start, derivative) = (f64x4::load_array_ref(simd, &before[block]), self.weigh(simd, STAGES[END], block));
+                let landed = start + derivative * step;
+                let size = start.abs().max(landed.abs());
+                let weight = f64x4::splat(simd, 1.0) / (f64x4::load_array_ref(simd, &absolute[block]) + size * relative);
+                let high = self.weigh(simd, ERROR, block) * weight;
+                let low = (derivative - self.weigh(simd, THIRD_ORDER, block)) * weight;
+                landed.store_array(after);
+                fifth += high * high;
+                third += low * low;
+            }
+            let ([a, b, c, d], [e, f, g, h]) = (fifth.to_array(), third.to_array());
+            [(a + b) + (c + d), (e + f) + (g + h)]
+        })
+    }
+
+    /// As [`Self::land`] for every block, with sums that do not depend on the number of threads.
+    fn land_by_window(&self, inputs: [&[Block]; 2], relative: f64, after: &mut [Block]) -> [f64; 2] {
+        let mut windows: Vec<_> = after.chunks_mut(WINDOW / WIDTH).map(|blocks| (blocks, [0.0; 2])).collect();
+        self.partition.runs(&mut windows, WINDOW, &|first, windows| {
+            for (window, (blocks, sums)) in (first..).zip(windows) {
+                *sums = self.land(inputs, relative, window * WINDOW / WIDTH, blocks);
+            }
+        });
+        windows.iter().fold([0.0; 2], |[fifth, third], (_, sums)| [fifth + sums[0], third + sums[1]])
     }
 
     /// Takes the three stages that only the dense output needs, and sets its four highest terms.
@@ -114,6 +165,7 @@ impl Dop853Step {
                 length,
                 blocks,
                 read: blocks,
+                partition: Partition::whole(1),
                 times: [0.0; 2],
                 derivatives: zeros(STAGES.len()),
                 trial: zeros(1),
@@ -125,6 +177,7 @@ impl Dop853Step {
 
     /// Starts from `values`, and gives their derivatives.
     pub(super) fn begin(&mut self, equations: &mut dyn OdeSystem, time: f64, values: &[f64]) -> &[f64] {
+        self.stages.partition = equations.partition();
         self.stages.read = equations.inputs().min(values.len()).div_ceil(WIDTH);
         self.before.as_flattened_mut()[..values.len()].copy_from_slice(values);
         let derivatives = &mut self.derivatives[0].as_flattened_mut()[..values.len()];
@@ -148,32 +201,22 @@ impl Dop853Step {
         let Self { stages, before, after, derivatives } = self;
         stages.times = times;
         stages.derivatives[..stages.blocks].copy_from_slice(&derivatives[0]);
-        let [fifth, third] = with_simd!(stages.level, simd => {
+        with_simd!(stages.level, simd => {
             macro_rules! take {
                 ($($stage:literal)*) => { $(stages.take::<_, $stage>(simd, equations, before);)* };
             }
             take!(1 2 3 4 5 6 7 8 9 10 11);
-            for (chain, most) in chains {
-                // The last stage is at the end of the step.
-                let size = largest(chain, before.as_flattened()).max(largest(chain, stages.trial.as_flattened()));
-                let own = (size * (CHAIN_SHARE * relative)).max(LEAST_TOLERANCE).min(*most);
-                chain.iter().for_each(|&index| absolute.as_flattened_mut()[index] = own);
-            }
-            let [mut fifth, mut third] = [f64x4::splat(simd, 0.0); 2];
-            for block in 0..stages.blocks {
-                let (start, derivative) = (f64x4::load_array_ref(simd, &before[block]), stages.weigh(simd, STAGES[END], block));
-                let landed = start + derivative * stages.step();
-                after[block] = landed.to_array();
-                let size = start.abs().max(landed.abs());
-                let weight = f64x4::splat(simd, 1.0) / (f64x4::load_array_ref(simd, &absolute[block]) + size * relative);
-                let high = stages.weigh(simd, ERROR, block) * weight;
-                let low = (derivative - stages.weigh(simd, THIRD_ORDER, block)) * weight;
-                fifth += high * high;
-                third += low * low;
-            }
-            [fifth.to_array(), third.to_array()]
-        })
-        .map(|[a, b, c, d]| (a + b) + (c + d));
+        });
+        for (chain, most) in chains {
+            // The last stage is at the end of the step.
+            let size = largest(chain, before.as_flattened()).max(largest(chain, stages.trial.as_flattened()));
+            let own = (size * (CHAIN_SHARE * relative)).max(LEAST_TOLERANCE).min(*most);
+            chain.iter().for_each(|&index| absolute.as_flattened_mut()[index] = own);
+        }
+        let [fifth, third] = match stages.partition.is_large {
+            true => stages.land_by_window([before, absolute], relative, after),
+            false => stages.land([before, absolute], relative, 0, after),
+        };
         let error = stages.step() * fifth / ((fifth + 0.01 * third) * stages.length as f64).sqrt();
         if fifth == 0.0 { 0.0 } else { error.sqrt().sqrt().sqrt() }
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use epicover_base::error::{Error, Result};
-use epicover_base::numeric::{find_root, rounded};
+use epicover_base::numeric::{Partition, find_root, rounded};
 use epicover_model::{Compartment, EventCalendar, TotalsEvaluator};
 
 use super::augmented::AugmentedSystem;
@@ -64,7 +64,7 @@ pub(super) struct OdeDriver<'a, O> {
     /// The most steps that the solution may take.
     pub(super) step_limit: usize,
     pub(super) driver: Driver<'a>,
-    margins: Option<TotalsEvaluator<'a>>,
+    margins: Option<Box<TotalsEvaluator<'a>>>,
     /// When the accumulators open, until they have.
     opens_at: Option<f64>,
     pub(super) ends_below: f64,
@@ -88,7 +88,7 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
         Ok(Self {
             validity: ValidityCheck::new(&dynamics, run),
             driver: Driver::new(Arc::new(EventCalendar::new(instance, goal.until)?), events),
-            margins: instance.system.margins.as_ref().map(|program| TotalsEvaluator::new(instance, program)),
+            margins: instance.system.margins.as_ref().map(|program| Box::new(TotalsEvaluator::new(instance, program))),
             opens_at: Some(0.0),
             step_limit: usize::MAX,
             ends_below: instance.ends_below()?.unwrap_or(run.ends_below),
@@ -247,7 +247,7 @@ impl<'a, O: Observer> OdeDriver<'a, O> {
 
     /// When, in `step` up to `end`, the condition of an event first holds or a rate first switches.
     fn find_trigger(&mut self, step: &mut Step, end: f64) -> Option<f64> {
-        let (events, margins, dynamics) = (&mut self.driver.events, self.margins.as_mut(), &mut self.dynamics);
+        let (events, margins, dynamics) = (&mut self.driver.events, self.margins.as_deref_mut(), &mut self.dynamics);
         let (start, state) = (step.ends.times[0], vec![0.0; dynamics.first_integral]);
         crossings::first_time(&mut EventConditions { events, margins, dynamics, step, state }, start, end)
     }
@@ -344,8 +344,16 @@ impl<O> OdeSystem for OdeDriver<'_, O> {
         self.dynamics.rhs(time, values, derivative);
     }
 
+    fn rhs_of_inputs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
+        self.dynamics.rhs_of_inputs(time, values, derivative);
+    }
+
     fn inputs(&self) -> usize {
         self.dynamics.inputs()
+    }
+
+    fn partition(&self) -> Partition {
+        self.dynamics.partition()
     }
 
     fn jacobian(&mut self, time: f64, values: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {

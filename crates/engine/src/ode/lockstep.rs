@@ -130,7 +130,7 @@ impl<'a> LockstepSolver<'a> {
             for &rate in &self.system.program.outputs {
                 lowest = lowest.min(self.registers[rate].get(simd, 0));
             }
-            let [squares, lowest] = [Lanes::of([squares]).0[0], Lanes::of([lowest]).0[0]];
+            let [squares, lowest] = [squares.to_array(), lowest.to_array()];
             let is_valid = (0..Self::LANES).all(|lane| squares[lane].is_finite() && lowest[lane] >= -self.few);
             let worst = if is_valid { squares.into_iter().fold(0.0, f64::max) } else { f64::INFINITY };
             let error = step * worst.sqrt() / self.tolerance;

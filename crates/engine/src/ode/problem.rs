@@ -1,6 +1,7 @@
 //! What every ODE solver works with: the equations, a step and its visitor, the tolerances, and a budget of steps.
 
 use epicover_base::error::Error;
+use epicover_base::numeric::Partition;
 
 use crate::Control;
 
@@ -16,6 +17,16 @@ pub(super) trait OdeSystem {
     /// How many of the leading values `derivative` reads. The others are running integrals, which stages can leave out.
     fn inputs(&self) -> usize {
         usize::MAX
+    }
+
+    /// As `rhs`, but it may leave out the derivatives of the running integrals.
+    fn rhs_of_inputs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
+        self.rhs(time, values, derivative);
+    }
+
+    /// How the values are shared among threads, as a table with a column for each centre.
+    fn partition(&self) -> Partition {
+        Partition::whole(1)
     }
 
     /// Lists the Jacobian as row, column and value: entries add up, and their places never change. It only steers

@@ -67,14 +67,21 @@ impl<const LANES: usize> StepSizeController<LANES> {
         let fit = step / error_ratio.max(MIN_ERROR_RATIO);
         self.next[lane] = if is_accepted { onward } else { step * factor.max(0.2) };
         self.most_growth[lane] = if is_accepted { MAX_GROWTH } else { 1.0 };
-        self.earlier_fit[lane] = if is_accepted { fit } else { earlier_fit };
+        // A choice would become a masked store, which is very slow on some processors.
+        self.earlier_fit[lane] = f64::from(is_accepted) * fit + f64::from(!is_accepted) * earlier_fit;
         is_accepted
     }
 
-    /// Counts an accepted step toward stiffness, which `is_stiff` is asked about only where it would matter.
+    /// Counts a step toward stiffness or against it, if it was accepted.
     #[inline(always)]
-    pub(super) fn note_stiffness(&mut self, lane: usize, step: f64, left: f64, is_stiff: impl FnOnce() -> bool) {
-        let change = if left > STEPS_WORTH_SWITCHING * step && is_stiff() { 1.0 } else { -1.0 };
+    pub(super) fn note_stiffness(&mut self, lane: usize, is_accepted: bool, is_stiff: bool) {
+        let change = f64::from(is_accepted) * if is_stiff { 1.0 } else { -1.0 };
         self.stiff_steps[lane] = (self.stiff_steps[lane] + change).max(0.0);
     }
+}
+
+/// Whether a step is so short that stiffness would matter, with `left` to go after it.
+#[inline(always)]
+pub(super) fn is_worth_switching(step: f64, left: f64) -> bool {
+    left > STEPS_WORTH_SWITCHING * step
 }

@@ -1,7 +1,7 @@
 //! One solution's paths at the output times, with its peak found between them.
 
 use epicover_base::error::Result;
-use epicover_base::numeric::brent_max;
+use epicover_base::numeric::{Partition, brent_max};
 use epicover_model::BoundModel;
 
 use super::augmented::{AugmentedSystem, Integrals};
@@ -12,9 +12,11 @@ use crate::{RunConfig, Simulator, Trajectory};
 
 /// Solves `instance` up to the last of `times`, with the run settings and control of `simulator`.
 pub fn trajectory(instance: &BoundModel, simulator: &Simulator, times: &[f64]) -> Result<Trajectory> {
-    let mut driver = TrajectoryObserver::driver(instance, &simulator.run, times)?;
-    let values = driver.go(simulator)?.values;
-    Ok(driver.trajectory(values, &simulator.run))
+    Partition::within_pool(instance.system.slots, instance.system.centres, || {
+        let mut driver = TrajectoryObserver::driver(instance, &simulator.run, times)?;
+        let values = driver.go(simulator)?.values;
+        Ok(driver.trajectory(values, &simulator.run))
+    })
 }
 
 /// The whole state vector at each of `times`, with stages and hidden slots, after the events at that time.
@@ -67,7 +69,7 @@ pub(super) struct TrajectoryObserver<'a> {
     trajectory: Trajectory,
     values: Vec<f64>,
     peak: (f64, f64),
-    outputs: Option<Levels<'a>>,
+    outputs: Option<Box<Levels<'a>>>,
     keeps_whole_states: bool,
 }
 
@@ -87,7 +89,7 @@ impl<'a> TrajectoryObserver<'a> {
             values: vec![0.0; dynamics.length],
             peak: (0.0, f64::NEG_INFINITY),
             keeps_whole_states: false,
-            outputs: system.outputs.as_ref().map(|program| Levels::new(instance, program, run.tolerance)),
+            outputs: system.outputs.as_ref().map(|program| Box::new(Levels::new(instance, program, run.tolerance))),
         };
         let goal = StopCondition { until: times.last().copied().unwrap_or(0.0), stops_with_outbreak: false };
         OdeDriver::new(dynamics, run, goal, recorder)

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use epicover_model::Channel;
 
 use super::ReplicateInputs;
-use super::accumulators::{TAYLOR_THRESHOLD, annuity, average_discount, ending};
+use super::accumulators::{DiscountSeries, TAYLOR_THRESHOLD, annuity, ending};
 use crate::events::Fired;
 use crate::exposure::Exposures;
 use crate::profile::Profile;
@@ -181,7 +181,7 @@ impl<'a> AccumulatorObserver<'a> {
         let (discount, duration) = (self.spec.discount, to - from);
         let span;
         if (discount * duration).abs() < TAYLOR_THRESHOLD {
-            span = self.discount_factor * duration * average_discount(discount * duration);
+            span = self.discount_factor * duration * DiscountSeries::new(discount).average(duration);
             self.discount_factor -= discount * span;
         } else {
             span = self.discount_factor * annuity(discount, duration);
@@ -205,16 +205,21 @@ impl<'a> AccumulatorObserver<'a> {
         }
     }
 
-    /// The sides as they will be at `time`, whose discounted time is `annuity`.
-    pub(super) fn sides_at(&mut self, time: f64, annuity: f64) -> [f64; 2] {
-        let gains =
-            self.side_rates(|profile| profile.annuity(time) - profile.annuity(self.time), annuity - self.annuity);
-        let totals = self.spec.sides(&self.totals);
-        let [over, under] = [0, 1].map(|side| totals[side] + gains[side]);
-        if let Some(balance) = self.spec.balance.as_ref().filter(|_| !self.profiles.is_empty()) {
-            self.highest = self.highest.max(balance.watch.value(over, under));
+    /// Gives the sides as they will be at a later time, from that time and its discounted time.
+    pub(super) fn sides_ahead(&mut self) -> impl FnMut(f64, f64) -> [f64; 2] {
+        let (totals, rates) = (self.spec.sides(&self.totals), self.spec.sides(&self.rates));
+        move |time, annuity| {
+            let span = annuity - self.annuity;
+            if self.profiles.is_empty() {
+                return [totals[0] + rates[0] * span, totals[1] + rates[1] * span];
+            }
+            let gains = self.side_rates(|profile| profile.annuity(time) - profile.annuity(self.time), span);
+            let [over, under] = [totals[0] + gains[0], totals[1] + gains[1]];
+            if let Some(balance) = &self.spec.balance {
+                self.highest = self.highest.max(balance.watch.value(over, under));
+            }
+            [over, under]
         }
-        [over, under]
     }
 
     /// Counts those who are there at the end of the term, after which the accumulators stay as they are.

@@ -18,22 +18,32 @@ const GRID: u32 = 256;
 /// The most events at which the grid has a point of its own.
 const MAX_INSTANTS: usize = 1000;
 
-/// Below this much interest in one step, [`average_discount`] is exact to rounding.
-pub(super) const TAYLOR_THRESHOLD: f64 = 1.0 / 128.0;
+/// Below this much interest in one step, [`DiscountSeries`] is right to 1e-14.
+pub(super) const TAYLOR_THRESHOLD: f64 = 1.0 / 1024.0;
 
 /// The discounted time from 0 to `time`.
 pub(super) fn annuity(discount: f64, time: f64) -> f64 {
     if discount == 0.0 { time } else { -(-discount * time).exp_m1() / discount }
 }
 
-/// (1 - exp(-x)) / x for a small x, or a vector of them.
-#[inline(always)]
-pub(super) fn average_discount<T>(x: T) -> T
-where
-    T: Copy + Add<Output = T> + Mul<Output = T> + Add<f64, Output = T> + Mul<f64, Output = T>,
-{
-    let square = x * x;
-    (x * -0.5 + 1.0) + square * ((x * (-1.0 / 24.0) + 1.0 / 6.0) + square * (x * (-1.0 / 720.0) + 1.0 / 120.0))
+/// The Taylor series in t of (1 - exp(-d t)) / (d t), which is the mean discount factor over a short time.
+#[derive(Clone, Copy)]
+pub(super) struct DiscountSeries([f64; 3]);
+
+impl DiscountSeries {
+    #[inline(always)]
+    pub(super) fn new(d: f64) -> Self {
+        Self([d * -0.5, d * d * (1.0 / 6.0), d * d * d * (-1.0 / 24.0)])
+    }
+
+    /// Over `time`, or a vector of times.
+    #[inline(always)]
+    pub(super) fn average<T>(self, time: T) -> T
+    where
+        T: Copy + Mul<Output = T> + Add<f64, Output = T> + Mul<f64, Output = T>,
+    {
+        time * (time * (time * self.0[2] + self.0[1]) + self.0[0]) + 1.0
+    }
 }
 
 fn grid(simulator: &Simulator, spec: &AccumulatorSpec) -> Vec<f64> {

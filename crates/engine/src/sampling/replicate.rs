@@ -214,21 +214,25 @@ impl<'a> Replicate<'a> {
     /// Writes the rows of the stops before `time`, as they are if the state stays as it is.
     pub(super) fn write_rows_before(&mut self, time: f64) {
         let (ensemble, buffer) = (self.ensemble, &mut *self.buffer.borrow_mut());
-        while let Some(&at) = ensemble.stops.get(self.stop).filter(|&&stop| stop < time) {
-            match &mut self.recorder {
-                Recorder::Paths(trajectories) => {
+        let (first, ahead) = (self.stop, &ensemble.stops[self.stop..]);
+        self.stop += ahead.iter().take_while(|&&stop| stop < time).count();
+        let stops = (first..self.stop).zip(ahead);
+        match &mut self.recorder {
+            Recorder::Paths(trajectories) => {
+                for (stop, &at) in stops {
                     let outputs =
                         self.levels.as_mut().map_or(&[][..], |levels| levels.evaluator.evaluate(at, &self.state));
                     let row = [&self.state[..], &self.people, outputs, &trajectories.flows];
-                    trajectories::write_row(buffer, self.system, [self.run, self.stop], row, self.infected == 0.0);
+                    trajectories::write_row(buffer, self.system, [self.run, stop], row, self.infected == 0.0);
                 }
-                Recorder::Accumulators(observer) => {
-                    let sides = observer.sides_at(at, ensemble.annuities[self.stop]);
-                    accumulators::write_row(ensemble, buffer, [self.run, self.stop], sides);
-                }
-                Recorder::State(_) => {}
             }
-            self.stop += 1;
+            Recorder::Accumulators(observer) => {
+                let mut sides_at = observer.sides_ahead();
+                for (stop, &at) in stops {
+                    accumulators::write_row(ensemble, buffer, [self.run, stop], sides_at(at, ensemble.annuities[stop]));
+                }
+            }
+            Recorder::State(_) => {}
         }
     }
 

@@ -1,15 +1,16 @@
 //! One explicit step in every lane, by the same sums in the same order as a lone solution takes.
 
 use epicover_base::numeric::{self, only};
-use epicover_model::formula::run_in_rows;
+use epicover_model::formula::{Dependence, run_in_rows};
 use epicover_model::{Compartment, CompiledModel};
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
 use super::integrands::Integrands;
-use super::registers::{ABSOLUTE, AFTER, BEFORE, BatchRegisters, ROWS_OF_COMPONENT};
+use super::registers::{ABSOLUTE, AFTER, BEFORE, BatchRegisters, ERROR_WEIGHT, MEAN_DERIVATIVE, ROWS_OF_COMPONENT};
+use crate::ode::dop853_step::Dop853Step;
 use crate::ode::problem::{CHAIN_SHARE, LEAST_TOLERANCE};
-use crate::ode::step_control::StepSizeController;
+use crate::ode::step_control::{StepSizeController, is_worth_switching};
 use crate::ode::tableau::{END, ERROR, STAGES, THIRD_ORDER, TIMES, Weights};
 use crate::ode::troughs::{LOW, Troughs};
 use crate::ode::validity::BLOW_UP_LIMIT;
@@ -32,7 +33,8 @@ pub(super) struct LaneFlags {
 pub(super) struct Kernel {
     layout: BatchRegisters,
     slots: usize,
-    time_register: usize,
+    /// Absent where nothing reads the time.
+    time_register: Option<usize>,
     relative: f64,
     /// The slots to watch for a peak, and for the outbreak's end.
     sick: Vec<usize>,
@@ -66,6 +68,7 @@ impl Kernel {
         finds_peak_and_end: bool,
         integrands: Option<Integrands>,
     ) -> Self {
+        let reads_time = integrands.is_some() || system.program.dependence.on(Dependence::TIME);
         let (layout, zero) = (BatchRegisters::new(system, integrands), Row::ZERO);
         let slots = |compartments: &[Compartment]| {
             compartments.iter().filter(|_| finds_peak_and_end).flat_map(|&each| system.block(each)).collect()
@@ -74,7 +77,7 @@ impl Kernel {
             rows: vec![zero; layout.row(layout.components, 0)],
             layout,
             slots: system.slots,
-            time_register: system.program.time_register(),
+            time_register: reads_time.then(|| system.program.time_register()),
             relative,
             sick: slots(&system.sick),
             infected: slots(&system.infected),
@@ -101,6 +104,15 @@ impl Kernel {
     #[inline(always)]
     pub(super) fn components_mut(&mut self) -> &mut [Component] {
         self.rows[self.layout.first_component..].as_chunks_mut().0
+    }
+
+    /// Hands the lane's last step over to `attempt`.
+    pub(super) fn copy_step(&self, lane: usize, attempt: &mut Dop853Step) {
+        let components = self.components();
+        for (position, (component, &(source, sign))) in components.iter().zip(&self.layout.sources).enumerate() {
+            let ends = [component[BEFORE][lane], component[AFTER][lane]];
+            attempt.load_component(position, ends, |stage| sign * components[source][stage][lane]);
+        }
     }
 
     pub(super) fn load_weights(&mut self, lane: usize, accumulators: &[crate::Weights]) {
@@ -162,17 +174,17 @@ impl Kernel {
     fn stage_state<S: Simd, const STAGE: usize>(&mut self, simd: S, step: &Row) {
         let (rows, layout) = (&mut self.rows[..], &self.layout);
         for (slot, &place) in layout.stage_programs[STAGE].people.iter().enumerate() {
-            let (component, mut people) = (&rows[layout.row(slot, 0)..][..ROWS_OF_COMPONENT], Row::ZERO);
-            for k in 0..VECTORS {
-                people.set(
-                    k,
-                    component[BEFORE].get(simd, k) + weigh(simd, component, STAGES[STAGE], k) * step.get(simd, k),
-                );
+            let (source, sign) = layout.sources[slot];
+            let mut people = weigh(simd, &rows[layout.row(source, 0)..][..ROWS_OF_COMPONENT], STAGES[STAGE]);
+            let before = &rows[layout.row(slot, BEFORE)];
+            for (k, people) in people.iter_mut().enumerate() {
+                *people = before.get(simd, k) + *people * (step.get(simd, k) * sign);
             }
-            rows[place] = people;
+            rows[place].set_all(people);
         }
+        let Some(time) = self.time_register else { return };
         for k in 0..VECTORS {
-            rows[self.time_register].set(k, self.time.get(simd, k) + step.get(simd, k) * TIMES[STAGE]);
+            rows[time].set(k, self.time.get(simd, k) + step.get(simd, k) * TIMES[STAGE]);
         }
     }
 
@@ -203,17 +215,36 @@ impl Kernel {
         let (length, relative) = (self.layout.components as f64, self.relative);
         // Four sums of each order, as the lone solution has in the lanes of its vectors.
         let mut squares = [[Row::ZERO; 2]; 4];
-        for (position, component) in self.components_mut().iter_mut().enumerate() {
-            let [fifth, third] = &mut squares[position % 4];
-            for k in 0..VECTORS {
-                let (before, derivative) = (component[BEFORE].get(simd, k), weigh(simd, component, STAGES[END], k));
-                let after = before + derivative * step.get(simd, k);
+        let components: &mut [Component] = self.rows[self.layout.first_component..].as_chunks_mut().0;
+        let sources = &self.layout.sources;
+        // Each sum of the stages has a loop of its own, or the compiler would spill the rows that two of them share.
+        // This one goes backward, since a source comes after those that read it.
+        for (position, &(source, sign)) in sources.iter().enumerate().rev() {
+            let derivative = match source == position {
+                true => weigh(simd, &components[position], STAGES[END]),
+                false => components[source][MEAN_DERIVATIVE].vectors(simd),
+            };
+            let component = &mut components[position];
+            for (k, &derivative) in derivative.iter().enumerate() {
+                let before = component[BEFORE].get(simd, k);
+                let after = before + derivative * (step.get(simd, k) * sign);
                 let allowed = component[ABSOLUTE].get(simd, k) + before.abs().max(after.abs()) * relative;
-                let weight = f64x8::splat(simd, 1.0) / allowed;
-                let high = weigh(simd, component, ERROR, k) * weight;
-                let low = (derivative - weigh(simd, component, THIRD_ORDER, k)) * weight;
                 component[AFTER].set(k, after);
+                component[MEAN_DERIVATIVE].set(k, derivative);
+                component[ERROR_WEIGHT].set(k, f64x8::splat(simd, 1.0) / allowed);
+            }
+        }
+        for (position, &(source, _)) in sources.iter().enumerate() {
+            let (fifth, weight) = (&mut squares[position % 4][0], &components[position][ERROR_WEIGHT]);
+            for (k, &error) in weigh(simd, &components[source], ERROR).iter().enumerate() {
+                let high = error * weight.get(simd, k);
                 fifth.add(k, high * high);
+            }
+        }
+        for (position, &(source, _)) in sources.iter().enumerate() {
+            let (third, weight) = (&mut squares[position % 4][1], &components[position][ERROR_WEIGHT]);
+            for (k, &rough) in weigh(simd, &components[source], THIRD_ORDER).iter().enumerate() {
+                let low = (components[source][MEAN_DERIVATIVE].get(simd, k) - rough) * weight.get(simd, k);
                 third.add(k, low * low);
             }
         }
@@ -227,18 +258,18 @@ impl Kernel {
         for (slot, &place) in self.layout.stage_programs[END].people.iter().enumerate() {
             self.rows[place] = self.rows[self.layout.row(slot, AFTER)];
         }
-        self.rows[self.time_register] = self.reached;
+        self.time_register.into_iter().for_each(|time| self.rows[time] = self.reached);
     }
 
     /// Sets `next`. Any step that is short enough counts as stiff, so the lone solution is the one to tell.
     #[inline(always)]
     fn judge(&mut self, step: &Row) {
         for lane in 0..Row::LANES {
-            let (mut time, left) = (self.time[lane], self.end[lane] - self.reached[lane]);
-            if self.controller.accepts(lane, step[lane], self.error_ratio[lane], left) {
-                self.controller.note_stiffness(lane, step[lane], left, || true);
-                time = self.reached[lane];
-            }
+            let (start, reached) = (self.time[lane], self.reached[lane]);
+            let left = self.end[lane] - reached;
+            let is_accepted = self.controller.accepts(lane, step[lane], self.error_ratio[lane], left);
+            self.controller.note_stiffness(lane, is_accepted, is_worth_switching(step[lane], left));
+            let time = if is_accepted { reached } else { start };
             self.next[lane] = self.controller.reach(lane, time, self.end[lane]).unwrap_or(f64::NAN);
         }
     }
@@ -288,10 +319,16 @@ impl Kernel {
 }
 
 #[inline(always)]
-fn weigh<S: Simd>(simd: S, derivatives: &[Row], weights: Weights, k: usize) -> f64x8<S> {
-    let mut sum = derivatives[weights[0].0].get(simd, k) * weights[0].1;
-    for &(stage, weight) in &weights[1..] {
-        sum += derivatives[stage].get(simd, k) * weight;
+fn weigh<S: Simd>(simd: S, derivatives: &[Row], weights: Weights) -> [f64x8<S>; VECTORS] {
+    let mut sums = derivatives[weights[0].0].vectors(simd);
+    for sum in &mut sums {
+        *sum *= weights[0].1;
     }
-    sum
+    // Stage by stage, so that the sums of a row are independent of each other.
+    for &(stage, weight) in &weights[1..] {
+        for (k, sum) in sums.iter_mut().enumerate() {
+            *sum += derivatives[stage].get(simd, k) * weight;
+        }
+    }
+    sums
 }

@@ -15,7 +15,7 @@ use epicover_model::BoundModel;
 use self::integrands::Integrands;
 use self::kernel::{Kernel, LaneFlags, Row};
 use self::observer::LaneObserver;
-use self::registers::{ABSOLUTE, AFTER, BEFORE};
+use self::registers::{ABSOLUTE, AFTER};
 use super::accumulate::{self, AccumulatorObserver, accounts};
 use super::dop853_step::Dop853Step;
 use super::driver::{FinalState, OdeDriver};
@@ -60,19 +60,20 @@ pub fn trajectories(
     take: &mut dyn FnMut(usize, Trajectory),
     fail: &dyn Fn(usize, Error) -> Result<()>,
 ) -> Result<()> {
-    let take = &mut |position: usize, trajectory: Trajectory| match finds_peak_and_end {
-        true => take(position, trajectory),
-        false => take(
-            position,
-            Trajectory { peak: None, peak_time: None, outbreak_end: None, unfinished: None, ..trajectory },
-        ),
+    let take = &mut |position: usize, mut trajectory: Trajectory| {
+        if !finds_peak_and_end {
+            (trajectory.peak, trajectory.peak_time) = (None, None);
+            (trajectory.outbreak_end, trajectory.unfinished) = (None, None);
+        }
+        take(position, trajectory);
     };
     let mut alone: Vec<usize> = (0..instances.len()).collect();
     if instances.len() >= MIN_BATCH && suits_lanes(simulator, times.len()) {
         let kernel = Kernel::new(&simulator.system, simulator.run.tolerance, finds_peak_and_end, None);
-        let drivers =
-            &mut instances.iter().map(|instance| TrajectoryObserver::driver(instance, &simulator.run, times).ok());
-        let take = &mut |position, driver: OdeDriver<TrajectoryObserver>, last: FinalState| {
+        let drivers = &mut instances
+            .iter()
+            .map(|instance| TrajectoryObserver::driver(instance, &simulator.run, times).ok().map(Box::new));
+        let take = &mut |position, driver: Box<OdeDriver<TrajectoryObserver>>, last: FinalState| {
             take(position, driver.trajectory(last.values, &simulator.run));
         };
         alone = BatchSolver::new(kernel, drivers, simulator, take).run()?;
@@ -98,13 +99,13 @@ pub fn accounts_of_each(
     let system = &simulator.system;
     if instances.len() >= MIN_BATCH && suits_lanes(simulator, 0) && !spec.has_profiles(system) {
         let drivers: Vec<_> =
-            instances.iter().map(|instance| accumulate::driver(instance, simulator, spec).ok()).collect();
+            instances.iter().map(|instance| accumulate::driver(instance, simulator, spec).ok().map(Box::new)).collect();
         let weights: Vec<_> = drivers.iter().flatten().map(|driver| driver.dynamics.accumulators()).collect();
         let integrands = Some(Integrands::new(system, &weights, spec.discount));
         let kernel = Kernel::new(system, simulator.run.tolerance, spec.term == StoppingRule::Outbreak, integrands);
-        let take = &mut |position: usize, driver: OdeDriver<AccumulatorObserver>, mut last: FinalState| {
+        let take = &mut |position: usize, driver: Box<OdeDriver<AccumulatorObserver>>, mut last: FinalState| {
             driver.dynamics.troughs.unscale(&mut last.values);
-            solved[position] = Some(accumulate::results(driver, &last, &simulator.control));
+            solved[position] = Some(accumulate::results(*driver, &last, &simulator.control));
         };
         BatchSolver::new(kernel, &mut drivers.into_iter(), simulator, take).run()?;
     }
@@ -121,17 +122,18 @@ pub fn accounts_of_each(
 
 struct Solution<'a, O> {
     position: usize,
-    driver: OdeDriver<'a, O>,
+    /// Boxed, since it is large and is moved several times.
+    driver: Box<OdeDriver<'a, O>>,
     values: Vec<f64>,
     longest_step: f64,
     first_turn: usize,
 }
 
 /// The driver of each solution, unless it cannot start.
-type Drivers<'a, 't, O> = &'t mut dyn Iterator<Item = Option<OdeDriver<'a, O>>>;
+type Drivers<'a, 't, O> = &'t mut dyn Iterator<Item = Option<Box<OdeDriver<'a, O>>>>;
 
 /// Takes the position of a solution that has arrived, its driver and its last state.
-type Take<'a, 't, O> = &'t mut dyn FnMut(usize, OdeDriver<'a, O>, FinalState);
+type Take<'a, 't, O> = &'t mut dyn FnMut(usize, Box<OdeDriver<'a, O>>, FinalState);
 
 struct BatchSolver<'a, 't, O> {
     simulator: &'a Simulator,
@@ -258,13 +260,10 @@ impl<'a, 't, O: LaneObserver> BatchSolver<'a, 't, O> {
     fn show_step(&mut self, lane: usize) -> Option<()> {
         let (Solution { driver, values, .. }, kernel) = (self.solutions[lane].as_mut()?, &mut self.kernel);
         driver.observer.offer_peak(kernel.peak_time[lane], kernel.peak[lane]);
-        for (position, component) in kernel.components().iter().enumerate() {
-            let ends = [component[BEFORE][lane], component[AFTER][lane]];
-            self.attempt.load_component(position, ends, |stage| component[stage][lane]);
-        }
+        kernel.copy_step(lane, &mut self.attempt);
         let end = kernel.end[lane];
-        self.attempt.finish(driver, [kernel.time[lane], kernel.reached[lane]]);
-        if let Some(stop) = self.attempt.show(driver, end, values).ok()?.filter(|&stop| stop < end) {
+        self.attempt.finish(&mut **driver, [kernel.time[lane], kernel.reached[lane]]);
+        if let Some(stop) = self.attempt.show(&mut **driver, end, values).ok()?.filter(|&stop| stop < end) {
             // A solution that stops inside its segment, and is not over, is solved again by itself.
             let is_over = driver.goal.stops_with_outbreak && driver.outbreak_end.is_some();
             return is_over.then(|| self.begin_segment(lane, stop))?;

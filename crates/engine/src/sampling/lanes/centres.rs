@@ -21,9 +21,9 @@ fn replace_branch(node: &mut AlignedF64x4, branch: usize, rate: f64) -> f64 {
 
 pub(super) struct Centres<const N: usize> {
     count: usize,
-    /// The total rate of each group, and the running sums of those.
+    /// The total rate of each group.
     groups: Vec<LaneVec<N>>,
-    sums: Vec<LaneVec<N>>,
+
     /// The rates below the groups, from the top. Group g of lane l is node `l * groups + g` of the first level, and
     /// branch b of node n is node `4 * n + b` of the next.
     levels: Vec<Vec<AlignedF64x4>>,
@@ -43,7 +43,7 @@ impl<const N: usize> Centres<N> {
         Self {
             count,
             groups: vec![LaneVec::ZERO; groups],
-            sums: vec![LaneVec::ZERO; groups],
+
             levels: (0..depth)
                 .map(|level| vec![AlignedF64x4([0.0; 4]); (LaneVec::<N>::LANES * groups) << (2 * level)])
                 .collect(),
@@ -85,12 +85,11 @@ impl<const N: usize> Centres<N> {
 
     /// The total rate of each lane.
     #[inline(always)]
-    pub(super) fn total<S: Simd>(&mut self, simd: S) -> [f64x8<S>; N] {
+    pub(super) fn total<S: Simd>(&self, simd: S) -> [f64x8<S>; N] {
         let mut totals = [f64x8::splat(simd, 0.0); N];
-        for (group, sums) in self.groups.iter().zip(&mut self.sums) {
+        for group in &self.groups {
             for (k, total) in totals.iter_mut().enumerate() {
                 *total += group.get(simd, k);
-                sums.set(k, *total);
             }
         }
         totals
@@ -101,9 +100,11 @@ impl<const N: usize> Centres<N> {
     pub(super) fn pick<S: Simd>(&mut self, simd: S, target: &mut LaneVec<N>) {
         for k in 0..N {
             let (wanted, mut below, mut group) = (target.get(simd, k), f64x8::splat(simd, 0.0), i64x8::splat(simd, 0));
-            for (rates, sums) in self.groups.iter().zip(&self.sums[..self.sums.len() - 1]) {
-                let is_passed = sums.get(simd, k).simd_le(wanted);
-                below += only(is_passed, rates.get(simd, k));
+            let mut sum = below;
+            for rates in &self.groups[..self.groups.len() - 1] {
+                sum += rates.get(simd, k);
+                let is_passed = sum.simd_le(wanted);
+                below = below.max(only(is_passed, sum));
                 group -= is_passed.to_vector();
             }
             target.set(k, wanted - below);
@@ -147,31 +148,25 @@ impl<const N: usize> Centres<N> {
         for (position, &quad) in layout.quads.iter().enumerate() {
             let records = &self.records[position..];
             for (four, firsts) in self.firsts.as_flattened().as_chunks::<4>().0.iter().enumerate() {
-                for (k, vector) in gathered(simd, records, *firsts).into_iter().enumerate() {
-                    vector.store_array(rows[quad[k]].four_mut(four));
-                }
+                let [a, b, c, d] = gathered(simd, records, *firsts);
+                a.store_array(rows[quad[0]].four_mut(four));
+                b.store_array(rows[quad[1]].four_mut(four));
+                c.store_array(rows[quad[2]].four_mut(four));
+                d.store_array(rows[quad[3]].four_mut(four));
             }
         }
     }
 
     /// Copies back what events change, with the centre's new total rate.
     #[inline(always)]
-    pub(super) fn put_back<S: Simd>(
-        &mut self,
-        simd: S,
-        layout: &RegisterMap,
-        rows: &mut [LaneVec<N>],
-        rates: &LaneVec<N>,
-    ) {
+    pub(super) fn put_back<S: Simd>(&mut self, simd: S, layout: &RegisterMap, rows: &[LaneVec<N>], rates: &LaneVec<N>) {
         for (position, &quad) in layout.quads[..layout.changing.div_ceil(4)].iter().enumerate() {
             let records = &mut self.records[position..];
+            let [a, b, c, d] = [&rows[quad[0]], &rows[quad[1]], &rows[quad[2]], &rows[quad[3]]];
             for (four, firsts) in self.firsts.as_flattened().as_chunks::<4>().0.iter().enumerate() {
-                let mut vectors = [f64x4::splat(simd, 0.0); 4];
+                let vectors = transposed(simd, [a.four(four), b.four(four), c.four(four), d.four(four)]);
                 for k in 0..4 {
-                    vectors[k] = f64x4::load_array_ref(simd, rows[quad[k]].four_mut(four));
-                }
-                for (k, vector) in transposed(vectors).into_iter().enumerate() {
-                    vector.store_array(&mut records[firsts[k]].0);
+                    vectors[k].store_array(&mut records[firsts[k]].0);
                 }
             }
         }
@@ -189,31 +184,17 @@ impl<const N: usize> Centres<N> {
         }
     }
 
-    /// Someone of `slot` arrives in `centre`, which becomes the lane's current one.
+    /// Someone of `slot` arrives in the lane's current centre, which has just changed.
     #[inline(always)]
-    pub(super) fn arrive(
-        &mut self,
-        lane: usize,
-        centre: usize,
-        slot: usize,
-        layout: &RegisterMap,
-        rows: &mut [LaneVec<N>],
-    ) {
-        self.current.as_flattened_mut()[lane] = centre;
-        let record = self.record(lane, centre);
-        record[slot / 4].0[slot % 4] += 1.0;
-        for (&quad, values) in layout.quads.iter().zip(record) {
-            (0..4).for_each(|k| rows[quad[k]][lane] = values.0[k]);
-        }
+    pub(super) fn arrive(&mut self, lane: usize, slot: usize) {
+        let first = (lane * self.count + self.current.as_flattened()[lane]) * self.width;
+        self.firsts.as_flattened_mut()[lane] = first;
+        self.records[first + slot / 4].0[slot % 4] += 1.0;
     }
 }
 
 /// The first numbers of the four `chosen` quads, their second numbers, and so on.
 #[inline(always)]
 fn gathered<S: Simd>(simd: S, quads: &[AlignedF64x4], chosen: [usize; 4]) -> [f64x4<S>; 4] {
-    let mut vectors = [f64x4::splat(simd, 0.0); 4];
-    for k in 0..4 {
-        vectors[k] = f64x4::load_array_ref(simd, &quads[chosen[k]].0);
-    }
-    transposed(vectors)
+    transposed(simd, [&quads[chosen[0]].0, &quads[chosen[1]].0, &quads[chosen[2]].0, &quads[chosen[3]].0])
 }

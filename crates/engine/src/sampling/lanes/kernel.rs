@@ -3,16 +3,16 @@
 //! Only sums, products and quotients are used, never fused, so every instruction set gives the same bits.
 
 use epicover_base::error::Result;
-use epicover_base::numeric::{LaneVec, each_lane, only, spoil, sum_of_rows};
+use epicover_base::numeric::{each_lane, only, spoil, sum_of_rows};
 use epicover_model::formula::run_in_rows;
 use fearless_simd::prelude::*;
-use fearless_simd::{f64x8, mask64x8};
+use fearless_simd::{f64x8, i64x8, mask64x8};
 use rand::RngExt;
 
 use super::SimdDirectMethod;
 use super::register_map::{Increment, Rate};
 use crate::RunningMax;
-use crate::sampling::accumulators::average_discount;
+use crate::sampling::accumulators::DiscountSeries;
 use crate::sampling::replicate::Recorder;
 
 impl<const N: usize> SimdDirectMethod<'_, N> {
@@ -24,7 +24,10 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
             let totals = match &mut self.centres {
                 _ if PLAIN => self.add_up_rates_inline::<S, true>(simd),
                 Some(centres) => centres.total(simd),
-                None => self.add_up_rates::<S, false>(simd),
+                None => {
+                    self.add_up_rates::<S, false>(simd);
+                    self.total.vectors(simd)
+                }
             };
             let troubled = self.draw(simd, totals);
             if troubled != 0 {
@@ -33,9 +36,7 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
                     break;
                 }
             }
-            self.rng.draw_words(simd);
             self.pass_time(simd);
-            self.rng.reduce_waits(simd);
             if !PLAIN {
                 if let Some(centres) = &mut self.centres {
                     centres.pick(simd, &mut self.target);
@@ -43,18 +44,19 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
                 }
                 match self.layout.bounds {
                     Some(_) => self.add_up_drifting_rates(simd)?,
-                    None => drop(self.add_up_rates::<S, true>(simd)),
+                    None => self.add_up_rates::<S, true>(simd),
                 }
             }
             self.fire::<S, PLAIN>(simd);
             if !PLAIN && self.exposes_one_by_one() {
                 self.expose_events();
             }
-            self.rng.finish_waits(simd);
+
             if !PLAIN {
                 self.put_back(simd);
             }
             self.settle(simd);
+            self.rng.advance(simd);
         }
         Ok(())
     }
@@ -64,21 +66,26 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
     fn add_up_drifting_rates<S: Simd>(&mut self, simd: S) -> Result<()> {
         self.rows[self.ensemble.simulator.system.program.time_register()] = self.time;
         let mut faulty = 0;
-        for (k, total) in self.add_up_rates::<S, true>(simd).into_iter().enumerate() {
+        self.add_up_rates::<S, true>(simd);
+        for k in 0..N {
+            let total = self.total.get(simd, k);
             faulty |= (self.target.get(simd, k).simd_ge(0.0) & !total.simd_lt(f64::INFINITY)).to_bitmask() << (8 * k);
         }
         each_lane(faulty & self.busy).next().map_or(Ok(()), |lane| Err(self.fault(lane)))
     }
 
-    /// The total rate of the centre in the rows, which is NaN where a rate is negative or the condition of an event holds.
+    /// Sets the total rate of the centre in the rows, which is NaN where a rate is negative or the condition of an event holds.
     /// Without the running sums, it is the bound on rates that drift.
     #[inline(never)]
-    fn add_up_rates<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) -> [f64x8<S>; N] {
+    fn add_up_rates<S: Simd, const WITH_SUMS: bool>(&mut self, simd: S) {
         // One copy for its several callers, since this is most of the kernel's code.
         simd.vectorize(
             #[inline(always)]
-            || self.add_up_rates_inline::<S, WITH_SUMS>(simd),
-        )
+            || {
+                let totals = self.add_up_rates_inline::<S, WITH_SUMS>(simd);
+                self.total.set_all(totals);
+            },
+        );
     }
 
     #[inline(always)]
@@ -104,6 +111,7 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
                 Rate::One(a) => add!(|a| a),
                 Rate::Two(a, b) => add!(|a, b| a * b),
                 Rate::Three(a, b, c) => add!(|a, b, c| a * b * c),
+                Rate::Four(a, b, c, d) => add!(|a, b, c, d| a * b * c * d),
                 Rate::Checked { rate, factor, source, stock } => {
                     add!(|rate, factor, source, stock| checked(rate * factor, source * stock))
                 }
@@ -122,34 +130,44 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
     /// Sets each lane's wait and target, and gives the busy lanes that cannot simply go on.
     #[inline(always)]
     fn draw<S: Simd>(&mut self, simd: S, totals: [f64x8<S>; N]) -> u64 {
-        for (k, total) in totals.into_iter().enumerate() {
-            self.wait.set(k, self.rng.wait.get(simd, k) / total);
-            self.target.set(k, self.rng.share.get(simd, k) * total);
+        let (mut clear, mut shortest) = (mask64x8::splat(simd, true), f64x8::splat(simd, 1.0));
+        for (k, &total) in totals.iter().enumerate() {
+            let wait = self.rng.wait().get(simd, k) / total;
+            self.wait.set(k, wait);
+            self.target.set(k, self.rng.share().get(simd, k) * total);
+            clear &= (self.time.get(simd, k) + wait).simd_lt(self.limit.get(simd, k));
+            shortest = shortest.min(wait);
         }
-        let mut clear = self.is_in_time(simd, 0);
-        for k in 1..N {
-            clear &= self.is_in_time(simd, k);
-        }
+        clear &= shortest.simd_gt(0.0);
         for k in (0..N).filter(|_| !self.alarming.is_empty()) {
             clear &= self.is_unalarmed(simd, k);
         }
         if self.discount != 0.0 {
+            let series = DiscountSeries::new(self.discount);
             for k in 0..N {
                 let wait = self.wait.get(simd, k);
-                self.span.set(k, self.discount_factor.get(simd, k) * wait * average_discount(wait * self.discount));
+                self.span.set(k, self.discount_factor.get(simd, k) * wait * series.average(wait));
                 clear &= wait.simd_lt(self.longest_wait);
             }
         }
-        if clear.all_true() {
-            return 0;
-        }
-        let mut troubled = self.busy;
-        for k in 0..N {
-            let clear = self.is_in_time(simd, k) & self.wait.get(simd, k).simd_lt(self.longest_wait);
-            let clear = if self.alarming.is_empty() { clear } else { clear & self.is_unalarmed(simd, k) };
-            troubled &= !(clear.to_bitmask() << (8 * k));
-        }
-        troubled
+        if clear.all_true() { 0 } else { self.troubled_lanes(simd) }
+    }
+
+    /// Out of line, or the compiler would spill every test of [`Self::draw`] in order to use it again here.
+    #[inline(never)]
+    fn troubled_lanes<S: Simd>(&self, simd: S) -> u64 {
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                let mut troubled = self.busy;
+                for k in 0..N {
+                    let clear = self.is_in_time(simd, k) & self.wait.get(simd, k).simd_lt(self.longest_wait);
+                    let clear = if self.alarming.is_empty() { clear } else { clear & self.is_unalarmed(simd, k) };
+                    troubled &= !(clear.to_bitmask() << (8 * k));
+                }
+                troubled
+            },
+        )
     }
 
     /// A total rate that is not finite leaves a wait of 0 or NaN, which is not in time.
@@ -170,7 +188,7 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
 
     #[inline(always)]
     fn pass_time<S: Simd>(&mut self, simd: S) {
-        let (rows, span) = (&mut self.rows[..], if self.discount == 0.0 { &self.wait } else { &self.span });
+        let rows = &mut self.rows[..];
         for &[value, peak, peak_time, total] in &self.layout.level_rows {
             for k in 0..N {
                 let (value, highest) = (rows[value].get(simd, k), rows[peak].get(simd, k));
@@ -180,24 +198,25 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
                 rows[total].add(k, value * self.wait.get(simd, k));
             }
         }
+        let span = if self.discount == 0.0 { &self.wait } else { &self.span }.vectors(simd);
         for k in 0..N {
             self.time.add(k, self.wait.get(simd, k));
         }
         if self.discount != 0.0 {
-            for k in 0..N {
-                self.discount_factor.add(k, span.get(simd, k) * -self.discount);
-                self.annuity.add(k, span.get(simd, k));
+            for (k, &span) in span.iter().enumerate() {
+                self.discount_factor.add(k, span * -self.discount);
+                self.annuity.add(k, span);
             }
         }
         for &(people, sum) in &self.layout.person_time {
-            for k in 0..N {
-                let gain = rows[people].get(simd, k) * span.get(simd, k);
+            for (k, &span) in span.iter().enumerate() {
+                let gain = rows[people].get(simd, k) * span;
                 rows[sum].add(k, gain);
             }
         }
         for &(people, Increment { sum, weight }) in &self.layout.time_gains {
-            for k in 0..N {
-                let gain = rows[weight].get(simd, k) * rows[people].get(simd, k) * span.get(simd, k);
+            for (k, &span) in span.iter().enumerate() {
+                let gain = rows[weight].get(simd, k) * rows[people].get(simd, k) * span;
                 rows[sum].add(k, gain);
             }
         }
@@ -255,34 +274,42 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
         if self.centres.is_none() {
             return;
         }
-        let rates = LaneVec::of(self.add_up_rates::<S, false>(simd));
+        self.add_up_rates::<S, false>(simd);
         let Some(centres) = &mut self.centres else { return };
-        centres.put_back(simd, self.layout, &mut self.rows, &rates);
-        let (ensemble, mut leaving, mut passed) = (self.ensemble, 0, 0);
-        for (route, sums) in self.sums[self.layout.departures.start..=self.layout.departures.end].iter().enumerate() {
-            let before = std::mem::take(&mut passed);
-            for k in 0..N {
-                passed |= sums.get(simd, k).simd_le(self.target.get(simd, k)).to_bitmask() << (8 * k);
+        centres.put_back(simd, self.layout, &self.rows, &self.total);
+        let departures = &self.layout.departures;
+        let [first, later @ .., last] = &self.sums[departures.start..=departures.end] else { return };
+        let (mut leaving, mut routes) = (0, [[0; 8]; N]);
+        for (k, routes) in routes.iter_mut().enumerate() {
+            let (target, mut route) = (self.target.get(simd, k), i64x8::splat(simd, 0));
+            leaving |= (first.get(simd, k).simd_le(target) & target.simd_lt(last.get(simd, k))).to_bitmask() << (8 * k);
+            for sums in later {
+                route -= sums.get(simd, k).simd_le(target).to_vector();
             }
-            let Some(route) = route.checked_sub(1) else { continue };
-            let (destinations, slot) =
-                (&*ensemble.transitions.destinations[route], ensemble.simulator.system.routes[route].slot);
-            leaving |= before & !passed;
-            for lane in each_lane(before & !passed) {
-                let Some(replicate) = &mut self.walks[lane] else { continue };
-                let destination = destinations.pick(centres.current.as_flattened()[lane], replicate.rng.random());
-                centres.arrive(lane, destination, slot, self.layout, &mut self.rows);
-                if let Recorder::Accumulators(observer) = &mut replicate.recorder {
-                    observer.expose_arrival(slot * ensemble.simulator.system.centres + destination, 1.0);
-                }
+            route.store_array(routes);
+        }
+        if leaving == 0 {
+            return;
+        }
+        let (system, destinations) = (&*self.ensemble.simulator.system, &self.ensemble.transitions.destinations);
+        for lane in each_lane(leaving) {
+            let Some(replicate) = &mut self.walks[lane] else { continue };
+            let (route, current) =
+                (routes.as_flattened()[lane] as usize, &mut centres.current.as_flattened_mut()[lane]);
+            *current = destinations[route].pick(*current, replicate.rng.random());
+            if let Recorder::Accumulators(observer) = &mut replicate.recorder {
+                observer.expose_arrival(system.routes[route].slot * system.centres + *current, 1.0);
             }
         }
-        if leaving != 0 {
-            let rates = LaneVec::of(self.add_up_rates::<S, false>(simd));
-            let Some(centres) = &mut self.centres else { return };
-            for lane in each_lane(leaving) {
-                centres.set_rate(lane, centres.current.as_flattened()[lane], rates[lane]);
-            }
+        // A loop of its own, so that no store waits for a destination to be drawn.
+        for lane in each_lane(leaving) {
+            centres.arrive(lane, system.routes[routes.as_flattened()[lane] as usize].slot);
+        }
+        centres.fetch(simd, self.layout, &mut self.rows);
+        self.add_up_rates::<S, false>(simd);
+        let Some(centres) = &mut self.centres else { return };
+        for lane in each_lane(leaving) {
+            centres.set_rate(lane, centres.current.as_flattened()[lane], self.total[lane]);
         }
     }
 
@@ -298,18 +325,27 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
             }
         }
         let Some(watch) = self.watch else { return };
-        let (over, under) = (
-            sum_of_rows(simd, &self.rows, &self.layout.sides[0]),
-            sum_of_rows(simd, &self.rows, &self.layout.sides[1]),
-        );
-        for k in 0..N {
-            let value = match watch {
-                // Over nothing, the quotient is infinite with the right sign, or NaN, which does not count.
-                RunningMax::Ratio { allowance } => (over[k] - allowance) / only(under[k].simd_gt(0.0), under[k]),
-                RunningMax::Deficit { factor } => over[k] - under[k] * factor,
-            };
-            let highest = self.highest.get(simd, k);
-            self.highest.set(k, highest.max(value.simd_gt(highest).select(value, highest)));
+        let mut values = sum_of_rows(simd, &self.rows, &self.layout.sides[0]);
+        match (watch, &self.layout.sides[1][..]) {
+            // The usual case, which needs few registers.
+            (RunningMax::Deficit { factor }, &[under]) => {
+                for (k, &over) in values.iter().enumerate() {
+                    let value = over - self.rows[under].get(simd, k) * factor;
+                    self.highest.set(k, value.max(self.highest.get(simd, k)));
+                }
+            }
+            (_, under) => {
+                let under = sum_of_rows(simd, &self.rows, under);
+                for (k, value) in values.iter_mut().enumerate() {
+                    *value = match watch {
+                        // Over nothing, the quotient is infinite with the right sign, or NaN, which does not count.
+                        RunningMax::Ratio { allowance } => (*value - allowance) / only(under[k].simd_gt(0.0), under[k]),
+                        RunningMax::Deficit { factor } => *value - under[k] * factor,
+                    };
+                    let highest = self.highest.get(simd, k);
+                    self.highest.set(k, highest.max(value.simd_gt(highest).select(*value, highest)));
+                }
+            }
         }
     }
 }

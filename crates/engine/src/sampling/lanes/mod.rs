@@ -62,6 +62,8 @@ struct SimdDirectMethod<'a, const N: usize> {
     rows: Vec<LaneVec<N>>,
     /// 0, and the running sums of the events' rates.
     sums: Vec<LaneVec<N>>,
+    /// The total rate of the centre in the rows.
+    total: LaneVec<N>,
     centres: Option<Centres<N>>,
     rng: SimdRng<N>,
     time: LaneVec<N>,
@@ -124,6 +126,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
             sums: vec![LaneVec::ZERO; layout.events.len() + 1],
             centres: (centres > 1).then(|| Centres::new(centres, layout)),
             rng: SimdRng::new(),
+            total: LaneVec::ZERO,
             time: LaneVec::ZERO,
             limit: LaneVec::ZERO,
             alarm: LaneVec::ZERO,
@@ -139,7 +142,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
 
     fn run(mut self, set: InstructionSet) -> Result<()> {
         (0..LaneVec::<N>::LANES).try_for_each(|lane| self.take_next_run(lane))?;
-        with_simd!(set.level(), simd => self.rng.roll(simd));
+        with_simd!(set.level(), simd => self.rng.advance(simd));
         while self.busy != 0 {
             match self.centres.is_none() && self.layout.bounds.is_none() {
                 true => with_simd!(set.level(), simd => self.take_turns::<_, true>(simd, TURNS_BETWEEN_CHECKS))?,

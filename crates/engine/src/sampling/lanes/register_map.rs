@@ -59,6 +59,7 @@ pub(super) enum Rate {
     One(usize),
     Two(usize, usize),
     Three(usize, usize, usize),
+    Four(usize, usize, usize, usize),
     /// For a formula that may be negative, or above 0 while `source` or `stock` is 0.
     Checked {
         rate: usize,
@@ -95,6 +96,8 @@ pub struct RegisterMap {
     pub(super) proxies: Vec<DerivedCounter>,
     /// The accumulators over and under.
     pub(super) sides: [Vec<usize>; 2],
+    /// The pairs of rows whose products add up to each side's gain from person-time.
+    pub(super) side_rates: [Vec<[usize; 2]>; 2],
     pub(super) weights: Vec<Weight>,
     /// A row of people, and the sum of their time.
     pub(super) person_time: Vec<(usize, usize)>,
@@ -244,17 +247,32 @@ impl RegisterMap {
         operands.map(|row| row as usize).chain(program.outputs.iter().copied()).for_each(|row| uses[row] += 1);
         let mut absorbed = vec![false; self.rows];
         for event in &mut self.events {
-            let (Rate::One(row) | Rate::Two(row, _)) = event.rate else { continue };
-            let found = self.operations.binary_search_by_key(&row, |operation| operation.result as usize);
-            let Some(operation) = found.ok().filter(|_| uses[row] == 1).map(|at| self.operations[at]) else { continue };
-            let [a, b, c] = [operation.a, operation.b, operation.c].map(|row| row as usize);
-            event.rate = match (operation.code, event.rate) {
-                (Opcode::Binary(Binary::Multiply), Rate::One(_)) => Rate::Two(a, b),
-                (Opcode::Binary(Binary::Multiply), Rate::Two(_, factor)) => Rate::Three(a, b, factor),
-                (Opcode::Product, Rate::One(_)) => Rate::Three(a, b, c),
+            let mut factors = match event.rate {
+                Rate::One(a) => vec![a],
+                Rate::Two(a, b) => vec![a, b],
                 _ => continue,
             };
-            absorbed[row] = true;
+            let mut next = 0;
+            while let Some(&row) = factors.get(next) {
+                let found = self.operations.binary_search_by_key(&row, |operation| operation.result as usize);
+                let parts = match found.ok().filter(|_| uses[row] == 1).map(|at| self.operations[at]) {
+                    Some(Operation { code: Opcode::Binary(Binary::Multiply), a, b, .. }) => vec![a, b],
+                    Some(Operation { code: Opcode::Product, a, b, c, .. }) => vec![a, b, c],
+                    _ => Vec::new(),
+                };
+                if parts.is_empty() || factors.len() - 1 + parts.len() > 4 {
+                    next += 1;
+                    continue;
+                }
+                factors.splice(next..=next, parts.into_iter().map(|row| row as usize));
+                absorbed[row] = true;
+            }
+            event.rate = match factors[..] {
+                [a, b] => Rate::Two(a, b),
+                [a, b, c] => Rate::Three(a, b, c),
+                [a, b, c, d] => Rate::Four(a, b, c, d),
+                _ => event.rate,
+            };
         }
         self.operations.retain(|operation| !absorbed[operation.result as usize]);
     }
@@ -292,7 +310,7 @@ impl RegisterMap {
         for (accumulator, each) in spec.accumulators.iter().enumerate() {
             let sum = self.row();
             self.sums.push(sum);
-            if each.side != Role::Other {
+            if each.side != Role::Other && !each.entries.is_empty() {
                 self.sides[each.side as usize].push(sum);
             }
             let (mut slots, mut flows, mut spells) = (std::collections::BTreeSet::new(), Vec::new(), Vec::new());
@@ -318,6 +336,10 @@ impl RegisterMap {
             for slot in slots {
                 let gain = gain(self, |weights| &weights.time_in, slot);
                 self.time_gains.push((self.people[slot], gain));
+                self.side_rates
+                    .get_mut(each.side as usize)
+                    .into_iter()
+                    .for_each(|all| all.push([gain.weight, self.people[slot]]));
             }
             let is_counted = |channel: &Channel| {
                 flows.contains(&channel.flow)

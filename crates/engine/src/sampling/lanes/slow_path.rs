@@ -115,17 +115,19 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
         // The fine grid has too many stops to hand the replicate back at each.
         let so_far = if self.discount == 0.0 { self.time[lane] } else { self.annuity[lane] };
         let (Some(replicate), rows) = (&mut self.walks[lane], &self.rows) else { return };
-        let totals = self.layout.sides.each_ref().map(|side| side.iter().fold(0.0, |sum, &row| sum + rows[row][lane]));
-        let mut rates = [0.0; 2];
-        for &(people, Increment { sum, weight }) in &self.layout.time_gains {
-            if let Some(side) = self.layout.sides.iter().position(|side| side.contains(&sum)) {
+        let (mut totals, mut rates) = ([0.0; 2], [0.0; 2]);
+        for side in 0..2 {
+            for &row in &self.layout.sides[side] {
+                totals[side] += rows[row][lane];
+            }
+            for &[weight, people] in &self.layout.side_rates[side] {
                 rates[side] += rows[weight][lane] * rows[people][lane];
             }
         }
         let buffer = &mut *self.buffer.borrow_mut();
         while self.ensemble.stops.get(replicate.stop).is_some_and(|&stop| stop < time) {
             let span = self.ensemble.annuities[replicate.stop] - so_far;
-            let sides = [0, 1].map(|side| totals[side] + rates[side] * span);
+            let sides = [totals[0] + rates[0] * span, totals[1] + rates[1] * span];
             accumulators::write_row(self.ensemble, buffer, [replicate.run, replicate.stop], sides);
             replicate.stop += 1;
         }
