@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 
 import python_peers as peers
+from inputs import country, observations, strata, towns, waves
 from measure import (
     PASSES,
     PROGRAM,
     ROOT,
     WORKLOADS,
     Timing,
+    beside_baseline,
     best_of,
-    country,
+    process,
     program,
     rust_peers,
     solve_alone,
-    towns,
-    waves,
 )
 
 disagreements: list[str] = []
@@ -60,6 +60,11 @@ def w1(_: Path) -> None:
     others = rust_peers("W1") | {"direct method in numba": sampled(peers.town, 2000)}
     compare(per_run(ours), others, "ns an event", 1e9 / events(ours.answer), 2e-3)
     print(f"  price takes {program('price', WORKLOADS / 'town.toml').seconds / ours.seconds:.2f} x simulate")
+    for command in ("simulate", "price"):
+        beside_baseline(command, WORKLOADS / "town.toml", "--json")
+    idle = 'interventions.lockdown={ start = "I > 9000", multiply = { beta = 0.3 } }'
+    watched = program("simulate", WORKLOADS / "town.toml", "--set", idle)
+    print(f"  an intervention that never starts: {watched.seconds / ours.seconds:.2f} x the time")
     two = program("simulate", WORKLOADS / "town.toml", threads=2)
     print(f"  two threads give {ours.seconds / two.seconds:.2f} x one")
     if two.answer != ours.answer:
@@ -67,13 +72,15 @@ def w1(_: Path) -> None:
 
 
 def w2(folder: Path) -> None:
-    ours = program("simulate", towns(folder, 10))
+    ours = program("simulate", towns(folder, 10), passes=5)
     scale = 1e9 / events(ours.answer, 0.009)
     compare(per_run(ours), {"numba, grouped by town": sampled(peers.ten_towns, 300)}, "ns an event", scale, 2e-2)
+    beside_baseline("simulate", towns(folder, 10), "--json", passes=3)
     many = program("simulate", towns(folder, 1000), "--runs", 8, passes=3)
     each = 1e9 * per_run(many).seconds / events(many.answer, 0.009)
     print(f"  1,000 towns: {each:.1f} ns an event, {each / (per_run(ours).seconds * scale):.2f} x ten towns")
-    print(f"  two threads give {ours.seconds / program('simulate', towns(folder, 10), threads=2).seconds:.2f} x one")
+    two = program("simulate", towns(folder, 10), threads=2, passes=5)
+    print(f"  two threads give {ours.seconds / two.seconds:.2f} x one")
 
 
 def w3(_: Path) -> None:
@@ -82,6 +89,7 @@ def w3(_: Path) -> None:
     ours = program(*sweep)
     mean = np.mean([row[figure] for row in ours.answer["rows"]])
     compare(Timing(ours.seconds / 10000, mean, ours.megabytes), rust_peers("W3"), "us a solve", 1e6, 1e-6)
+    beside_baseline(*sweep, "--json")
     peaks = program(*sweep[:-1], "simulate.summary.peak")
     print(f"  locating the peak, which the peers do not: {peaks.seconds * 100:.4g} us a solve")
     print(f"  two threads give {ours.seconds / program(*sweep, threads=2).seconds:.2f} x one")
@@ -97,10 +105,18 @@ def w4(folder: Path) -> None:
     methods = ("DOP853", "RK45")
     solve = partial(peers.country, tables[0], moves)
     others = {f"SciPy solve_ivp {name}": best_of(PASSES, partial(solve, name)) for name in methods}
-    compare(Timing(solve_alone(scenario, PASSES), per_run(ours).answer, ours.megabytes), others, "s", 1, 1e-6)
-    print(f"  with reading {len(tables[1]):,} links and printing: {ours.seconds:.3f} s")
+    two = program("simulate", scenario, threads=2)
+    if two.answer != ours.answer:
+        disagreements.append("two threads")
+    for threads, whole in ((1, ours), (2, two)):
+        print(f"  On {threads} of the cores:")
+        alone = Timing(solve_alone(scenario, PASSES, threads), per_run(whole).answer, whole.megabytes)
+        compare(alone, others, "s", 1, 1e-6)
+        print(f"  with reading {len(tables[1]):,} links and printing: {whole.seconds:.3f} s")
+    beside_baseline("simulate", scenario, "--json")
     scenario, tables = country(folder, 32200)
     growth("cells and links", ours, program("simulate", scenario, passes=3))
+    growth("cells and links, on two cores", two, program("simulate", scenario, threads=2, passes=3))
     larger = best_of(3, partial(peers.country, tables[0], peers.movement(*tables), "DOP853")).seconds
     print(f"  SciPy DOP853 takes {larger / others['SciPy solve_ivp DOP853'].seconds:.1f} x its time ({larger:.2f} s)")
 
@@ -126,6 +142,7 @@ def w7(folder: Path) -> None:
     ends = ours.answer["intervals"]
     held = sum((ends[name][0] or 0) <= value <= (ends[name][1] or np.inf) for name, value in truth.items())
     print(f"  {'epicover':34}{ours.seconds:10.4g} s, and {held} of {len(truth)} intervals hold the truth")
+    beside_baseline("fit", scenario, "--json", passes=1)
     if held < 0.8 * len(truth):
         disagreements.append("the intervals of W7")
 
@@ -154,6 +171,13 @@ def w9(_: Path) -> None:
     growth("years, to ten million", ours, program("catastrophe", scenario, "--set", "catastrophe.years=1e7", passes=1))
 
 
+def w10(folder: Path) -> None:
+    report = ("report", country(folder, 3220)[0], "--out", folder / "country.html")
+    ours = process([PROGRAM, *report], 1, 3)
+    print(f"  {'epicover':34}{ours.seconds:10.4g} s, and {ours.megabytes:.0f} MB")
+    beside_baseline(*report, passes=1)
+
+
 def growth(what: str, small: Timing, large: Timing) -> None:
     time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
     print(f"  ten times the {what}: {time:.1f} x the time, {memory:.1f} x the memory", end=" ")
@@ -167,6 +191,10 @@ def sizes(folder: Path) -> None:
     growth("runs, to a million", small, large)
     small, large = (program("simulate", eyam, "--set", f"run.every={5 / n}") for n in (10**5, 10**6))
     growth("output times, to a million", small, large)
+    growth("observations, to 20,000", *(program("fit", observations(folder, n), passes=3) for n in (2000, 20_000)))
+    growth("strata, to 250", *(program("simulate", strata(folder, n)) for n in (25, 250)))
+    book = ("price", WORKLOADS / "town.toml", "--runs", 256, "--set", "initial.population=100000", "--set")
+    growth("lives, to 100,000", *(program(*book, f"portfolio.lives={n}", passes=3) for n in (10**4, 10**5)))
     timings = []
     for rows in (300_000, 3_000_000):
         lines = (
@@ -178,7 +206,7 @@ def sizes(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5, "W6": w6, "W7": w7, "W8": w8, "W9": w9, "sizes": sizes}
+    parts = {f"W{k}": part for k, part in enumerate([w1, w2, w3, w4, w5, w6, w7, w8, w9, w10], 1)} | {"sizes": sizes}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"there is no workload {', '.join(unknown)}; choose from {', '.join(parts)}")
     with tempfile.TemporaryDirectory() as folder:
