@@ -52,7 +52,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    /// Fills `outputs[output * centres + centre]`.
+    /// Fills `outputs[output * centres + centre]`. With several centres, `outputs` may end before the last output.
     #[inline(always)]
     pub fn evaluate(&mut self, time: f64, state: &[f64], outputs: &mut [f64]) {
         let (program, centres) = (self.program, self.centres);
@@ -131,21 +131,22 @@ impl<const N: usize> Groups<N> {
         registers: &mut [LaneVec<N>],
         outputs: &mut Columns,
     ) {
+        let wanted = &program.outputs[..program.outputs.len().min(outputs.height())];
         with_simd!(InstructionSet::max_allowed().level(), simd => {
-            for first in outputs.range.clone().step_by(LaneVec::<N>::LANES) {
-                let (settled, count) = (&self.settled[first / LaneVec::<N>::LANES], LaneVec::<N>::LANES.min(centres - first));
-                for &register in &self.differing {
-                    registers[register] = settled[register];
-                }
-                for (slot, register) in registers[..program.slots].iter_mut().enumerate() {
-                    copy::<N>(register.0.as_flattened_mut(), &state[slot * centres + first..], count);
-                }
-                run_in_rows(simd, program.operations(Stage::Step), registers);
-                for (output, &register) in program.outputs.iter().enumerate() {
-                    copy::<N>(outputs.row_from(output, first), registers[register].0.as_flattened(), count);
-                }
-            }
-        });
+                    for first in outputs.range.clone().step_by(LaneVec::<N>::LANES) {
+                        let (settled, count) = (&self.settled[first / LaneVec::<N>::LANES], LaneVec::<N>::LANES.min(centres - first));
+                        for &register in &self.differing {
+                            registers[register] = settled[register];
+                        }
+                        for (slot, register) in registers[..program.slots].iter_mut().enumerate() {
+                            copy::<N>(register.0.as_flattened_mut(), &state[slot * centres + first..], count);
+                        }
+                        run_in_rows(simd, program.operations(Stage::Step), registers);
+                        for (output, &register) in wanted.iter().enumerate() {
+        copy::<N>(outputs.row_from(output, first), registers[register].0.as_flattened(), count);
+                        }
+                    }
+                });
     }
 }
 

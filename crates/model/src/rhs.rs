@@ -16,13 +16,19 @@ pub struct Rhs<'a> {
     differentiator: Option<Box<Evaluator<'a>>>,
     mover: Stoichiometry<'a>,
     clamped: Vec<f64>,
+    /// Whether there are routes, and the rate of each is just the people in its slot.
+    has_plain_routes: bool,
 }
 
 impl<'a> Rhs<'a> {
     pub fn new(instance: &'a BoundModel<'a>) -> Self {
         let system = instance.system;
+        let mut routes = system.routes.iter().zip(&system.program.outputs[system.channels.len()..]);
         Self {
             instance,
+            has_plain_routes: system.centres > 1
+                && !system.routes.is_empty()
+                && routes.all(|(route, &rate)| rate == route.slot),
             evaluator: Evaluator::new(instance, &system.program),
             segment_time: 0.0,
             rates: vec![0.0; system.rates.len() * system.centres],
@@ -60,6 +66,18 @@ impl<'a> Rhs<'a> {
     pub fn evaluate(&mut self, time: f64, state: &[f64], change: &mut [f64]) {
         self.evaluator.evaluate(time, clamp(self.instance.system, state, &mut self.clamped), &mut self.rates);
         self.mover.apply(&self.rates, change);
+    }
+
+    /// As [`Self::evaluate`], but of `rates` it need set only those of the channels.
+    #[inline(always)]
+    pub fn evaluate_change(&mut self, time: f64, state: &[f64], change: &mut [f64]) {
+        if !self.has_plain_routes {
+            return self.evaluate(time, state, change);
+        }
+        let system = self.instance.system;
+        let state = clamp(system, state, &mut self.clamped);
+        self.evaluator.evaluate(time, state, &mut self.rates[..system.channels.len() * system.centres]);
+        self.mover.apply_in_centres(&self.rates, Some(state), change);
     }
 
     /// The change that any `rates` would bring. It is linear, so it also takes derivatives of rates to derivatives

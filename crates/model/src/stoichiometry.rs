@@ -41,7 +41,7 @@ impl<'a> Stoichiometry<'a> {
     #[inline(always)]
     pub(crate) fn apply(&mut self, rates: &[f64], change: &mut [f64]) {
         if self.system.centres > 1 {
-            return self.apply_in_centres(rates, change);
+            return self.apply_in_centres(rates, None, change);
         }
         fill_short(&mut change[..self.system.slots], |_| 0.0);
         for (channel, rate) in self.system.channels.iter().zip(rates) {
@@ -56,15 +56,19 @@ impl<'a> Stoichiometry<'a> {
         }
     }
 
+    /// Where `people` is given, the rate of each route is the people in its slot, and is not read from `rates`.
     #[inline(never)]
-    fn apply_in_centres(&mut self, rates: &[f64], change: &mut [f64]) {
+    pub(crate) fn apply_in_centres(&mut self, rates: &[f64], people: Option<&[f64]>, change: &mut [f64]) {
         let (system, centres) = (self.system, self.system.centres);
         let (partition, mut first) = (self.partition, system.channels.len());
         let bundles = system.routes_by_network().flat_map(|routes| routes.chunks(4));
         for (number, routes) in bundles.chain(system.routes.is_empty().then_some(&[][..])).enumerate() {
             let mut from_everywhere = [0.0; 4];
             if let Some(MigrationChannel { network, .. }) = routes.first() {
-                let of_route = |route: usize| &rates[(first + route.min(routes.len() - 1)) * centres..][..centres];
+                let of_route = |route: usize| match (route.min(routes.len() - 1), people) {
+                    (route, Some(people)) => &people[routes[route].slot * centres..][..centres],
+                    (route, None) => &rates[(first + route) * centres..][..centres],
+                };
                 let lists = [of_route(0), of_route(1), of_route(2), of_route(3)];
                 partition.runs(&mut self.pressure, 1, &|first, quads| interleave(lists, first, quads));
                 from_everywhere = network.arrivals_from_everywhere(&self.pressure);

@@ -136,6 +136,14 @@ impl<'a> Columns<'a> {
         Self { range: 0..width, rows: Rows::Whole(table) }
     }
 
+    #[inline]
+    pub fn height(&self) -> usize {
+        match &self.rows {
+            Rows::Whole(table) => table.len() / self.range.end,
+            Rows::Parts(rows) => rows.len(),
+        }
+    }
+
     /// The row's numbers from the table's column `first` on.
     #[inline(always)]
     pub fn row_from(&mut self, row: usize, first: usize) -> &mut [f64] {

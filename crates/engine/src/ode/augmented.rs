@@ -270,12 +270,7 @@ fn accumulator_rate(weights: &Weights, state: &[f64], rates: &[f64]) -> f64 {
 
 impl OdeSystem for AugmentedSystem<'_> {
     fn rhs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
-        self.rhs_of_inputs(time, values, derivative);
-        self.integrands(time, [values, &self.drift.rates], &mut derivative[self.first_integral..]);
-    }
-
-    fn rhs_of_inputs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
-        let derivative = &mut derivative[..self.first_integral];
+        let (derivative, integrands) = derivative.split_at_mut(self.first_integral);
         if self.queues.is_none() && self.surfaces.is_none() {
             self.drift.evaluate(time, values, derivative);
         } else {
@@ -288,6 +283,18 @@ impl OdeSystem for AugmentedSystem<'_> {
                 None => self.drift.evaluate_rates(time, values),
             }
             apply_rates(&mut self.drift, &mut self.queues, derivative);
+        }
+        self.integrands(time, [values, &self.drift.rates], integrands);
+    }
+
+    fn stage_rhs(&mut self, time: f64, values: &[f64], derivative: &mut [f64], is_weighed: bool) {
+        if self.queues.is_some() || self.surfaces.is_some() {
+            return self.rhs(time, values, derivative);
+        }
+        let (derivative, integrands) = derivative.split_at_mut(self.first_integral);
+        self.drift.evaluate_change(time, values, derivative);
+        if is_weighed {
+            self.integrands(time, [values, &self.drift.rates], integrands);
         }
     }
 

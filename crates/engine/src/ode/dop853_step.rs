@@ -39,7 +39,8 @@ struct Stages {
     level: Level,
     length: usize,
     blocks: usize,
-    /// The leading blocks that the equations read.
+    /// The leading values that the equations read, and the blocks that hold them.
+    inputs: usize,
     read: usize,
     partition: Partition,
     /// The two ends of the step.
@@ -92,12 +93,7 @@ impl Stages {
         self.trial = trial;
         let time = self.times[0] + TIMES[STAGE] * self.step();
         let derivative = &mut self.derivatives[STAGE * self.blocks..].as_flattened_mut()[..self.length];
-        let values = &self.trial.as_flattened()[..self.length];
-        if STAGE < FIRST_WEIGHED {
-            equations.rhs_of_inputs(time, values, derivative);
-        } else {
-            equations.rhs(time, values, derivative);
-        }
+        equations.stage_rhs(time, &self.trial.as_flattened()[..self.length], derivative, STAGE >= FIRST_WEIGHED);
     }
 
     /// Sets the blocks of `after` from `first` on, and gives the sums of the squares of their two estimates of error.
@@ -164,6 +160,7 @@ impl Dop853Step {
                 level: InstructionSet::max_allowed().level(),
                 length,
                 blocks,
+                inputs: length,
                 read: blocks,
                 partition: Partition::whole(1),
                 times: [0.0; 2],
@@ -177,12 +174,18 @@ impl Dop853Step {
 
     /// Starts from `values`, and gives their derivatives.
     pub(super) fn begin(&mut self, equations: &mut dyn OdeSystem, time: f64, values: &[f64]) -> &[f64] {
-        self.stages.partition = equations.partition();
-        self.stages.read = equations.inputs().min(values.len()).div_ceil(WIDTH);
-        self.before.as_flattened_mut()[..values.len()].copy_from_slice(values);
-        let derivatives = &mut self.derivatives[0].as_flattened_mut()[..values.len()];
+        let derivatives = self.start_from(equations, values);
         equations.rhs(time, values, derivatives);
         derivatives
+    }
+
+    /// Gives the place for the derivatives of `values`.
+    fn start_from(&mut self, equations: &dyn OdeSystem, values: &[f64]) -> &mut [f64] {
+        self.stages.partition = equations.partition();
+        self.stages.inputs = equations.inputs().min(values.len());
+        self.stages.read = self.stages.inputs.div_ceil(WIDTH);
+        self.before.as_flattened_mut()[..values.len()].copy_from_slice(values);
+        &mut self.derivatives[0].as_flattened_mut()[..values.len()]
     }
 
     pub(super) fn start(&self) -> &[f64] {
@@ -254,7 +257,7 @@ impl Dop853Step {
     /// An estimate of the Jacobian's largest eigenvalue, from two derivatives at the end of a finished step.
     pub(super) fn fastest_rate(&self) -> f64 {
         let distance = |a: &[Block], b: &[Block]| -> f64 {
-            a[..self.stages.read].as_flattened().iter().zip(b.as_flattened()).map(|(a, b)| (a - b) * (a - b)).sum()
+            a.as_flattened()[..self.stages.inputs].iter().zip(b.as_flattened()).map(|(a, b)| (a - b) * (a - b)).sum()
         };
         (distance(&self.derivatives[1], self.stages.of(END - 1)) / distance(&self.after, &self.stages.trial)).sqrt()
     }
@@ -324,7 +327,7 @@ impl Dense<'_> {
         let Stages { shorter, length, trial, .. } = self.stages;
         let shorter = shorter.get_or_insert_with(|| Box::new(Dop853Step::new(*length)));
         if std::mem::replace(&mut self.stepped_to, time) != time {
-            shorter.begin(equations, self.ends.times[0], self.ends.values[0]);
+            shorter.start_from(equations, self.ends.values[0]).copy_from_slice(self.ends.derivatives[0]);
             // Its error is not read, so any tolerances do.
             shorter.take(equations, [self.ends.times[0], time], 1.0, trial, &[]);
         }

@@ -344,8 +344,8 @@ impl<O> OdeSystem for OdeDriver<'_, O> {
         self.dynamics.rhs(time, values, derivative);
     }
 
-    fn rhs_of_inputs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
-        self.dynamics.rhs_of_inputs(time, values, derivative);
+    fn stage_rhs(&mut self, time: f64, values: &[f64], derivative: &mut [f64], is_weighed: bool) {
+        self.dynamics.stage_rhs(time, values, derivative, is_weighed);
     }
 
     fn inputs(&self) -> usize {

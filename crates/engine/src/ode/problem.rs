@@ -19,8 +19,9 @@ pub(super) trait OdeSystem {
         usize::MAX
     }
 
-    /// As `rhs`, but it may leave out the derivatives of the running integrals.
-    fn rhs_of_inputs(&mut self, time: f64, values: &[f64], derivative: &mut [f64]) {
+    /// As `rhs`, for a stage inside a step, of which only `derivative` is read. Unless the stage `is_weighed`, the
+    /// derivatives of the running integrals are not read either.
+    fn stage_rhs(&mut self, time: f64, values: &[f64], derivative: &mut [f64], _is_weighed: bool) {
         self.rhs(time, values, derivative);
     }
 

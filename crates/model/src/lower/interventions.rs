@@ -115,9 +115,11 @@ impl Machine<'_, '_> {
         let is_in_time = end_time.map_or(Node::ONE, |end| graph.binary(Binary::Less, time, end));
         let may_start = graph.multiply(has_starts_left, is_in_time);
         let is_ready = graph.choose(waiting, Node::ZERO, may_start);
-        let starts_now = graph.multiply(is_ready, start);
-        self.network.triggers.push((graph.choose(on, end, starts_now), plan.is_local));
-        let is_due = graph.choose(on, Node::ZERO, starts_now);
+        let is_armed = graph.choose(on, Node::ZERO, is_ready);
+        // As a sum of products, it costs the samplers the fewest operations after each event.
+        let [is_due, ends_now] =
+            [(is_armed, start), (on, end)].map(|(gate, condition)| graph.multiply(gate, condition));
+        self.network.triggers.push((graph.add(is_due, ends_now), plan.is_local));
         let both = graph.multiply(start, end);
         let conflict = graph.multiply(may_start, both);
         let mut starting = vec![(switch.on, Node::ONE), (switch.started, Node::ONE)];

@@ -21,7 +21,7 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
         let (system, Some(centres)) = (&*self.ensemble.simulator.system, &self.centres) else { return };
         for lane in each_lane(self.busy) {
             let (target, centre) = (self.target[lane], centres.current.as_flattened()[lane]);
-            let recorder = self.walks[lane].as_mut().filter(|_| !target.is_nan()).map(|each| &mut each.recorder);
+            let recorder = self.replicates[lane].as_mut().filter(|_| !target.is_nan()).map(|each| &mut each.recorder);
             let Some(Recorder::Accumulators(observer)) = recorder else { continue };
             observer.annuity = if self.discount == 0.0 { self.time[lane] } else { self.annuity[lane] };
             observer.discount_factor = self.discount_factor[lane];

@@ -293,7 +293,7 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
         }
         let (system, destinations) = (&*self.ensemble.simulator.system, &self.ensemble.transitions.destinations);
         for lane in each_lane(leaving) {
-            let Some(replicate) = &mut self.walks[lane] else { continue };
+            let Some(replicate) = &mut self.replicates[lane] else { continue };
             let (route, current) =
                 (routes.as_flattened()[lane] as usize, &mut centres.current.as_flattened_mut()[lane]);
             *current = destinations[route].pick(*current, replicate.rng.random());

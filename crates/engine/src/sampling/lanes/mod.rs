@@ -53,7 +53,7 @@ struct SimdDirectMethod<'a, const N: usize> {
     events_may_lower_the_watch: bool,
     /// The runs that have no lane yet.
     waiting: Range<usize>,
-    walks: Vec<Option<Replicate<'a>>>,
+    replicates: Vec<Option<Replicate<'a>>>,
     /// For taking up a replicate, and the setup that they were made for.
     rates: Option<(Propensities, Arc<ReplicateInputs<'a>>)>,
     /// A bit for each lane that has a run.
@@ -119,7 +119,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
             alarming: if awaits_outbreak_end && !layout.rests_without_infected { &layout.infected } else { &[] },
             events_may_lower_the_watch: false,
             waiting: buffer.borrow().runs.clone(),
-            walks: (0..LaneVec::<N>::LANES).map(|_| None).collect(),
+            replicates: (0..LaneVec::<N>::LANES).map(|_| None).collect(),
             rates: None,
             busy: 0,
             rows: vec![LaneVec::ZERO; layout.rows],

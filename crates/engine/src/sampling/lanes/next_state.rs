@@ -11,7 +11,7 @@ impl<const N: usize> SimdDirectMethod<'_, N> {
     #[inline]
     pub(super) fn exchange_state(&mut self, lane: usize) -> bool {
         let (layout, horizon, number) = (self.layout, self.ensemble.horizon, self.waiting.start);
-        let Some(replicate) = &mut self.walks[lane] else { return false };
+        let Some(replicate) = &mut self.replicates[lane] else { return false };
         let Recorder::State(params) = &mut replicate.recorder else { return false };
         if self.waiting.is_empty() || self.centres.is_some() || layout.bounds.is_some() || layout.trigger.is_some() {
             return false;

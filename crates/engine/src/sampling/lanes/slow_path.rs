@@ -48,7 +48,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
             let (time, wait) = (self.time[lane], self.wait[lane]);
             let infected = self.layout.infected.iter().map(|&row| self.rows[row][lane]);
             let has_died_out = self.alarm[lane] == 0.0 && infected.sum::<f64>() == 0.0;
-            let Some(replicate) = &mut self.walks[lane] else { continue };
+            let Some(replicate) = &mut self.replicates[lane] else { continue };
             if has_died_out {
                 (replicate.outbreak_end, self.alarm[lane]) = (Some(time), -1.0);
             }
@@ -70,8 +70,8 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
 
     /// Lets the replicate handle an event, cross into its next segment, or finish. The lane then misses this turn.
     fn leave_segment(&mut self, lane: usize) -> Result<()> {
-        let is_over = self.walks[lane].as_ref().is_some_and(Replicate::is_over);
-        let Some(mut replicate) = self.walks[lane].take() else { return Ok(()) };
+        let is_over = self.replicates[lane].as_ref().is_some_and(Replicate::is_over);
+        let Some(mut replicate) = self.replicates[lane].take() else { return Ok(()) };
         self.store_lane(lane, &mut replicate);
         let went_on = match is_over {
             true => Ok(true),
@@ -79,7 +79,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
             false => replicate.settle(),
         };
         if !went_on.map_err(|error| self.ensemble.with_run_context(replicate.run, error))? {
-            self.walks[lane] = Some(replicate);
+            self.replicates[lane] = Some(replicate);
             return Err(self.fault(lane));
         }
         (self.wait[lane], self.span[lane], self.target[lane]) = (0.0, 0.0, f64::NAN);
@@ -94,7 +94,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
     #[cold]
     pub(super) fn fault(&mut self, lane: usize) -> Error {
         let overflow = Error::computation("the rates overflow").help("look for a huge parameter").at("model.flows");
-        let Some(mut replicate) = self.walks[lane].take() else { return overflow };
+        let Some(mut replicate) = self.replicates[lane].take() else { return overflow };
         self.store_lane(lane, &mut replicate);
         let mut rates = Propensities::new(&replicate);
         rates.enter_segment(&replicate);
@@ -105,16 +105,16 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
 
     fn write_rows_before(&mut self, lane: usize, time: f64) {
         if self.spec.is_none() {
-            let Some(mut replicate) = self.walks[lane].take() else { return };
+            let Some(mut replicate) = self.replicates[lane].take() else { return };
             self.store_lane(lane, &mut replicate);
             replicate.write_rows_before(time);
             self.limit[lane] = limit(&replicate);
-            self.walks[lane] = Some(replicate);
+            self.replicates[lane] = Some(replicate);
             return;
         }
         // The fine grid has too many stops to hand the replicate back at each.
         let so_far = if self.discount == 0.0 { self.time[lane] } else { self.annuity[lane] };
-        let (Some(replicate), rows) = (&mut self.walks[lane], &self.rows) else { return };
+        let (Some(replicate), rows) = (&mut self.replicates[lane], &self.rows) else { return };
         let (mut totals, mut rates) = ([0.0; 2], [0.0; 2]);
         for side in 0..2 {
             for &row in &self.layout.sides[side] {
@@ -137,7 +137,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
     pub(super) fn check_for_explosion(&mut self, lane: usize) -> Result<()> {
         let people =
             self.layout.people[..self.ensemble.transitions.slots.len()].iter().map(|&row| self.rows[row][lane]).sum();
-        let Some(replicate) = self.walks[lane].as_mut().filter(|_| self.time[lane] > 0.0) else { return Ok(()) };
+        let Some(replicate) = self.replicates[lane].as_mut().filter(|_| self.time[lane] > 0.0) else { return Ok(()) };
         let outcome = replicate.check_for_explosion(self.time[lane], people, TURNS_BETWEEN_CHECKS);
         outcome.map_err(|error| self.ensemble.with_run_context(replicate.run, error))
     }
@@ -179,7 +179,7 @@ impl<'a, const N: usize> SimdDirectMethod<'a, N> {
         }
         (self.time[lane], self.limit[lane]) = (replicate.time, limit(&replicate));
         self.alarm[lane] = if self.awaits_outbreak_end && replicate.awaits_outbreak_end() { 0.0 } else { -1.0 };
-        self.walks[lane] = Some(replicate);
+        self.replicates[lane] = Some(replicate);
         Ok(())
     }
 
