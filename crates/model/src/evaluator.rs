@@ -132,6 +132,8 @@ impl<const N: usize> Groups<N> {
         outputs: &mut Columns,
     ) {
         let wanted = &program.outputs[..program.outputs.len().min(outputs.height())];
+        let (last, step) = (wanted.iter().copied().max(), program.operations(Stage::Step));
+        let step = &step[..step.partition_point(|operation| Some(operation.result as usize) <= last)];
         with_simd!(InstructionSet::max_allowed().level(), simd => {
                     for first in outputs.range.clone().step_by(LaneVec::<N>::LANES) {
                         let (settled, count) = (&self.settled[first / LaneVec::<N>::LANES], LaneVec::<N>::LANES.min(centres - first));
@@ -141,7 +143,7 @@ impl<const N: usize> Groups<N> {
                         for (slot, register) in registers[..program.slots].iter_mut().enumerate() {
                             copy::<N>(register.0.as_flattened_mut(), &state[slot * centres + first..], count);
                         }
-                        run_in_rows(simd, program.operations(Stage::Step), registers);
+                        run_in_rows(simd, step, registers);
                         for (output, &register) in wanted.iter().enumerate() {
         copy::<N>(outputs.row_from(output, first), registers[register].0.as_flattened(), count);
                         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::formula::Program;
+use crate::formula::{Node, Program};
 use crate::ids::Flow;
 use crate::mobility::MobilityMatrix;
 
@@ -36,6 +36,8 @@ impl Channel {
 pub struct MigrationChannel {
     pub slot: usize,
     pub network: Arc<MobilityMatrix>,
+    /// The rate is this times the people in the slot.
+    pub per_person: Node,
     /// The scenario key of its rate.
     pub key: String,
 }

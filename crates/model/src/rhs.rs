@@ -4,6 +4,7 @@ use epicover_base::numeric::Partition;
 
 use super::stoichiometry::Stoichiometry;
 use super::{BoundModel, CompiledModel, Evaluator, MigrationChannel};
+use crate::formula::Dependence;
 
 pub struct Rhs<'a> {
     instance: &'a BoundModel<'a>,
@@ -16,19 +17,23 @@ pub struct Rhs<'a> {
     differentiator: Option<Box<Evaluator<'a>>>,
     mover: Stoichiometry<'a>,
     clamped: Vec<f64>,
-    /// Whether there are routes, and the rate of each is just the people in its slot.
-    has_plain_routes: bool,
+    /// Whether all routes have one rate per person, which depends on neither the state nor the time.
+    has_linear_routes: bool,
+    /// That rate in each centre, once it has been needed in this segment.
+    per_person: Vec<f64>,
 }
 
 impl<'a> Rhs<'a> {
     pub fn new(instance: &'a BoundModel<'a>) -> Self {
         let system = instance.system;
-        let mut routes = system.routes.iter().zip(&system.program.outputs[system.channels.len()..]);
+        let is_linear = |first: &MigrationChannel| {
+            !system.graph.dependence(first.per_person).on(Dependence::TIME.or(Dependence::STATE))
+                && system.routes.iter().all(|route| route.per_person == first.per_person)
+        };
         Self {
             instance,
-            has_plain_routes: system.centres > 1
-                && !system.routes.is_empty()
-                && routes.all(|(route, &rate)| rate == route.slot),
+            has_linear_routes: system.routes.first().is_some_and(is_linear),
+            per_person: Vec::new(),
             evaluator: Evaluator::new(instance, &system.program),
             segment_time: 0.0,
             rates: vec![0.0; system.rates.len() * system.centres],
@@ -46,6 +51,7 @@ impl<'a> Rhs<'a> {
 
     pub fn set_segment_time(&mut self, segment_time: f64) {
         self.segment_time = segment_time;
+        self.per_person.clear();
         self.evaluator.set_segment_time(segment_time);
         self.differentiator.iter_mut().for_each(|differentiator| differentiator.set_segment_time(segment_time));
     }
@@ -71,13 +77,18 @@ impl<'a> Rhs<'a> {
     /// As [`Self::evaluate`], but of `rates` it need set only those of the channels.
     #[inline(always)]
     pub fn evaluate_change(&mut self, time: f64, state: &[f64], change: &mut [f64]) {
-        if !self.has_plain_routes {
+        if !self.has_linear_routes {
             return self.evaluate(time, state, change);
         }
         let system = self.instance.system;
+        let of_channels = system.channels.len() * system.centres;
+        if self.per_person.is_empty() {
+            self.evaluator.evaluate(time, &vec![1.0; system.states()], &mut self.rates);
+            self.per_person.extend(&self.rates[of_channels..][..system.centres]);
+        }
         let state = clamp(system, state, &mut self.clamped);
-        self.evaluator.evaluate(time, state, &mut self.rates[..system.channels.len() * system.centres]);
-        self.mover.apply_in_centres(&self.rates, Some(state), change);
+        self.evaluator.evaluate(time, state, &mut self.rates[..of_channels]);
+        self.mover.apply_in_centres(&self.rates, Some([state, &self.per_person]), change);
     }
 
     /// The change that any `rates` would bring. It is linear, so it also takes derivatives of rates to derivatives

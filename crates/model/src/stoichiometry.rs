@@ -56,21 +56,22 @@ impl<'a> Stoichiometry<'a> {
         }
     }
 
-    /// Where `people` is given, the rate of each route is the people in its slot, and is not read from `rates`.
+    /// `linear` holds the state and a rate per person, whose product then stands in for the rates of the routes.
     #[inline(never)]
-    pub(crate) fn apply_in_centres(&mut self, rates: &[f64], people: Option<&[f64]>, change: &mut [f64]) {
+    pub(crate) fn apply_in_centres(&mut self, rates: &[f64], linear: Option<[&[f64]; 2]>, change: &mut [f64]) {
         let (system, centres) = (self.system, self.system.centres);
         let (partition, mut first) = (self.partition, system.channels.len());
         let bundles = system.routes_by_network().flat_map(|routes| routes.chunks(4));
         for (number, routes) in bundles.chain(system.routes.is_empty().then_some(&[][..])).enumerate() {
             let mut from_everywhere = [0.0; 4];
             if let Some(MigrationChannel { network, .. }) = routes.first() {
-                let of_route = |route: usize| match (route.min(routes.len() - 1), people) {
-                    (route, Some(people)) => &people[routes[route].slot * centres..][..centres],
+                let of_route = |route: usize| match (route.min(routes.len() - 1), linear) {
+                    (route, Some([people, _])) => &people[routes[route].slot * centres..][..centres],
                     (route, None) => &rates[(first + route) * centres..][..centres],
                 };
                 let lists = [of_route(0), of_route(1), of_route(2), of_route(3)];
-                partition.runs(&mut self.pressure, 1, &|first, quads| interleave(lists, first, quads));
+                let factors = linear.map(|[_, per_person]| per_person);
+                partition.runs(&mut self.pressure, 1, &|first, quads| interleave(lists, factors, first, quads));
                 from_everywhere = network.arrivals_from_everywhere(&self.pressure);
             }
             let flows = (number == 0).then_some(rates);
@@ -151,19 +152,21 @@ fn follow_flows(Pass { system, terms, .. }: &Pass, rates: &[f64], [first, count]
     }
 }
 
-/// Sets each of `quads` to the numbers at its position in the four `lists`, counted from `first`.
-fn interleave(lists: [&[f64]; 4], first: usize, quads: &mut [AlignedF64x4]) {
+/// Sets each of `quads` to the numbers at its position in the four `lists`, counted from `first`, times its factor.
+fn interleave(lists: [&[f64]; 4], factors: Option<&[f64]>, first: usize, quads: &mut [AlignedF64x4]) {
     let (fours, rest) = quads.as_chunks_mut::<4>();
     let [a, b, c, d] = lists.map(|list| list[first..].as_chunks::<4>().0);
     with_simd!(InstructionSet::max_allowed().level(), simd => {
-        for (quads, ((a, b), (c, d))) in fours.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d))) {
-            let vectors = transposed(simd, [a, b, c, d]);
-            for k in 0..4 {
-                vectors[k].store_array(&mut quads[k].0);
+            for (four, (quads, ((a, b), (c, d)))) in fours.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d))).enumerate() {
+    let factors = factors.map_or(&[1.0; 4][..], |factors| &factors[first + 4 * four..][..4]);
+                let vectors = transposed(simd, [a, b, c, d]);
+                for k in 0..4 {
+                    (vectors[k] * factors[k]).store_array(&mut quads[k].0);
+                }
             }
-        }
-    });
+        });
     for (position, quad) in (first + 4 * fours.len()..).zip(rest) {
-        quad.0 = [lists[0][position], lists[1][position], lists[2][position], lists[3][position]];
+        let factor = factors.map_or(1.0, |factors| factors[position]);
+        quad.0 = lists.map(|list| list[position] * factor);
     }
 }

@@ -49,7 +49,7 @@ pub(crate) fn routes(
             let people = lowering.graph.input(Input::State(slot));
             rates.push(lowering.graph.multiply(per_person, people));
             let key = model.migration[parts[0].0].key.clone();
-            routes.push(MigrationChannel { slot, network: network.clone(), key });
+            routes.push(MigrationChannel { slot, network: network.clone(), per_person, key });
         }
     }
     Ok(routes)
