@@ -212,3 +212,15 @@ fn arithmetic(page: &Page, shell: &Shell) {
     };
     page.says("`-2^2` is -{}, `2^3^2` is {},", &[-value("-2^2"), value("2^3^2")]);
 }
+
+#[test]
+fn the_timings_in_the_readme_are_those_of_the_performance_page() {
+    let (readme, source) = (Page::named("README.md").text, Page::named("docs/performance.md").text);
+    let section = readme.split("\n## ").find(|section| section.starts_with("Speed")).unwrap();
+    let numbers = |text: &str| -> Vec<String> {
+        let words = text.split_whitespace().map(|word| word.trim_end_matches(['.', ',']));
+        words.filter(|word| word.starts_with(|c: char| c.is_ascii_digit())).map(str::to_owned).collect()
+    };
+    let (quoted, measured) = (numbers(section), numbers(&source));
+    assert!(quoted.len() > 3 && quoted.iter().all(|number| measured.contains(number)), "{quoted:?}");
+}
