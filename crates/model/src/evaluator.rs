@@ -135,20 +135,21 @@ impl<const N: usize> Groups<N> {
         let (last, step) = (wanted.iter().copied().max(), program.operations(Stage::Step));
         let step = &step[..step.partition_point(|operation| Some(operation.result as usize) <= last)];
         with_simd!(InstructionSet::max_allowed().level(), simd => {
-                    for first in outputs.range.clone().step_by(LaneVec::<N>::LANES) {
-                        let (settled, count) = (&self.settled[first / LaneVec::<N>::LANES], LaneVec::<N>::LANES.min(centres - first));
-                        for &register in &self.differing {
-                            registers[register] = settled[register];
-                        }
-                        for (slot, register) in registers[..program.slots].iter_mut().enumerate() {
-                            copy::<N>(register.0.as_flattened_mut(), &state[slot * centres + first..], count);
-                        }
-                        run_in_rows(simd, step, registers);
-                        for (output, &register) in wanted.iter().enumerate() {
-        copy::<N>(outputs.row_from(output, first), registers[register].0.as_flattened(), count);
-                        }
-                    }
-                });
+            for first in outputs.range.clone().step_by(LaneVec::<N>::LANES) {
+                let (settled, count) =
+                    (&self.settled[first / LaneVec::<N>::LANES], LaneVec::<N>::LANES.min(centres - first));
+                for &register in &self.differing {
+                    registers[register] = settled[register];
+                }
+                for (slot, register) in registers[..program.slots].iter_mut().enumerate() {
+                    copy::<N>(register.0.as_flattened_mut(), &state[slot * centres + first..], count);
+                }
+                run_in_rows(simd, step, registers);
+                for (output, &register) in wanted.iter().enumerate() {
+                    copy::<N>(outputs.row_from(output, first), registers[register].0.as_flattened(), count);
+                }
+            }
+        });
     }
 }
 

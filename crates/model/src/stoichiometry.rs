@@ -157,14 +157,16 @@ fn interleave(lists: [&[f64]; 4], factors: Option<&[f64]>, first: usize, quads: 
     let (fours, rest) = quads.as_chunks_mut::<4>();
     let [a, b, c, d] = lists.map(|list| list[first..].as_chunks::<4>().0);
     with_simd!(InstructionSet::max_allowed().level(), simd => {
-            for (four, (quads, ((a, b), (c, d)))) in fours.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d))).enumerate() {
-    let factors = factors.map_or(&[1.0; 4][..], |factors| &factors[first + 4 * four..][..4]);
-                let vectors = transposed(simd, [a, b, c, d]);
-                for k in 0..4 {
-                    (vectors[k] * factors[k]).store_array(&mut quads[k].0);
-                }
+        for (four, (quads, ((a, b), (c, d)))) in
+            fours.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d))).enumerate()
+        {
+            let factors = factors.map_or(&[1.0; 4][..], |factors| &factors[first + 4 * four..][..4]);
+            let vectors = transposed(simd, [a, b, c, d]);
+            for k in 0..4 {
+                (vectors[k] * factors[k]).store_array(&mut quads[k].0);
             }
-        });
+        }
+    });
     for (position, quad) in (first + 4 * fours.len()..).zip(rest) {
         let factor = factors.map_or(1.0, |factors| factors[position]);
         quad.0 = lists.map(|list| list[position] * factor);

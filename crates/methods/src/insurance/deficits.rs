@@ -10,6 +10,7 @@ use epicover_base::numeric::quantile_of_sorted;
 use epicover_engine::{self as engine, AccumulatorResults, AccumulatorSpec, Balance, RunningMax, Runs, Simulator};
 
 use super::policy::Policy;
+use super::risk::sorted;
 
 /// How much is wanted of the runs' deepest deficits.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -59,11 +60,7 @@ pub(super) fn revalue(
         highs.push((deficit + shift.max(0.0) + rounding).max(0.0));
         ruin_levels.push(policy.ruin_level(outgo));
     }
-    let [sorted_lows, sorted_highs] = [&lows, &highs].map(|bounds| {
-        let mut sorted = bounds.clone();
-        sorted.sort_unstable_by(f64::total_cmp);
-        sorted
-    });
+    let [sorted_lows, sorted_highs] = [lows.clone(), highs.clone()].map(sorted);
     let range =
         |&[low, high]: &[f64; 2]| [quantile_of_sorted(&sorted_lows, low), quantile_of_sorted(&sorted_highs, high)];
     let ranges: Vec<[f64; 2]> = levels.iter().map(range).collect();
